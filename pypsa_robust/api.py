@@ -12,17 +12,16 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods import find_method
-from pypsa_robust.methods.checkpoint import Checkpoint
+from pypsa_robust.methods.checkpoint import Checkpoint, identity_of
 from pypsa_robust.methods.modifications.base import Modification
 from pypsa_robust.methods.run import Outcome, Run, Step
-from pypsa_robust.options import Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.assemble import assemble
 from pypsa_robust.results.feasibility import Feasibility
 from pypsa_robust.results.folder import claimed
 from pypsa_robust.results.result import Result
 from pypsa_robust.solve.design import design_of, sizes_of, with_design
-from pypsa_robust.solve.engine import Compute, Engine
+from pypsa_robust.solve.engine import Compute
 from pypsa_robust.solve.ways import open_engine, settle_solvers
 from pypsa_robust.sources import Source, Years, open_source
 from pypsa_robust.years import ExtraFunctionality
@@ -107,7 +106,8 @@ def robustify(
         if out is not None:
             stack.enter_context(claimed(Path(out)))
         engine = stack.enter_context(open_engine(weather, settings, compute))
-        checkpoint = None if out is None else Checkpoint(Path(out), _identity(engine, settings))
+        identity = {} if out is None else identity_of(engine, settings, _FREE_ON_RESUME)
+        checkpoint = None if out is None else Checkpoint(Path(out), identity)
         run = Run(engine, settings, progress=progress, checkpoint=checkpoint, started=started)
         if resume:
             run.resume()
@@ -115,18 +115,6 @@ def robustify(
         if out is not None:
             result.save(out)
         return result
-
-
-def _identity(engine: Engine, options: Options) -> dict[str, Any]:
-    # A function has no digest, so the model that it made stands in for it. That may change with
-    # the libraries' versions, and so counts only where it must.
-    has_extra = engine.years.extra_functionality is not None
-    return {
-        "the networks or data": engine.years.fingerprint(),
-        "the capacities to choose": engine.capacities.index.tolist(),
-        "the constraints": engine.fingerprint if has_extra else None,
-        **options.model_dump(mode="json", exclude=_FREE_ON_RESUME),
-    }
 
 
 def check_feasibility(

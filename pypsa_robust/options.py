@@ -34,11 +34,13 @@ class Options(BaseModel):
     reference_year: Label | None = None
     objective: Literal["expected", "worst"] = "expected"
     tolerance: float = Field(1e-8, gt=0, lt=1)
-    gap: float = Field(1e-6, gt=0, lt=1)
+    gap: float | None = Field(None, gt=0, lt=1)
     max_iterations: int | None = Field(None, ge=1)
     time_limit: float | None = Field(None, gt=0)
 
     engine: Literal["fast", "plain"] = "fast"
+    route: Literal["auto", "small", "large"] = "auto"
+    segments: int | None = Field(None, ge=2)
     solver: str = "highs"
     year_solver: str | None = None
 

@@ -293,3 +293,45 @@ def plain_unserved(n, design):
         buses=pd.Index(n.loads["bus"].unique()), sign=1, marginal_cost=1, p_nom=1e6
     )
     return optimum(n)
+
+
+def regional_system(seed, years=3, steps=120):
+    """Return three towns with the paper's technologies, lossy corridors and one cavern."""
+    rng = np.random.default_rng(seed)
+    towns, pairs = pd.Index(["a", "b", "c"]), pd.Index(["ab", "bc"])
+    base = pypsa.Network()
+    base.set_snapshots(pd.date_range("2001", periods=steps, freq="6h"))
+    base.snapshot_weightings.loc[:, :] = 6.0
+    base.add("Bus", [*towns, *(towns + " H2"), *(pairs + " end")])
+    base.add("Load", towns, bus=towns)
+
+    def add(component, names, carrier, cost, **attributes):
+        costs = cost * rng.uniform(0.7, 1.4, len(names))
+        names = [f"{name} {carrier}" for name in names]
+        attributes = {k: list(v) if isinstance(v, pd.Index) else v for k, v in attributes.items()}
+        grow = {"p_nom_extendable": True, "capital_cost": costs}
+        base.add(component, names, carrier=carrier, **grow, **attributes)
+
+    store = {"cyclic_state_of_charge": True, "efficiency_store": 0.96, "efficiency_dispatch": 0.96}
+    add("Generator", towns, "wind", 90, bus=towns)
+    add("Generator", towns, "pv", 30, bus=towns)
+    add("StorageUnit", towns, "battery", 5, bus=towns, **store)
+    add("StorageUnit", ["a"], "cavern", 0.02, bus="a H2", **store)
+    add("Link", towns, "electrolysis", 20, bus0=towns, bus1=towns + " H2", efficiency=0.7)
+    add("Link", towns, "turbine", 20, bus0=towns + " H2", bus1=towns, efficiency=0.6)
+    first, second, ends = pairs.str[0], pairs.str[1], pairs + " end"
+    add("Link", pairs, "pipe", 1, bus0=first + " H2", bus1=second + " H2", p_min_pu=-1)
+    add("Link", pairs, "grid", 8, bus0=first, bus1=ends, p_min_pu=-0.97)
+    for way, buses in ((" on", (ends, second)), (" back", (second, ends))):
+        losses = {"bus0": list(buses[0]), "bus1": list(buses[1]), "efficiency": 0.97, "p_nom": 1e5}
+        base.add("Link", pairs + way, **losses)
+    networks = {}
+    for year in range(years):
+        n = networks[str(2001 + year)] = base.copy()
+        season, sun = np.cos(np.linspace(0, 2 * np.pi, steps)), np.resize([0, 0.6, 1, 0], steps)
+        wind = {f"{t} wind": _weather(rng, steps) * (0.7 - 0.3 * season) for t in towns}
+        pv = {f"{t} pv": sun * _weather(rng, steps) * (0.6 - 0.4 * season) for t in towns}
+        n.generators_t.p_max_pu = pd.DataFrame(wind | pv, n.snapshots)
+        load = {town: 70 + 60 * _weather(rng, steps) for town in towns}
+        n.loads_t.p_set = pd.DataFrame(load, n.snapshots)
+    return networks

@@ -8,6 +8,7 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.solve.shedding import own_shedding
+from pypsa_robust.years.problems import active_assets
 
 Carriers = str | Collection[str] | None
 
@@ -18,8 +19,7 @@ STORES = ("Store", "StorageUnit")
 
 def active(n: pypsa.Network, component: str) -> pd.DataFrame:
     """Return the static table of a component's active assets, without any load shedding."""
-    static = n.c[component].static
-    static = static[static["active"].astype(bool)]
+    static = active_assets(n, component)
     return static.drop(own_shedding(n)) if component == "Generator" else static
 
 

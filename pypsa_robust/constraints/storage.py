@@ -12,11 +12,12 @@ import xarray as xr
 from pypsa_robust.constraints.balance import Weather, balances
 from pypsa_robust.constraints.roles import Carriers, Roles
 from pypsa_robust.constraints.rows import Periods, Sums, Terms, add_rows, with_constant
+from pypsa_robust.solve.capacities import LEVELS
 
-#: Each component's level variable, and its attributes for a cycle and for the initial level.
-_LEVELS = {
-    "Store": ("e", "e_cyclic", "e_initial"),
-    "StorageUnit": ("state_of_charge", "cyclic_state_of_charge", "state_of_charge_initial"),
+#: Each component's attributes for a cycle and for the initial level.
+_ENDS = {
+    "Store": ("e_cyclic", "e_initial"),
+    "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial"),
 }
 
 
@@ -45,11 +46,11 @@ class _Stores:
         """Look up the stores, and with ``reserve`` give each a variable for it."""
         roles.require_storage(n)
         last, kept, cyclic, room, initial = [], [], [], {}, 0.0
-        for component, (level, cycles, start) in _LEVELS.items():
+        for component, (cycles, start) in _ENDS.items():
             static = n.c[component].static.loc[roles.storage[component]]
             if static.empty:
                 continue
-            labels = n.model.variables[f"{component}-{level}"].labels.isel(snapshot=-1)
+            labels = n.model.variables[LEVELS[component]].labels.isel(snapshot=-1)
             last.append(labels.sel(name=static.index).to_numpy())
             cyclic.append(static[cycles].to_numpy(dtype=bool))
             initial += float(static[start][~cyclic[-1]].sum())

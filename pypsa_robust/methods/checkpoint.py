@@ -10,13 +10,28 @@ from typing import Any
 import numpy as np
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.options import Options
 from pypsa_robust.solve.cuts import Cut
+from pypsa_robust.solve.engine import Engine
 
 FORMAT_VERSION = 1
 FILE_NAME = "checkpoint.npz"
 
 #: Arrays and JSON values by name.
 State = dict[str, Any]
+
+
+def identity_of(engine: Engine, options: Options, free: set[str]) -> dict[str, Any]:
+    """Return all that must stay the same for a run to go on. The options ``free`` may change."""
+    # A function has no digest, so the model that it made stands in for it. That may change with
+    # the libraries' versions, and so counts only where it must.
+    has_extra = engine.years.extra_functionality is not None
+    return {
+        "the networks or data": engine.years.fingerprint(),
+        "the capacities to choose": engine.capacities.index.tolist(),
+        "the constraints": engine.fingerprint if has_extra else None,
+        **options.model_dump(mode="json", exclude=free),
+    }
 
 
 class Checkpoint:

@@ -12,11 +12,11 @@ from pypsa_robust.constraints.rows import UnmeetableError, add_rows, with_consta
 from pypsa_robust.methods.run import Run
 from pypsa_robust.methods.weather import Weather, overlap, sizes
 from pypsa_robust.solve.backends.gurobi import LicenceError
-from pypsa_robust.solve.benders import Optimum
 from pypsa_robust.solve.capacities import NOMINAL
 from pypsa_robust.solve.capex import capex
 from pypsa_robust.solve.lazy import lazy_capex
 from pypsa_robust.solve.plain import capacity_labels
+from pypsa_robust.solve.search import Optimum
 from pypsa_robust.years import ExtraFunctionality
 
 logger = logging.getLogger(__name__)

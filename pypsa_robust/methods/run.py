@@ -14,7 +14,6 @@ from pypsa_robust.options import Options
 from pypsa_robust.solve.cuts import Evaluation
 from pypsa_robust.solve.engine import Engine
 from pypsa_robust.solve.goal import Goal
-from pypsa_robust.solve.master import Master
 
 logger = logging.getLogger("pypsa_robust.progress")
 
@@ -196,20 +195,9 @@ class Run:
         self._tested = Tested(x, evaluations, self.engine.gaps(x, list(self.failing(evaluations))))
         return self._tested
 
-    def master(self, goal: Goal) -> Master:
-        """Return a goal's master problem, with all cuts so far."""
-        master = Master(self.engine.capacities, goal, self.engine.mean_load, "highs")
-        for cut in self.engine.cuts:
-            master.add(cut)
-        return master
-
     def lower_bound(self) -> float | None:
         """Return the bound that all tests so far prove. They were all on unmodified years."""
-        master = self.master(self.goal)
-        relaxed = master.relax()
-        if relaxed is None or not relaxed.proven or not master.bounds_all(self.engine.has_costs):
-            return None
-        return relaxed.value
+        return self.engine.lower_bound(self.goal)
 
     def record(
         self,

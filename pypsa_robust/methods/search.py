@@ -1,14 +1,15 @@
 """Benders searches inside a run: shown, checkpointed, and stopped at the limits."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.run import Outcome, Run
-from pypsa_robust.solve.benders import Benders, Optimum, Round, Search
 from pypsa_robust.solve.capex import capex
 from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.search import Optimum, Round, Search
+from pypsa_robust.solve.ways import searcher
 
 
 def search(
@@ -23,11 +24,14 @@ def search(
     limit : int, optional
         The most iterations.
     """
-    known = Search(run.state.get(f"{stage}_active", []), run.state.get(f"{stage}_centre", start))
+    stored = {field.name: f"{stage}_{field.name}" for field in fields(Search)}
+    known = replace(
+        Search(centre=start), **{k: run.state[key] for k, key in stored.items() if key in run.state}
+    )
     first = len(run.steps)
 
     def observe(round_: Round) -> bool:
-        run.state |= {f"{stage}_active": known.active, f"{stage}_centre": known.centre}
+        run.state |= {key: getattr(known, name) for name, key in stored.items()}
         run.record(
             stage,
             round_.x,
@@ -38,12 +42,15 @@ def search(
         )
         return run.out_of_time() or (limit is not None and len(run.steps) - first >= limit)
 
-    return Benders(run.engine, goal, run.options, known, observe).solve()
+    return searcher(run.engine, goal, run.options, known, observe, run.out_of_time).solve()
 
 
 def why_stopped(run: Run) -> str:
-    """Return the limit that stopped a search."""
-    return "time_limit" if run.out_of_time() else "max_iterations"
+    """Return the limit that stopped a search, or that it found no way on."""
+    if run.out_of_time():
+        return "time_limit"
+    limit = run.options.max_iterations
+    return "max_iterations" if limit is not None and len(run.steps) >= limit else "stalled"
 
 
 def design_for_reference(run: Run) -> Outcome | None:
@@ -54,10 +61,10 @@ def design_for_reference(run: Run) -> Outcome | None:
     if "reference_design" not in run.state:
         found = _reference_optimum(run)
         if found.status == "infeasible" or found.x is None:
-            return least_shortfall(run)
+            return least_shortfall(run) if found.x is None else Outcome(found.x, impossible=True)
         if found.status == "stopped":
             run.engine.evaluate(found.x)
-            return Outcome(found.x, run.lower_bound(), stopped="time_limit")
+            return Outcome(found.x, run.lower_bound(), stopped=why_stopped(run))
         run.state |= {"reference_design": found.x, "reference_bound": found.bound}
         run.save()
     run.baseline = run.test(run.state["reference_design"])
@@ -114,4 +121,4 @@ def least_shortfall(run: Run) -> Outcome:
 
 def _has_no_design(run: Run, goal: Goal) -> bool:
     """Return whether the limits and the cuts so far already rule out every design."""
-    return run.master(goal).relax() is None
+    return run.engine.master(goal).relax() is None

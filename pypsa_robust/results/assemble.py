@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pypsa
 
@@ -13,6 +14,7 @@ from pypsa_robust.options import Options
 from pypsa_robust.results import tables
 from pypsa_robust.results.result import FORMAT_VERSION, Result
 from pypsa_robust.solve.engine import Dispatch
+from pypsa_robust.solve.windows.engine import LargeEngine
 
 _LIBRARIES = ("pypsa-robust", "pypsa", "linopy", "highspy")
 
@@ -84,6 +86,7 @@ def _summary(run: Run, outcome: Outcome, final: Tested, assets: pd.DataFrame) ->
         "capacities": tables.by_carrier(assets, final.x).to_dict(),
         "capacity_units": dict(zip(assets["carrier"], assets["unit"], strict=True)),
         **_reference(run, assets, total),
+        **_route(run, final),
         "resolution_hours": float(hours.max()),
         "stopped": outcome.stopped,
         "iterations": len(run.steps),
@@ -94,6 +97,18 @@ def _summary(run: Run, outcome: Outcome, final: Tested, assets: pd.DataFrame) ->
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         **outcome.details,
     }
+
+
+def _route(run: Run, final: Tested) -> dict[str, Any]:
+    """Name the route. On that for large networks, a gap's size is known between two bounds."""
+    if not isinstance(run.engine, LargeEngine):
+        return {"route": "small"}
+    proven = {}
+    for label in final.gaps:
+        found = final.evaluations[label]
+        least = [cut.at(final.x) for cut in found.cuts if cut.kind == "unserved"]
+        proven[label] = finite(min(max(least, default=np.inf), found.unserved))
+    return {"route": "large", "least_unserved_mwh": proven}
 
 
 def _reference(run: Run, assets: pd.DataFrame, total: float | None) -> dict[str, Any]:

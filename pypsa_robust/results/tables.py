@@ -11,6 +11,7 @@ from pypsa_robust.methods.run import Step, Tested
 from pypsa_robust.solve.capacities import NOMINAL, Capacities
 from pypsa_robust.solve.engine import Dispatch
 from pypsa_robust.solve.shedding import own_shedding
+from pypsa_robust.years.problems import active_assets
 
 _ELECTRIC = ("AC", "DC", "electricity", "low voltage")
 #: These links only take the grid's losses. They are no assets.
@@ -27,8 +28,7 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
     electric = n.buses.index[n.buses["carrier"].isin(_ELECTRIC)]
     tables = []
     for component, attr in NOMINAL.items():
-        static = n.c[component].static
-        static = static[static["active"].astype(bool)]
+        static = active_assets(n, component)
         if component == "Generator":
             static = static.drop(own_shedding(n))
         carrier = static.get("carrier", pd.Series("", static.index)).astype(str)

@@ -84,6 +84,11 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     lines = []
     if failing := summary["failing_years"]:
         lines.append(f"Energy missing: {_shortfalls(failing, summary['unserved_mwh'])}.")
+    if least := summary.get("least_unserved_mwh"):
+        lines.append(
+            "That is with the best schedules found. Any schedule misses at least: "
+            f"{_shortfalls(failing, least)}."
+        )
     if summary["status"] == "infeasible":
         lines.append("This design comes closest. Raise the potentials, or add technologies.")
     cost = f"It costs {money(summary['total_annual_cost'])} a year."

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
@@ -15,8 +13,10 @@ from pypsa_robust.solve.cuts import Evaluation
 from pypsa_robust.solve.engine import Engine
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.master import MARGIN, Master, Relaxed
+from pypsa_robust.solve.search import Optimum, Round, Search, StoppedError
 from pypsa_robust.solve.trial import NOISE
 
+_GAP = 1e-6
 #: A candidate's cost lies this share of the gap above the lower bound. While no design has
 #: passed, it lies a share of the bound itself above it.
 _STEP_OF_GAP, _STEP_OF_BOUND = 0.15, 0.03
@@ -31,52 +31,6 @@ _PATIENCE = 2
 _MOST_FOR_CALLBACK = 36
 
 
-@dataclass
-class Search:
-    """Where a search stands. With the engine's cuts, it is all that a later one needs to go on.
-
-    Attributes
-    ----------
-    active : list of str
-        The years that each candidate is tested on.
-    centre : numpy.ndarray or None
-        The design to search near.
-    """
-
-    active: list[str] = field(default_factory=list)
-    centre: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class Round:
-    """One candidate and its tests. ``best`` is the value of the best that passed all years."""
-
-    x: np.ndarray
-    evaluations: dict[str, Evaluation]
-    value: float
-    bound: float | None
-    best: float | None
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """The end of a search.
-
-    ``x`` is the best design, or None if there is none. Only ``optimal`` says that it passed every
-    year and is within the gap of ``bound``.
-    """
-
-    status: Literal["optimal", "infeasible", "stopped"]
-    x: np.ndarray | None
-    bound: float | None = None
-    binding: list[str] = field(default_factory=list)
-    callback_cuts: int | None = None
-
-
-class _StoppedError(Exception):
-    pass
-
-
 class Benders:
     """Search for the best design, testing a few active years until they pass, then the rest.
 
@@ -88,6 +42,8 @@ class Benders:
     ----------
     observe : callable, optional
         Sees each `Round`, and returns True to stop the search.
+    out_of_time : callable, optional
+        Asked during the steps that take long. If it returns True, they end with what they have.
     """
 
     def __init__(
@@ -97,10 +53,12 @@ class Benders:
         options: Options,
         search: Search | None = None,
         observe: Callable[[Round], bool] | None = None,
+        out_of_time: Callable[[], bool] = lambda: False,
     ) -> None:
+        self._out_of_time = out_of_time
         self.engine, self.goal, self.options = engine, goal, options
         self.search = search or Search()
-        self.observe = observe
+        self.observe, self._gap = observe, options.gap or _GAP
         self._gurobi = options.solver == "gurobi"
         solver = "gurobi" if self._gurobi else "highs"
         self.master = Master(engine.capacities, goal, engine.mean_load, solver)
@@ -114,16 +72,18 @@ class Benders:
         self._last: Round | None = None
         self._tried: set[bytes] = set()
         self._passed: Counter[str] = Counter()
+        self._leapt: list[str] = []
+        self._landing: np.ndarray | None = None
 
     def solve(self) -> Optimum:
         """Search until the gap is closed, no design is left, or ``observe`` says stop."""
         callback_cuts = None
         self._begin()
         try:
-            found = self._stabilised(0.05 if self._uses_callback() else self.options.gap)
+            found = self._stabilised(0.05 if self._uses_callback() else self._gap)
             if found and self._uses_callback():
                 found, callback_cuts = self._in_callback()
-        except _StoppedError:
+        except StoppedError:
             best = self._robust or self._incumbent or self._last
             return Optimum("stopped", None if best is None else best.x, self.bound)
         if not found or self._robust is None or self.bound is None:
@@ -132,11 +92,12 @@ class Benders:
         return Optimum("optimal", self._robust.x, bound, self.master.binding_years(), callback_cuts)
 
     def _uses_callback(self) -> bool:
-        return self._gurobi and len(self.engine.capacities) <= _MOST_FOR_CALLBACK
+        few = len(self.engine.capacities) <= _MOST_FOR_CALLBACK
+        return self._gurobi and few and not self.engine.leaps(self.goal)
 
     def _stabilised(self, gap: float) -> bool:
         """Close the gap; return False if no design is left."""
-        while (relaxed := self.master.relax()) is not None:
+        while (relaxed := self._relaxed()) is not None:
             if relaxed.proven and self.master.bounds_all(self.engine.has_costs):
                 self.bound = relaxed.value
             best = self._incumbent
@@ -150,7 +111,8 @@ class Benders:
                 if self._uses_callback():
                     return True
                 # The master's own optimum often passes by now, and has no stray small capacities.
-                if best is not self._robust or len(self.active) == len(self.goal.weights):
+                complete = len(self.active) == len(self.goal.weights)
+                if (best is not self._robust or complete) and best.x is not self._landing:
                     self._try(self._vertex(relaxed))
                 if self._passes_the_rest(self._incumbent or best):
                     return True
@@ -160,6 +122,18 @@ class Benders:
                 self._on_stall(x)
             self._try(x)
         return False
+
+    def _relaxed(self) -> Relaxed | None:
+        """Solve the master. When years have joined, first leap to their optimum if that pays."""
+        if self._leapt != self.active and self.engine.leaps(self.goal):
+            self.active += [k for k in self.master.binding_years() if k not in self.active]
+            self._leapt = list(self.active)
+            x = self.engine.leap(self.goal, self.active, self._gap / 4, self._out_of_time)
+            self._take_cuts()
+            if x is not None:
+                self._landing = x
+                self._try(x)
+        return self.master.relax()
 
     def _candidate(self, relaxed: Relaxed) -> np.ndarray:
         centre, best = self.search.centre, self._incumbent
@@ -179,7 +153,7 @@ class Benders:
     def _vertex(self, relaxed: Relaxed) -> np.ndarray:
         """Return the master's optimum, just inside the cuts unless that costs a whole module."""
         inside = self.master.relax(MARGIN)
-        affordable = relaxed.value + self.options.gap / 2 * self._size(relaxed.value)
+        affordable = relaxed.value + self._gap / 2 * self._size(relaxed.value)
         if inside is None or (inside.value > affordable and not self._repeats(relaxed.x)):
             return relaxed.x
         return inside.x
@@ -243,7 +217,7 @@ class Benders:
     def _report(self, tested: Round) -> None:
         self.search.active = list(self.active)
         if self.observe is not None and self.observe(tested):
-            raise _StoppedError
+            raise StoppedError
 
     def _try(self, x: np.ndarray) -> None:
         # One failure rules a candidate out, so years that have passed lately wait their turn.
@@ -303,4 +277,4 @@ class Benders:
         # The proof rests on the cuts without their margin. Normally this only confirms it.
         self._incumbent = self._robust
         self._gurobi = False
-        return self._stabilised(self.options.gap), added
+        return self._stabilised(self._gap), added

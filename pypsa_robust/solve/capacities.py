@@ -69,6 +69,14 @@ class Capacities:
     integer: np.ndarray
     rows: Rows
 
+    @classmethod
+    def fixed_at(cls, x: np.ndarray) -> "Capacities":
+        """Return nameless capacities that leave no choice but this design."""
+        count, nothing = len(x), np.zeros(0)
+        rows = Rows(sparse.csr_array((0, count)), nothing, nothing)
+        index = pd.MultiIndex.from_arrays([range(count)] * 2)
+        return cls(index, np.zeros(count), x, x, np.zeros(count, dtype=bool), rows)
+
     def __len__(self) -> int:
         return len(self.index)
 

@@ -6,13 +6,13 @@ import numpy as np
 import pypsa
 
 from pypsa_robust.options import Options
-from pypsa_robust.solve.benders import Benders, Optimum, Round, Search
 from pypsa_robust.solve.capacities import Capacities
 from pypsa_robust.solve.engine import Compute
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.plain import capacity_labels, objective_value, optimise
+from pypsa_robust.solve.search import Optimum, Round, Search
 from pypsa_robust.solve.shedding import take_over_shedding
-from pypsa_robust.solve.ways import open_engine
+from pypsa_robust.solve.ways import open_engine, searcher
 from pypsa_robust.years import ExtraFunctionality
 from pypsa_robust.years.views import OneYear
 
@@ -55,6 +55,6 @@ def capex(
         if near is not None:
             search.centre = np.zeros(len(own))
             search.centre[position] = near
-        found = Benders(engine, Goal({"year": 1.0}, own.cost), options, search, observe).solve()
+        found = searcher(engine, Goal({"year": 1.0}, own.cost), options, search, observe).solve()
     design = None if found.x is None else found.x[position]
     return Optimum(found.status, design, found.bound, callback_cuts=found.callback_cuts)

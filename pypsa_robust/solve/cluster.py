@@ -33,7 +33,8 @@ def _run(
         held[label] = sent
     if label not in held:
         return _MISSING, None
-    return get_worker().address, getattr(held[label], method)(*args)
+    test = held[label] if held[label].kept else held.pop(label)
+    return get_worker().address, getattr(test, method)(*args)
 
 
 def _forget(run: str) -> None:
@@ -62,6 +63,7 @@ class ClusterPool(Pool):
             ) from None
         self._make, self._id = make, uuid.uuid4().hex
         self._home: dict[str, str] = {}
+        self._kept = True
         self._owned = isinstance(scheduler, str)
         if not self._owned and not isinstance(scheduler, distributed.Client):
             raise InputError("`scheduler` must be an address or a dask.distributed.Client.")
@@ -103,6 +105,7 @@ class ClusterPool(Pool):
             held = Counter(self._home.values())
             self._home[label] = min(threads, key=lambda worker: held[worker] / threads[worker])
             sent = self._make(label)
+            self._kept = sent.kept
         return self._client.submit(
             _run,
             self._id,
@@ -120,27 +123,31 @@ class ClusterPool(Pool):
         from distributed import KilledWorker
 
         results: dict[str, Any] = {}
-        for _ in range(_ATTEMPTS):
-            pending = [label for label in labels if label not in results]
-            if not pending:
-                break
-            threads = self._threads()
+        losses: Counter[str] = Counter()
+        while pending := [label for label in labels if label not in results]:
+            if lost := [label for label in pending if losses[label] >= _ATTEMPTS]:
+                raise SolverError(
+                    f"Dask's workers were lost {_ATTEMPTS} times while solving {', '.join(lost)}. "
+                    "They may be running out of memory."
+                )
+            threads, futures = self._threads(), {}
             self._share_out(threads)
-            futures = {label: self._submit(label, threads, method, args) for label in pending}
+            for label in pending:
+                futures[label] = self._submit(label, threads, method, args)
+                # Years that are too large to keep are also too large to send all at once.
+                if not self._kept and len(futures) >= sum(threads.values()):
+                    break
             for label, future in futures.items():
                 try:
-                    worker, result = future.result()
+                    worker, results[label] = future.result()
                 except (KilledWorker, CancelledError):
                     worker = _MISSING
+                self._home[label] = worker
                 if worker == _MISSING:
+                    results.pop(label, None)
+                    losses[label] += 1
+                if worker == _MISSING or not self._kept:
                     del self._home[label]
-                else:
-                    self._home[label], results[label] = worker, result
-        if lost := [label for label in labels if label not in results]:
-            raise SolverError(
-                f"Dask's workers were lost {_ATTEMPTS} times while solving {', '.join(lost)}. "
-                "They may be running out of memory."
-            )
         return {label: results[label] for label in labels}
 
     def close(self) -> None:

@@ -9,7 +9,7 @@ from pypsa_robust.solve.backends import Problem, highs
 from pypsa_robust.solve.capacities import NOMINAL, Capacities
 from pypsa_robust.solve.shedding import has_load_carrier, own_shedding
 from pypsa_robust.years import WeatherYears
-from pypsa_robust.years.problems import named
+from pypsa_robust.years.problems import active_assets, named
 from pypsa_robust.years.views import ChangedYears
 
 Sizes = dict[str, pd.Series]
@@ -19,10 +19,9 @@ def sizes_of(n: pypsa.Network, where: str) -> Sizes:
     """Return each active asset's size: ``*_nom_opt`` if it is extendable, else ``*_nom``."""
     sizes, optimised, problems = {}, [], []
     for component, attr in NOMINAL.items():
-        static = n.c[component].static
+        static = active_assets(n, component)
         if n.has_scenarios and not static.empty:
             static = static.xs(n.scenarios[0], level="scenario")
-        static = static[static["active"].astype(bool)]
         if component == "Generator":
             static = static[~has_load_carrier(static)]
         extendable = static[f"{attr}_extendable"].astype(bool)
@@ -45,8 +44,7 @@ def with_design(years: WeatherYears, sizes: Sizes, where: str) -> WeatherYears:
     n, problems = years.network(years.labels[0]), []
     fixed: Sizes = {}
     for component, attr in NOMINAL.items():
-        static, size = n.c[component].static, sizes[component]
-        static = static[static["active"].astype(bool)]
+        static, size = active_assets(n, component), sizes[component]
         if component == "Generator":
             static = static.drop(own_shedding(n))
         remedy = "Test a design on the model that it was made for."

@@ -1,7 +1,7 @@
 """Test designs on a set of weather years. The methods need nothing else from a solver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
@@ -13,6 +13,8 @@ import pypsa
 from pypsa_robust.errors import InputError
 from pypsa_robust.solve.cuts import Cut, Evaluation
 from pypsa_robust.solve.fast.split import Split
+from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.master import Master
 from pypsa_robust.solve.pool import Pool, ThreadPool
 from pypsa_robust.solve.trial import YearTest
 from pypsa_robust.years import WeatherYears
@@ -95,22 +97,53 @@ class Engine(ABC):
         found: dict[tuple[str, bytes], Dispatch | None] = {}
         for key, x in {x.tobytes(): x for _, x in wanted}.items():
             labels = list(dict.fromkeys(label for label, other in wanted if other.tobytes() == key))
-            for label, schedule in self._pool.call("schedule", labels, x).items():
+            for label, schedule in self._schedules_of(x, labels).items():
                 found[label, key] = (
                     None if schedule is None else self.read_schedule(label, x, schedule)
                 )
         return [found[label, x.tobytes()] for label, x in wanted]
+
+    def _schedules_of(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, Any]:
+        return self._pool.call("schedule", labels, x)
 
     def evaluate(self, x: np.ndarray, labels: Sequence[str] | None = None) -> dict[str, Evaluation]:
         """Test a design on some years, by default on all."""
         labels = self.years.labels if labels is None else labels
         key = x.tobytes()
         new = [label for label in labels if self._latest.get(label, (None,))[0] != key]
-        for label, evaluation in self._pool.call("evaluate", new, x).items():
-            self._latest[label] = key, evaluation
+        self._remember(x, self._pool.call("evaluate", new, x))
+        return {label: self._latest[label][1] for label in labels}
+
+    def _remember(self, x: np.ndarray, evaluations: dict[str, Evaluation]) -> None:
+        for label, evaluation in evaluations.items():
+            self._latest[label] = x.tobytes(), evaluation
             self.has_costs[label] = evaluation.has_costs
             self.cuts += evaluation.cuts
-        return {label: self._latest[label][1] for label in labels}
+
+    def master(self, goal: Goal) -> Master:
+        """Return a goal's master problem, with all cuts so far."""
+        master = Master(self.capacities, goal, self.mean_load, "highs")
+        for cut in self.cuts:
+            master.add(cut)
+        return master
+
+    def lower_bound(self, goal: Goal) -> float | None:
+        """Return the least cost that the cuts so far allow, if they bound it."""
+        master = self.master(goal)
+        relaxed = master.relax()
+        if relaxed is None or not relaxed.proven or not master.bounds_all(self.has_costs):
+            return None
+        return relaxed.value
+
+    def leaps(self, goal: Goal) -> bool:
+        """Return whether `leap` is a quicker way to this goal's optimum than tests alone."""
+        return False
+
+    def leap(
+        self, goal: Goal, labels: Sequence[str], gap: float, out_of_time: Callable[[], bool]
+    ) -> np.ndarray | None:
+        """Return a design near the optimum of these years, and add the cuts that prove it."""
+        return None
 
     def gaps(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Return unserved MW by snapshot and bus in each of these years."""

@@ -41,6 +41,12 @@ class Goal:
     budget: float = np.inf
     counts: CutKind | None = "cost"
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether this asks for the cheapest design that serves all demand, and nothing else."""
+        limited = self.allowance or self.direction is not None or np.isfinite(self.budget)
+        return self.counts == "cost" and not limited
+
     def yearly(self, evaluation: Evaluation) -> float:
         """Return what a year adds to the cost, before weighting."""
         if self.counts is None:

@@ -7,10 +7,10 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.solve.backends import gurobi
-from pypsa_robust.solve.benders import Optimum
 from pypsa_robust.solve.capacities import Capacities
 from pypsa_robust.solve.fast.program import create_model
 from pypsa_robust.solve.plain import capacity_labels
+from pypsa_robust.solve.search import Optimum
 from pypsa_robust.solve.shedding import take_over_shedding
 from pypsa_robust.years import ExtraFunctionality
 

@@ -23,6 +23,7 @@ from pypsa_robust.solve.fast.prepare import prepare_year
 from pypsa_robust.solve.fast.program import Program
 from pypsa_robust.solve.fast.reduction import Reduction
 from pypsa_robust.solve.fast.split import named_labels
+from pypsa_robust.solve.fast.year import FastYear
 from pypsa_robust.solve.shedding import bands, take_over_shedding
 from pypsa_robust.solve.trial import NOISE, Minimum, YearTest
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
@@ -92,7 +93,7 @@ class PlainYear(YearTest):
         program = Program.build(n.copy(), extra_functionality, capacities.index)
         # PyPSA cannot say why a design is inoperable. The split model can.
         self._split = prepare_year(
-            label, program, Reduction.of(program.split.operation), capacities, "highs"
+            FastYear, label, program, Reduction.of(program.split.operation), capacities, "highs"
         )
         self.network = n
         super().__init__(label, take_over_shedding(n), self._split.price, self._split.floor)

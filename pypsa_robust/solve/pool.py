@@ -45,6 +45,7 @@ class ThreadPool(Pool):
     def __init__(self, make: MakeTest, workers: int | None = None) -> None:
         self._make = make
         self._tests: dict[str, YearTest] = {}
+        self._lent: tuple[dict[Any, Any], dict[str, Any]] | None = None
         self._building = threading.Lock()
         # BLAS's idle threads spin after each small product, and take the cores from the solvers.
         self._blas = threadpool_limits(1, user_api="blas")
@@ -54,18 +55,24 @@ class ThreadPool(Pool):
 
     def call(self, method: str, labels: Sequence[str], *args: Any) -> dict[str, Any]:
         """See `Pool.call`."""
-        if not self._tests and len(labels) > 1:
+        if self._lent is None and len(labels) > 1:
             return self.call(method, labels[:1], *args) | self.call(method, labels[1:], *args)
-        seed = dict(next(iter(self._tests.values())).bases) if self._tests else {}
+        bases, aids = map(dict, self._lent or ({}, {}))
 
         def run(label: str) -> Any:
-            if label not in self._tests:
+            if (test := self._tests.get(label)) is None:
                 # Neither PyPSA nor netCDF promises to be thread-safe.
                 with self._building:
-                    self._tests[label] = self._make(label)
-            test = self._tests[label]
-            test.bases = seed | test.bases
-            return getattr(test, method)(*args)
+                    test = self._make(label)
+            if test.kept:
+                self._tests[label] = test
+            test.bases |= {key: basis for key, basis in bases.items() if key not in test.bases}
+            test.aids |= aids
+            self._lent = self._lent or (test.bases, test.aids)
+            found = getattr(test, method)(*args)
+            if label == labels[0]:
+                self._lent[1].update(test.aids)
+            return found
 
         futures = {label: self._executor.submit(run, label) for label in labels}
         try:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,8 @@ class YearTest(ABC):
         A cost cut that needs no solve. It keeps the master bounded from the start.
     bases : dict
         Warm starts by kind of solve. Years of the same shape can lend them to each other.
+    aids : dict
+        Anything else that one year can lend to another, which never changes it.
     """
 
     def __init__(self, label: str, load: Demand, price: float, floor: Cut | None) -> None:
@@ -51,6 +54,12 @@ class YearTest(ABC):
         self.demand, self._hours = load.total, pd.Series(load.hours, load.load.index)
         self.penalty = _FIRST_PENALTY * price
         self.bases: dict[Hashable, Basis | None] = {}
+        self.aids: dict[str, Any] = {}
+
+    @property
+    def kept(self) -> bool:
+        """Whether a pool keeps the test between calls. If not, it is built anew for each."""
+        return True
 
     @abstractmethod
     def minimise(self, x: np.ndarray, penalty: float | None) -> Minimum | None:

@@ -1,18 +1,27 @@
-"""Choose between the fast and the plain way."""
+"""Choose the fast or the plain way, and the route for small or for large networks."""
 
 import logging
+from collections.abc import Callable
 
 import linopy
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.solve.backends import SOLVERS, gurobi
+from pypsa_robust.solve.benders import Benders
 from pypsa_robust.solve.engine import Compute, Engine
-from pypsa_robust.solve.fast.engine import FastEngine
+from pypsa_robust.solve.fast.engine import FastEngine, Template
+from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.plain import PlainEngine
+from pypsa_robust.solve.search import Round, Search
+from pypsa_robust.solve.windows.engine import LargeEngine
+from pypsa_robust.solve.windows.refinement import Refinement
 from pypsa_robust.years import WeatherYears
 
 logger = logging.getLogger(__name__)
+
+#: From this many rows in a year's reduced operation on, a network takes the route for large ones.
+_LARGE_ROWS = 120_000
 
 
 def settle_solvers(options: Options) -> Options:
@@ -50,7 +59,30 @@ def open_engine(
     options = settle_solvers(options)
     solver = options.year_solver or options.solver
     first = options.reference_year if options.reference_year in years.labels else None
-    arguments = years, first or years.labels[0], solver, compute or Compute()
-    return (
-        FastEngine(*arguments) if options.engine == "fast" else PlainEngine(*arguments, cuts=cuts)
-    )
+    first, compute = first or years.labels[0], compute or Compute()
+    if options.engine == "plain":
+        return PlainEngine(years, first, solver, compute, cuts=cuts)
+    template = Template.of(years, first)
+    if options.route == "auto":
+        # A single node has few rows in each snapshot, and is quick at any length.
+        large = template.rows >= _LARGE_ROWS and template.is_wide
+        large = large or options.segments is not None
+    else:
+        large = options.route == "large"
+    if large:
+        return LargeEngine(template, solver, compute, options.tolerance)
+    return FastEngine(template, solver, compute)
+
+
+def searcher(
+    engine: Engine,
+    goal: Goal,
+    options: Options,
+    search: Search | None = None,
+    observe: Callable[[Round], bool] | None = None,
+    out_of_time: Callable[[], bool] = lambda: False,
+) -> Benders | Refinement:
+    """Return the search that suits an engine. See `Benders` for the arguments."""
+    if not isinstance(engine, LargeEngine):
+        return Benders(engine, goal, options, search, observe, out_of_time)
+    return Refinement(engine, goal, options, search, observe, out_of_time)

@@ -13,10 +13,12 @@ from pypsa_robust.methods.run import Run
 from pypsa_robust.options import Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.tables import asset_table, by_carrier
-from pypsa_robust.solve.benders import Benders, Optimum, Search
+from pypsa_robust.solve.benders import Benders
 from pypsa_robust.solve.engine import Compute
 from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.search import Optimum, Search
 from pypsa_robust.solve.ways import open_engine, settle_solvers
+from pypsa_robust.solve.windows.engine import LargeEngine
 from pypsa_robust.sources import Source, open_source
 from pypsa_robust.years import WeatherYears
 
@@ -100,5 +102,10 @@ class Bench:
 def open_bench(setup: Setup) -> Iterator[Bench]:
     """Yield a bench on a setup's years."""
     with quiet_libraries(), open_engine(setup.years, setup.options, setup.compute) as engine:
+        if isinstance(engine, LargeEngine):
+            raise InputError(
+                "A study needs many exact optima, and this network is too large for that. Make it "
+                "smaller with `nodes`, `regions` or `resolution`, or insist with `route: small`."
+            )
         n = setup.years.network(setup.years.labels[0])
         yield Bench(Run(engine, setup.options), asset_table(n, engine.capacities))

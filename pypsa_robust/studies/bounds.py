@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.methods.run import Run
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.tables import asset_table, by_carrier
-from pypsa_robust.solve.benders import Benders, Search
+from pypsa_robust.solve.benders import Benders
 from pypsa_robust.solve.capex import capex
-from pypsa_robust.solve.engine import Compute
 from pypsa_robust.solve.goal import Goal
-from pypsa_robust.solve.ways import open_engine, settle_solvers
-from pypsa_robust.sources import Source, Years, open_source
+from pypsa_robust.solve.search import Search
+from pypsa_robust.sources import Source, Years
+from pypsa_robust.studies.bench import Setup, open_bench
 from pypsa_robust.years import ExtraFunctionality
 
 #: A year's own ``design`` and its ``cost`` in that year as JSON values, or None if it has none.
@@ -58,15 +57,13 @@ def cost_bounds(
 
     The arguments are those of `robustify`.
     """
-    with quiet_libraries():
-        weather, settings = open_source(source, years, extra_functionality, options)
-        settings = settle_solvers(settings)
-        with open_engine(weather, settings, Compute(workers, scheduler)) as engine:
-            run = Run(engine, settings)
-            found: dict[str, SingleYear] = {}
-            for label in weather.labels:
-                found[label] = design_alone(run, label, found)
-            return bounds_from(run, found)
+    given = {"years": years, "extra_functionality": extra_functionality}
+    setup = Setup.of(source, {**given, "workers": workers, "scheduler": scheduler, **options})
+    with open_bench(setup) as bench:
+        found: dict[str, SingleYear] = {}
+        for label in setup.years.labels:
+            found[label] = design_alone(bench.run, label, found)
+        return bounds_from(bench.run, found)
 
 
 def design_alone(run: Run, label: str, others: Mapping[str, SingleYear]) -> SingleYear:

@@ -13,18 +13,18 @@ import pandas as pd
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods import Method, find_method
-from pypsa_robust.methods.checkpoint import Checkpoint, State
+from pypsa_robust.methods.checkpoint import Checkpoint, State, identity_of
 from pypsa_robust.methods.modifications.base import Modification
 from pypsa_robust.methods.modified import ModifiedYear
 from pypsa_robust.methods.run import Outcome, Run, finite
 from pypsa_robust.methods.search import design_for_reference
 from pypsa_robust.options import Options
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.csv import write_table
 from pypsa_robust.results.folder import claimed, replacing
-from pypsa_robust.solve.engine import Compute, Engine
-from pypsa_robust.solve.ways import open_engine, settle_solvers
-from pypsa_robust.sources import Source, Years, open_source, year_labels
+from pypsa_robust.solve.engine import Engine
+from pypsa_robust.solve.ways import open_engine
+from pypsa_robust.sources import Source, Years, year_labels
+from pypsa_robust.studies.bench import Setup, open_bench
 from pypsa_robust.studies.bounds import Bounds, bounds_from, design_alone
 from pypsa_robust.years import ExtraFunctionality
 
@@ -122,14 +122,13 @@ def compare(
     if resume and out is None:
         raise InputError("resume: name the folder that holds the finished runs with `out`.")
     with ExitStack() as stack:
-        stack.enter_context(quiet_libraries())
-        compute = Compute(workers, scheduler)
-        weather, settings = open_source(source, years, extra_functionality, options)
-        settings = settle_solvers(settings)
+        given = {"years": years, "extra_functionality": extra_functionality}
+        setup = Setup.of(source, {**given, "workers": workers, "scheduler": scheduler, **options})
+        weather, settings, compute = setup.years, setup.options, setup.compute
         chosen, references = _plan(methods, reference_years, weather.labels, settings)
         if out is not None:
             stack.enter_context(claimed(Path(out)))
-        engine = stack.enter_context(open_engine(weather, settings, compute))
+        engine = stack.enter_context(open_bench(setup)).run.engine
         for method in chosen.values():
             # A method that does not suit the network should say so before the others have run.
             if (modification := getattr(method, "keywords", {}).get("modification")) is not None:
@@ -192,12 +191,7 @@ class _Study:
         resume: bool,
     ) -> None:
         self._engine, self._options, self._progress = engine, options, progress
-        identity = {
-            "the networks or data": engine.years.fingerprint(),
-            "the constraints": engine.fingerprint,
-            **options.model_dump(mode="json", exclude=_FREE_ON_RESUME),
-            "method": "compare",
-        }
+        identity = identity_of(engine, options, _FREE_ON_RESUME) | {"method": "compare"}
         self._checkpoint = None if out is None else Checkpoint(out, identity)
         stored: State = (resume and self._checkpoint and self._checkpoint.load()) or {}
         self.runs, self._single = stored.get("runs", {}), stored.get("single", {})

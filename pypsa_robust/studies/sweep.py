@@ -64,7 +64,8 @@ def sweep(
     for numbers in groups.values():
         setup = Setup.of(scenarios[numbers[0]], keywords)
         asked = setup.options
-        if asked.method != "exact" or asked.time_limit or setup.years.extra_functionality:
+        large = asked.route == "large" or asked.segments
+        if asked.method != "exact" or asked.time_limit or setup.years.extra_functionality or large:
             tables |= {k: _run(scenarios[k], points[k], keywords) for k in numbers}
             continue
         with open_bench(setup) as bench:

@@ -29,7 +29,8 @@ def named(component: str, names: Iterable[str], most: int = 8) -> str:
     return f"{component} {', '.join(repr(name) for name in names[:most])}{more}"
 
 
-def _active(n: pypsa.Network, component: str) -> pd.DataFrame:
+def active_assets(n: pypsa.Network, component: str) -> pd.DataFrame:
+    """Return the static table of a component's active assets."""
     static = n.c[component].static
     return static[static["active"].astype(bool)] if "active" in static else static
 
@@ -44,10 +45,10 @@ def unprovable(n: pypsa.Network) -> Iterator[str]:
     if n.has_scenarios:
         yield "It has scenarios of its own. Pass a stochastic network alone, not among others."
         return
-    if _active(n, "Load").empty:
+    if active_assets(n, "Load").empty:
         yield "It has no Load, so there is no demand to serve."
     for component in (*_ASSETS[1:], "Load"):
-        active, c = _active(n, component), n.c[component]
+        active, c = active_assets(n, component), n.c[component]
         for attr, what in (("committable", "unit commitment"), ("maintainable", "maintenance")):
             if attr in active and (flagged := active.index[active[attr].astype(bool)]).size:
                 yield (
@@ -94,7 +95,7 @@ def differences(n: pypsa.Network, first: pypsa.Network, first_label: str) -> Ite
         return
     remedy = "Years may differ in their series, but must share their assets and capital costs."
     for component in _ASSETS:
-        ours, theirs = _active(n, component), _active(first, component)
+        ours, theirs = active_assets(n, component), active_assets(first, component)
         if (extra := ours.index.difference(theirs.index)).size:
             yield f"{named(component, extra)}: missing or inactive in {first_label}. {remedy}"
         if (lacking := theirs.index.difference(ours.index)).size:
@@ -124,7 +125,7 @@ def _differs(a: pd.Series, b: pd.Series) -> np.ndarray:
 def warn_of_open_stores(n: pypsa.Network) -> None:
     """Name the stores that need not end the year as full as they began."""
     for component, attr in CYCLIC.items():
-        active = _active(n, component)
+        active = active_assets(n, component)
         if (names := active.index[~active[attr].astype(bool)]).size:
             logger.warning(
                 "%s: not cyclic. It stays as modelled, so each year starts from its initial level "

@@ -87,3 +87,13 @@ def test_plain_pypsa_confirms_the_saved_design(tmp_path):
         assert plain_unserved(pr.build_network(TABLE, year), design) == pytest.approx(0, abs=1e-3)
     design.stores["e_nom_opt"] *= 0.99
     assert plain_unserved(pr.build_network(TABLE, 1994), design) > 1e3
+
+
+@pytest.mark.slow
+def test_four_regions_alone_and_robust():
+    size = {"regions": ["DE50", "DE92", "DE93", "DE94"], "resolution": 3}
+    scenario = pr.load_scenario("germany-38node", size)
+    summary = pr.robustify(scenario, years="1987,1994,2010", reference_year=1987).summary
+    assert summary["status"] == "robust"
+    assert summary["reference"]["total_annual_cost"] == pytest.approx(9.5229e9, rel=2e-3)
+    assert summary["total_annual_cost"] == pytest.approx(9.6672e9, rel=2e-3)

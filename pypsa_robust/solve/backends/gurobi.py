@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
@@ -110,13 +110,17 @@ def optimum_found(model: Any) -> bool:
     return bool(model.Status == grb.OPTIMAL)
 
 
-def solve(problem: Problem, basis: Basis | None = None) -> Solution | None:
+def solve(
+    problem: Problem, basis: Basis | None = None, options: Mapping[str, Any] | None = None
+) -> Solution | None:
     """Return the optimum, or None if Gurobi proves that there is no solution."""
     with translated_errors():
         model, y, origin = _load(problem)
         with model:
             model.Params.DualReductions = 0
             model.Params.FeasibilityTol = problem.tolerance
+            for key, value in (options or {}).items():
+                model.setParam(key, value)
             rows, constraints = problem.matrix.shape[0], model.getConstrs()
             one_to_one = len(origin) == len(np.unique(origin)) == rows > 0
             if basis is not None and one_to_one and not problem.is_mip:
@@ -131,7 +135,7 @@ def solve(problem: Problem, basis: Basis | None = None) -> Solution | None:
             if problem.is_mip:
                 return Solution(model.ObjVal, model.ObjBound, y.X, np.empty(0), np.empty(0))
             duals = np.bincount(origin, model.getAttr("Pi", constraints), minlength=rows)
-            found = _basis(model, y, origin, problem) if one_to_one else None
+            found = _basis(model, y, origin, problem) if one_to_one and not options else None
             return Solution(model.ObjVal, model.ObjVal, y.X, duals, y.RC, found)
 
 

@@ -131,7 +131,8 @@ def read(highs: _Highs, problem: Problem) -> Solution:
         return Solution(objective, info.mip_dual_bound, values, np.empty(0), np.empty(0))
     row_duals = np.fromiter(solution.row_dual, float)
     column_duals = problem.cost - row_duals @ problem.matrix
-    has_basis = info.basis_validity and problem.matrix.nnz
+    # After its interior-point method, HiGHS may crash when it is asked for the basic variables.
+    has_basis = info.basis_validity and problem.matrix.nnz and highs.getOptions().solver != "ipx"
     basis = _basis(highs, problem, values, column_duals) if has_basis else None
     return Solution(objective, objective, values, row_duals, column_duals, basis)
 

@@ -1,5 +1,8 @@
 """The fast way to test designs."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 from linopy.constants import Result, Solution, Status
 
@@ -8,17 +11,52 @@ from pypsa_robust.solve.fast.prepare import prepare_year
 from pypsa_robust.solve.fast.program import Program
 from pypsa_robust.solve.fast.reduction import Reduction
 from pypsa_robust.solve.fast.year import FastYear
+from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.interior.design import design_jointly
+from pypsa_robust.solve.interior.year import InteriorYear
 from pypsa_robust.years import WeatherYears
+
+#: From this size on, the interior-point method is quicker than a warm simplex.
+_MANY_ROWS, _MANY_ROWS_A_SNAPSHOT = 8000, 6
+#: With fewer capacities, tests alone find the optimum of a small model as quickly as a leap.
+_MANY_CAPACITIES = 25
+
+
+@dataclass(frozen=True)
+class Template:
+    """The one year whose linopy model is always built."""
+
+    years: WeatherYears
+    label: str
+    program: Program
+    reduction: Reduction
+
+    @classmethod
+    def of(cls, years: WeatherYears, label: str) -> "Template":
+        """Build and reduce a year's model."""
+        program = Program.build(years.network(label), years.extra_functionality)
+        return cls(years, label, program, Reduction.of(program.split.operation))
+
+    @property
+    def rows(self) -> int:
+        """The number of rows of the reduced operation."""
+        return int(self.reduction.matrix.shape[0])
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the simplex method is slow on it, as on most networks of several buses."""
+        snapshots = len(self.program.split.demand.hours)
+        return self.rows >= max(_MANY_ROWS, _MANY_ROWS_A_SNAPSHOT * snapshots)
 
 
 class FastEngine(Engine):
     """Builds the linopy model of one year, and of the others only if more than series differ."""
 
-    def __init__(self, years: WeatherYears, first: str, solver: str, compute: Compute) -> None:
-        self._first = first
-        self._template = Program.build(years.network(first), years.extra_functionality)
-        self._reduction = Reduction.of(self._template.split.operation)
-        super().__init__(years, self._template.split, solver, compute)
+    def __init__(self, template: Template, solver: str, compute: Compute) -> None:
+        self._first, self._template = template.label, template.program
+        self._reduction = template.reduction
+        self._kind = InteriorYear if template.is_wide and solver == "highs" else FastYear
+        super().__init__(template.years, template.program.split, solver, compute)
 
     def program(self, label: str) -> tuple[Program, Reduction]:
         """Return a year's program, and the reduction of its operation."""
@@ -34,7 +72,25 @@ class FastEngine(Engine):
 
     def make_test(self, label: str) -> FastYear:
         """See `Engine.make_test`."""
-        return prepare_year(label, *self.program(label), self.capacities, self.solver)
+        return prepare_year(self._kind, label, *self.program(label), self.capacities, self.solver)
+
+    def leaps(self, goal: Goal) -> bool:
+        """See `Engine.leaps`."""
+        pays = self._kind is not FastYear or len(self.capacities) >= _MANY_CAPACITIES
+        return pays and goal.is_plain
+
+    def leap(
+        self, goal: Goal, labels: Sequence[str], gap: float, out_of_time: Callable[[], bool]
+    ) -> np.ndarray | None:
+        """Solve the years as one linear program. See `Engine.leap`."""
+        years = self._pool.call("itself", labels)
+        found = design_jointly(years, goal, self.capacities, gap, self.solver, out_of_time)
+        if found is None:
+            return None
+        self.cuts += found.cuts
+        if found.x is not None:
+            self._remember(found.x, found.passed)
+        return found.x
 
     def read_schedule(self, label: str, x: np.ndarray, reduced: np.ndarray) -> Dispatch:
         """See `Engine.read_schedule`."""

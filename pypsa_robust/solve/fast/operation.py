@@ -17,6 +17,12 @@ class Affine:
         """Return the vector for a design."""
         return self.constant + self.slope @ x
 
+    def extended(self, constants: np.ndarray) -> "Affine":
+        """Return the vector with further entries, which do not depend on the capacities."""
+        blank = sparse.csr_array((len(constants), self.slope.shape[1]))
+        slope = sparse.vstack([self.slope, blank], format="csr")
+        return Affine(np.concatenate([self.constant, constants]), slope)
+
     def combined(self, weights: sparse.csr_array) -> "Affine":
         """Return weighted sums of the entries, one for each row of ``weights``."""
         return Affine(weights @ self.constant, sparse.csr_array(weights @ self.slope))
@@ -36,6 +42,8 @@ class Operation:
         for all else.
     column_snapshot, row_snapshot : numpy.ndarray
         The position of the snapshot that each column and row belongs to, or -1.
+    column_kind, row_kind : numpy.ndarray
+        A number that is the same for one asset's variable or constraint in all snapshots.
     """
 
     matrix: sparse.csc_array
@@ -48,7 +56,23 @@ class Operation:
     energy: np.ndarray
     column_snapshot: np.ndarray
     row_snapshot: np.ndarray
+    column_kind: np.ndarray
+    row_kind: np.ndarray
     offset: float = 0.0
+
+    def harmless(self) -> np.ndarray:
+        """Mark the capacities of which more never rules a schedule out, as a minimum load does."""
+        entries = self.coupling.tocoo()
+        tightens = np.isfinite(
+            np.where(entries.data > 0, self.row_upper[entries.row], self.row_lower[entries.row])
+        )
+        lower, upper = self.lower.slope, self.upper.slope
+        harmful = (
+            entries.col[tightens],
+            lower.indices[lower.data > 0],
+            upper.indices[upper.data < 0],
+        )
+        return np.bincount(np.concatenate(harmful), minlength=entries.shape[1]) == 0
 
     def gradient(self, row_duals: np.ndarray, column_duals: np.ndarray) -> np.ndarray:
         """Return the change of an optimal value per unit of each capacity."""
@@ -58,8 +82,28 @@ class Operation:
             - row_duals @ self.coupling
         )
 
+    def plane(self, cost: np.ndarray, row_duals: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """Return the constant and gradient of a plane below the least ``cost @ y`` of all designs.
+
+        By weak duality, any duals give one, however they were found. Only where they price a
+        column beyond its infinite bound is there none.
+        """
+        duals = row_duals.clip(
+            np.where(np.isinf(self.row_upper), 0, -np.inf),
+            np.where(np.isinf(self.row_lower), 0, np.inf),
+        )
+        reduced = cost - duals @ self.matrix
+        ends = np.where(reduced > 0, self.lower.constant, self.upper.constant)
+        rounding = 1e-7 * (abs(cost) + abs(duals) @ abs(self.matrix))
+        reduced[np.isinf(ends) & (abs(reduced) <= rounding)] = 0
+        limits = np.where(duals > 0, self.row_lower, self.row_upper)
+        constant = duals @ np.where(duals == 0, 0, limits) + reduced @ np.where(
+            reduced == 0, 0, ends
+        )
+        return (float(constant), self.gradient(duals, reduced)) if np.isfinite(constant) else None
+
     def violation(self, x: np.ndarray, y: np.ndarray) -> float:
-        """Return the most by which a schedule breaks any row or bound."""
+        """Return the total by which a schedule breaks its rows and bounds."""
         activity = self.matrix @ y + self.coupling @ x
         excesses = (
             self.row_lower - activity,
@@ -67,4 +111,4 @@ class Operation:
             self.lower.at(x) - y,
             y - self.upper.at(x),
         )
-        return float(np.max([excess.max(initial=0.0) for excess in excesses]))
+        return float(sum(excess.clip(min=0).sum() for excess in excesses))

@@ -13,7 +13,12 @@ from pypsa_robust.solve.fast.year import FastYear, Stores
 
 
 def prepare_year(
-    label: str, program: Program, reduction: Reduction, shared: Capacities, solver: str
+    kind: type[FastYear],
+    label: str,
+    program: Program,
+    reduction: Reduction,
+    shared: Capacities,
+    solver: str,
 ) -> FastYear:
     """Return the test of a year, whose capacities must match those that all years share."""
     split = program.split
@@ -22,7 +27,7 @@ def prepare_year(
             f"The capital costs in {label} differ from those in other years. A design has one "
             "cost: make them equal."
         )
-    return FastYear(
+    return kind(
         label,
         reduction.apply(split.operation),
         demand=split.demand,

@@ -90,6 +90,8 @@ class Reduction:
             energy=operation.energy[first],
             column_snapshot=operation.column_snapshot[first],
             row_snapshot=operation.row_snapshot[self.kept_rows],
+            column_kind=operation.column_kind[first],
+            row_kind=operation.row_kind[self.kept_rows],
             offset=float(operation.cost[self.free] @ (right / self.pivot_factors)),
         )
 

@@ -79,7 +79,7 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
         raise InputError("The network holds NaN or infinite costs or factors. Fill them in.")
     row_lower = np.where(m.sense == "<", -np.inf, m.b)
     row_upper = np.where(m.sense == ">", np.inf, m.b)
-    column_snapshot = _snapshot_positions(model.variables, m.vlabels, n.snapshots)
+    column_snapshot, column_kind = _places(model.variables, m.vlabels, n.snapshots)
     shared = _shared_columns(model, matrix, column_snapshot)
     if (m.vtypes[~shared] != "C").any():
         labels = m.vlabels[~shared & (m.vtypes != "C")]
@@ -127,17 +127,21 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
         shape=(keep.sum(), count),
     )
     shed_snapshot = np.repeat(np.arange(len(demand.load)), demand.load.shape[1])
+    shed_kind = column_kind.max() + 1 + np.arange(count) % max(demand.load.shape[1], 1)
+    row_snapshot, row_kind = _places(model.constraints, m.clabels[keep], n.snapshots)
     operation = Operation(
         matrix=sparse.hstack([own[keep].tocsc(), shedding], format="csc"),
         coupling=coupling[keep],
         row_lower=row_lower[keep],
         row_upper=row_upper[keep],
-        lower=_extended(lower, np.zeros(count)),
-        upper=_extended(upper, demand.limit.to_numpy().ravel()),
+        lower=lower.extended(np.zeros(count)),
+        upper=upper.extended(demand.limit.to_numpy().ravel()),
         cost=np.concatenate([m.c[~shared] / model.objective.scaling, np.zeros(count)]),
         energy=np.concatenate([np.zeros(len(labels)), demand.hours[shed_snapshot]]),
         column_snapshot=np.concatenate([column_snapshot[~shared], shed_snapshot]).astype(np.int32),
-        row_snapshot=_snapshot_positions(model.constraints, m.clabels[keep], n.snapshots),
+        row_snapshot=row_snapshot,
+        column_kind=np.concatenate([column_kind[~shared], shed_kind]).astype(np.int32),
+        row_kind=row_kind,
     )
     return Split(capacities, operation, layout, demand)
 
@@ -159,21 +163,25 @@ def _require_linear(model: linopy.Model) -> None:
         )
 
 
-def _snapshot_positions(
+def _places(
     containers: linopy.Variables | linopy.Constraints, labels: np.ndarray, snapshots: pd.Index
-) -> np.ndarray:
-    """Return the position of the snapshot of each variable or constraint label, or -1."""
-    positions = np.full(labels.max(initial=0) + 2, -1, dtype=np.int32)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each variable or constraint label's snapshot position, or -1, and its kind."""
+    positions, kinds = np.full((2, labels.max(initial=0) + 2), -1, dtype=np.int32)
+    used = 0
     for name in containers:
         block = containers[name].labels
+        values, where = block.to_numpy().reshape(1, -1), np.array([-1])
         if "snapshot" in block.dims:
             values = (
                 block.transpose("snapshot", ...).to_numpy().reshape(block.sizes["snapshot"], -1)
             )
             where = snapshots.get_indexer(block.indexes["snapshot"])
-            # Masked and unwanted labels all land in the spare last entry.
-            positions[np.minimum(values, len(positions) - 1)] = where[:, None]
-    return positions[labels]
+        # Masked and unwanted labels all land in the spare last entry.
+        values = np.minimum(values, len(positions) - 1)
+        positions[values], kinds[values] = where[:, None], used + np.arange(values.shape[1])
+        used += values.shape[1]
+    return positions[labels], kinds[labels]
 
 
 def _shared_columns(
@@ -269,12 +277,6 @@ def _bounds(
     is_bound = np.zeros(len(single), dtype=bool)
     is_bound[candidates[spent]] = True
     return sides[0], sides[1], is_bound
-
-
-def _extended(bound: Affine, constants: np.ndarray) -> Affine:
-    blank = sparse.csr_array((len(constants), bound.slope.shape[1]))
-    slope = sparse.vstack([bound.slope, blank], format="csr")
-    return Affine(np.concatenate([bound.constant, constants]), slope)
 
 
 def _by_snapshot(labels: xr.DataArray) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.solve.backends import SOLVERS, Basis, Problem, Solution, UnboundedError
-from pypsa_robust.solve.cuts import Cut
+from pypsa_robust.solve.cuts import Cut, Evaluation
 from pypsa_robust.solve.fast.budgets import budget_rows, solve_with_prices
 from pypsa_robust.solve.fast.coarse import Coarsening
 from pypsa_robust.solve.fast.operation import Affine, Operation
@@ -19,6 +19,8 @@ from pypsa_robust.solve.trial import NOISE, Minimum, YearTest
 #: A store is seasonal if it can hold this many hours of the mean demand.
 _SEASONAL_HOURS = 48
 _NEAR = 0.02
+#: All that a schedule may miss its constraints by, together, as a share of the demand.
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -67,10 +69,32 @@ class FastYear(YearTest):
         self.mean_load = demand.mean
         # A mean load near 100 keeps the solver's absolute tolerances meaningful.
         self.unit = 2.0 ** round(np.log2(self.mean_load / 100))
+        self.rounding = _ROUNDING * max(self.demand, self.mean_load)
         self._designs: dict[str, np.ndarray] = {}
         self._latest: tuple[int, Basis] | None = None
         self._prices: dict[str, np.ndarray] = {}
         self._budgets = budget_rows(operation.matrix)
+
+    def itself(self) -> "FastYear":
+        """Return this year, wherever a pool holds it."""
+        return self
+
+    def served(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
+        """Return a schedule without its shedding, if it then meets all constraints."""
+        y = np.where(self.operation.energy > 0, 0.0, y)
+        holds = self.operation.violation(x, y) <= self.rounding
+        return y if holds and not self.unmet(x).any() else None
+
+    def passed(self, x: np.ndarray, y: np.ndarray) -> Evaluation:
+        """Return what a design's cheapest schedule from `served` shows."""
+        cost = float(self.operation.cost @ y) + self.operation.offset
+        levels = self.stores.levels(y, self.load.load.index)
+        return Evaluation(0.0, self.demand, self._hours, cost, bool(self.price), levels=levels)
+
+    def net_load(self, x: np.ndarray) -> np.ndarray:
+        """Return MW of load less all that the generators could supply, by snapshot and bus."""
+        load = self.load.load.to_numpy()
+        return load - self.supply.at(x).reshape(load.shape).clip(max=1e3 * self.mean_load)
 
     def problem(self, x: np.ndarray, cost: np.ndarray) -> Problem:
         """Return the year's linear program for a design, in multiples of ``unit``."""
@@ -133,13 +157,15 @@ class FastYear(YearTest):
             self._latest = limits, solution.basis
         return solution
 
-    def _seasonal(self, problem: Problem) -> np.ndarray:
+    def seasonal(self, problem: Problem) -> np.ndarray:
+        """Mark the stores of the carriers that can hold days of the demand."""
         columns = self.stores.columns
         size = np.where(columns >= 0, problem.upper[columns], 0).max(axis=0)
-        return size * self.unit > _SEASONAL_HOURS * self.mean_load
+        group = np.unique(self.stores.carriers, return_inverse=True)[1]
+        return np.bincount(group, size)[group] * self.unit > _SEASONAL_HOURS * self.mean_load
 
     def _coarsening(self, problem: Problem) -> Coarsening | None:
-        return Coarsening.of(problem, list(self.stores.columns.T[self._seasonal(problem)]))
+        return Coarsening.of(problem, list(self.stores.columns.T[self.seasonal(problem)]))
 
     def _is_near(self, kind: str, x: np.ndarray) -> bool:
         """Return whether the last solve of this kind had nearly these capacities."""
@@ -208,15 +234,20 @@ class FastYear(YearTest):
         operation = self.operation
         sheds = least.objective * self.unit > NOISE * self.demand
         found = self._shaved(x, least) if sheds else least.values
-        problem = self.problem(x, operation.cost / (self.price or 1))
-        if not self.price:
-            problem.cost[(np.diff(problem.matrix.indptr) == 1) & (problem.lower == 0)] = 1
-            short_term = self.stores.columns[:, ~self._seasonal(problem)]
-            problem.cost[short_term[short_term >= 0]] = -1e-5
+        problem = self.thrifty(x)
         shed = operation.energy > 0
         problem.lower[shed] = problem.upper[shed] = found[shed]
         best = self.solve(problem, "cost" if self.price else "unserved", keep=False)
         return (found if best is None else best.values) * self.unit
+
+    def thrifty(self, x: np.ndarray) -> Problem:
+        """Return the problem whose objective `schedule` minimises."""
+        problem = self.problem(x, self.operation.cost / (self.price or 1))
+        if not self.price:
+            problem.cost[(np.diff(problem.matrix.indptr) == 1) & (problem.lower == 0)] = 1
+            short_term = self.stores.columns[:, ~self.seasonal(problem)]
+            problem.cost[short_term[short_term >= 0]] = -1e-5
+        return problem
 
     def gaps(self, x: np.ndarray) -> pd.DataFrame:
         """See `YearTest.gaps`."""

@@ -1,0 +1,1 @@
+"""Solve capacities and operation together, by an interior-point method that follows time."""

@@ -1,0 +1,1 @@
+"""Test a large network in windows of a day, solved in turn."""

@@ -1,0 +1,84 @@
+import pytest
+
+import pypsa_robust as pr
+from pypsa_robust.solve.windows import year as windows
+from tests.systems import (
+    mixed_system,
+    optimum,
+    plain_unserved,
+    regional_system,
+    stochastic,
+    with_design,
+)
+
+
+@pytest.fixture(scope="module")
+def years():
+    return regional_system(2)
+
+
+@pytest.fixture(scope="module")
+def cheapest(years):
+    return optimum(stochastic(years))
+
+
+def test_few_segments_give_a_robust_design_and_a_bound_on_either_side_of_the_optimum(
+    years, cheapest, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(windows, "_AFFORDABLE_ROWS", 0)
+    result = pr.robustify(years, segments=100, out=tmp_path)
+    summary = result.summary
+    assert (summary["status"], summary["route"]) == ("robust", "large")
+    assert 0.7 * cheapest < summary["lower_bound"] < cheapest < summary["total_annual_cost"]
+    assert result.history["years_failing"].any(), "nothing had to be mended"
+    assert summary["resolution_hours"] == 6
+    assert plain_unserved(years["2003"], result.network) == pytest.approx(0, abs=1e-6)
+    assert (tmp_path / "report.html").is_file()
+
+
+def test_more_time_closes_the_gap_also_after_a_stop(years, cheapest, monkeypatch, tmp_path):
+    monkeypatch.setattr("pypsa_robust.solve.windows.refinement._FIRST_ROWS", 1200)
+    options = {"route": "large", "gap": 1e-3, "out": tmp_path}
+    first = pr.robustify(years, max_iterations=2, **options).summary
+    assert (first["status"], first["stopped"]) == ("not_robust", "max_iterations")
+    assert first["least_unserved_mwh"].keys() == set(first["failing_years"])
+    summary = pr.robustify(years, resume=True, **options).summary
+    assert summary["status"] == "robust"
+    assert summary["gap"] <= 1e-3
+    assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"]
+
+
+@pytest.mark.parametrize("modular", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_route_serves_a_network_with_operating_costs_and_a_co2_cap(modular):
+    years = mixed_system(3, years=2, modular=modular)
+    result, cheapest = pr.robustify(years, route="large"), optimum(stochastic(years))
+    summary = result.summary
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"]
+    assert modular or summary["gap"] <= 0.01
+    operating = optimum(with_design(years["y0"], result.network))
+    assert result.tables["years"]["operating_cost"].iloc[0] == pytest.approx(operating, rel=1e-6)
+
+
+def test_potentials_that_are_too_small_are_proven_so():
+    years = regional_system(0, years=1, steps=48)
+    years["2001"].generators["p_nom_max"] = 50.0
+    assert pr.robustify(years, route="large").summary["status"] == "infeasible"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("route", ["small", "large"])
+def test_mod2_makes_a_regional_design_robust(years, cheapest, route):
+    summary = pr.robustify(years, method="mod2", route=route).summary
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"] < 1.5 * cheapest
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_the_bound_never_exceeds_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(windows, "_AFFORDABLE_ROWS", 0)
+    years = regional_system(seed)
+    summary = pr.robustify(years, segments=40 * seed).summary
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= optimum(stochastic(years)) <= summary["total_annual_cost"]
