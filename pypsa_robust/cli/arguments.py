@@ -1,4 +1,4 @@
-"""The arguments that the solving commands share, and the source that they name."""
+"""The arguments that the commands share, and the source that they name."""
 
 import logging
 from pathlib import Path
@@ -12,6 +12,17 @@ from pypsa_robust.quiet import SOLVER_LOGGER
 #: The exit status after Ctrl-C.
 INTERRUPTED = 130
 
+ScenarioName = Annotated[str, typer.Argument(help="A bundled name, or a YAML file.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a scenario key. Repeatable."),
+]
+YearList = Annotated[str | None, typer.Option(help="Weather years, such as 1980-1989,1994.")]
+DataFolder = Annotated[
+    Path | None,
+    typer.Option(help="The folder that holds InputData. Default: PYPSA_ROBUST_DATA, or your own."),
+]
+Design = Annotated[Path, typer.Argument(help="A network file with a design, or a results folder.")]
 Inputs = Annotated[
     list[str],
     typer.Argument(

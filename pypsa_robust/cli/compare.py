@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pypsa_robust.cli import arguments as arg
-from pypsa_robust.cli.project import DataFolder, Overrides, YearList, plain_console
+from pypsa_robust.cli.display import plain_console
 from pypsa_robust.results.wording import money
 
 if TYPE_CHECKING:
@@ -25,9 +25,9 @@ def compare(
         list[str] | None,
         typer.Option(help="The years to start from, such as 1987,1990-1992. Default: the one."),
     ] = None,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Annotated[
         Path | None, typer.Option(help="The results folder. Default: results/NAME-compare.")
     ] = None,

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from pypsa_robust.cli.project import DataFolder, Overrides, ScenarioName, YearList, plain_console
+from pypsa_robust.cli import arguments as arg
+from pypsa_robust.cli.display import plain_console
 from pypsa_robust.errors import InputError
 
 app = typer.Typer(help="Download, check and convert input data.", no_args_is_help=True)
@@ -13,8 +14,8 @@ app = typer.Typer(help="Download, check and convert input data.", no_args_is_hel
 
 @app.command()
 def fetch(
-    data: DataFolder = None,
-    years: YearList = None,
+    data: arg.DataFolder = None,
+    years: arg.YearList = None,
     base_url: Annotated[
         str | None,
         typer.Option(
@@ -47,7 +48,7 @@ def fetch(
 
 
 @app.command()
-def verify(data: DataFolder = None, years: YearList = None) -> None:
+def verify(data: arg.DataFolder = None, years: arg.YearList = None) -> None:
     """Check the German data against the published files' checksums."""
     from pypsa_robust.inputs import download
     from pypsa_robust.inputs.folders import data_folder
@@ -71,9 +72,9 @@ def verify(data: DataFolder = None, years: YearList = None) -> None:
 
 @app.command()
 def atlite(
-    scenario: ScenarioName,
-    overrides: Overrides = None,
-    years: YearList = None,
+    scenario: arg.ScenarioName,
+    overrides: arg.Overrides = None,
+    years: arg.YearList = None,
     prepare: Annotated[
         bool, typer.Option("--prepare", help="First download ERA5, with your own CDS key.")
     ] = False,

@@ -1,4 +1,4 @@
-"""Live progress, and the short table that ends a run."""
+"""The console, live progress, and the short table that ends a run."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -6,13 +6,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pypsa_robust.cli.project import plain_console
 from pypsa_robust.results.wording import findings, listed, money, quantity, verdict
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from pypsa_robust.methods.run import Step
 
 _SECONDS_BETWEEN_LINES = 5
+
+
+def plain_console(*, stderr: bool = False) -> "Console":
+    """Return a console that prints users' text as it is."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def progress_line(step: "Step") -> str:
@@ -33,13 +41,12 @@ def live_progress(
     quiet: bool, first: str = "Building the model"
 ) -> Iterator[Callable[["Step"], None] | None]:
     """Yield a callback that shows each iteration: in place on a terminal, and as lines in a log."""
-    from rich.console import Console
     from rich.text import Text
 
     if quiet:
         yield None
         return
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console = plain_console(stderr=True)
     printed, most_tested = 0.0, 2
 
     with console.status(Text(first)) as status:

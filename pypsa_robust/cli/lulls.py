@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pypsa_robust.cli import arguments as arg
-from pypsa_robust.cli.display import live_progress
-from pypsa_robust.cli.project import DataFolder, Overrides, YearList, plain_console
+from pypsa_robust.cli.display import live_progress, plain_console
 from pypsa_robust.errors import InputError
 from pypsa_robust.results.wording import quantity
 
@@ -16,15 +15,13 @@ if TYPE_CHECKING:
 
 
 def lulls(
-    design: Annotated[
-        Path, typer.Argument(help="A network file with a design, or a results folder.")
-    ],
+    design: arg.Design,
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
+    years: arg.YearList = None,
     top: Annotated[int, typer.Option(min=1, help="How many to show.")] = 10,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Annotated[Path | None, typer.Option(help="A CSV file for the whole table.")] = None,
     solver: arg.Solver = None,
     engine: arg.EngineName = None,

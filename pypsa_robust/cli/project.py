@@ -7,29 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pypsa_robust.cli import arguments as arg
+from pypsa_robust.cli.display import plain_console
+
 if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console
 
     from pypsa_robust.scenario.technologies import Technology
-
-ScenarioName = Annotated[str, typer.Argument(help="A bundled name, or a YAML file.")]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change a scenario key. Repeatable."),
-]
-YearList = Annotated[str | None, typer.Option(help="Weather years, such as 1980-1989,1994.")]
-DataFolder = Annotated[
-    Path | None,
-    typer.Option(help="The folder that holds InputData. Default: PYPSA_ROBUST_DATA, or your own."),
-]
-
-
-def plain_console() -> "Console":
-    """Return a console that prints users' text as it is."""
-    from rich.console import Console
-
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
@@ -44,10 +29,10 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
 
 
 def validate(
-    scenario: ScenarioName,
-    overrides: Overrides = None,
-    years: YearList = None,
-    data: DataFolder = None,
+    scenario: arg.ScenarioName,
+    overrides: arg.Overrides = None,
+    years: arg.YearList = None,
+    data: arg.DataFolder = None,
 ) -> None:
     """List every problem of a scenario and its files, or show what was read. Solves nothing."""
     from pypsa_robust.inputs import describe

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pypsa_robust.cli.project import plain_console
+from pypsa_robust.cli.display import plain_console
 
 
 def report(

@@ -7,13 +7,12 @@ import typer
 
 from pypsa_robust.cli import arguments as arg
 from pypsa_robust.cli.display import live_progress, show_result
-from pypsa_robust.cli.project import DataFolder, Overrides, YearList
 
 
 def run(
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
+    years: arg.YearList = None,
     reference_year: arg.ReferenceYear = None,
     method: Annotated[
         str | None,
@@ -22,8 +21,8 @@ def run(
             "mod4 or mod6."
         ),
     ] = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: arg.Out = None,
     solver: arg.Solver = None,
     year_solver: arg.YearSolver = None,
@@ -64,17 +63,15 @@ def run(
 
 
 def check(
-    design: Annotated[
-        Path, typer.Argument(help="A network file with a design, or a results folder.")
-    ],
+    design: arg.Design,
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
+    years: arg.YearList = None,
     reference_year: Annotated[
         str | None, typer.Option(help="The year to save a dispatch for.")
     ] = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Annotated[
         Path | None, typer.Option(help="The results folder. Default: results/NAME-check.")
     ] = None,

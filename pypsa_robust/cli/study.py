@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pypsa_robust.cli import arguments as arg
-from pypsa_robust.cli.display import live_progress
-from pypsa_robust.cli.project import DataFolder, Overrides, YearList, plain_console
+from pypsa_robust.cli.display import live_progress, plain_console
 from pypsa_robust.errors import InputError
 
 app = typer.Typer(help="Ask what if. Each study writes a table and a plot.", no_args_is_help=True)
@@ -88,9 +87,9 @@ def sweep(
         list[str],
         typer.Option(metavar="KEY=A,B,C", help="A scenario key and its values. Repeatable."),
     ],
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -115,9 +114,9 @@ def alternatives(
     slack: Annotated[float, typer.Option(help="The share that a design may cost more.")] = 0.05,
     carrier: Annotated[list[str] | None, typer.Option(help="Repeatable. Default: all.")] = None,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -143,9 +142,9 @@ def reliability(
     ] = None,
     import_price: Annotated[float, typer.Option(help="EUR/MWh.")] = 0.0,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -172,9 +171,9 @@ def years_needed(
     samples: Annotated[int, typer.Option(help="Random draws for each size.")] = 5,
     seed: Annotated[int, typer.Option(min=0, help="Of those draws.")] = 0,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -195,9 +194,9 @@ def leave_one_out(
     context: typer.Context,
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -212,9 +211,9 @@ def cross_test(
     context: typer.Context,
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
@@ -227,17 +226,15 @@ def cross_test(
 @app.command()
 def foresight(
     context: typer.Context,
-    design: Annotated[
-        Path, typer.Argument(help="A network file with a design, or a results folder.")
-    ],
+    design: arg.Design,
     inputs: arg.Inputs,
     days: Annotated[
         str, typer.Option(metavar="N,...", help="The days that the operator sees.")
     ] = "1,3,7",
     networks: arg.AreNetworks = False,
-    years: YearList = None,
-    overrides: Overrides = None,
-    data: DataFolder = None,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
     out: Out = None,
     solver: arg.Solver = None,
     workers: arg.Workers = None,
