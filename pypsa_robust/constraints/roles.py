@@ -12,7 +12,7 @@ from pypsa_robust.years.problems import active_assets
 
 Carriers = str | Collection[str] | None
 
-_ELECTRIC = ("AC", "DC", "electricity", "low voltage")
+ELECTRIC = ("AC", "DC", "electricity", "low voltage")
 _HYDROGEN, _BATTERY = r"(?i)h2|hydrogen", r"(?i)batter"
 STORES = ("Store", "StorageUnit")
 
@@ -119,7 +119,7 @@ def _demand_buses(n: pypsa.Network) -> pd.Index:
         raise InputError("The network has no Load, so there is no demand to balance. Add one.")
     drawn = n.get_switchable_as_dense("Load", "p_set")[loads.index].sum() * -loads["sign"]
     main = drawn.groupby(loads["bus"].map(carriers)).sum().idxmax()
-    return carriers.index[carriers.isin(_ELECTRIC if main in _ELECTRIC else [main])]
+    return carriers.index[carriers.isin(ELECTRIC if main in ELECTRIC else [main])]
 
 
 def _looks_like(n: pypsa.Network, table: pd.DataFrame, bus: str, pattern: str) -> pd.Series:

@@ -7,13 +7,11 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.carriers import STORES
+from pypsa_robust.constraints.roles import ELECTRIC, active
 from pypsa_robust.methods.run import Step, Tested
 from pypsa_robust.solve.capacities import NOMINAL, Capacities
 from pypsa_robust.solve.engine import Dispatch
-from pypsa_robust.solve.shedding import own_shedding
-from pypsa_robust.years.problems import active_assets
 
-_ELECTRIC = ("AC", "DC", "electricity", "low voltage")
 #: These links only take the grid's losses. They are no assets.
 _UNLISTED = "DC losses"
 _LULL_DAYS = 14
@@ -25,12 +23,10 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
     Converters are rated on their electric side, and a scenario's stores by their energy.
     """
     chosen = capacities.assets().set_index(["component", "name"])["position"].to_dict()
-    electric = n.buses.index[n.buses["carrier"].isin(_ELECTRIC)]
+    electric = n.buses.index[n.buses["carrier"].isin(ELECTRIC)]
     tables = []
     for component, attr in NOMINAL.items():
-        static = active_assets(n, component)
-        if component == "Generator":
-            static = static.drop(own_shedding(n))
+        static = active(n, component)
         carrier = static.get("carrier", pd.Series("", static.index)).astype(str)
         factor, unit = pd.Series(1.0, static.index), pd.Series("MW", static.index)
         if component == "Store":
@@ -136,14 +132,13 @@ def unserved_table(designs: Mapping[str, Tested]) -> pd.DataFrame:
             hours, power = tested.evaluations[label].hours, gaps.to_numpy()
             when, where = np.nonzero(power > 0)
             values = (
-                *(
-                    name,
-                    label,
-                    _days(hours)[when],
-                    gaps.index[when].astype(str),
-                    gaps.columns[where],
-                ),
-                *(power[when, where], power[when, where] * hours.to_numpy()[when]),
+                name,
+                label,
+                _days(hours)[when],
+                gaps.index[when].astype(str),
+                gaps.columns[where],
+                power[when, where],
+                power[when, where] * hours.to_numpy()[when],
             )
             tables.append(pd.DataFrame(dict(zip(columns, values, strict=True))))
     return pd.concat(tables, ignore_index=True).astype(columns)
