@@ -13,12 +13,10 @@ from pypsa_robust.constraints.balance import Weather, balances
 from pypsa_robust.constraints.roles import Carriers, Roles
 from pypsa_robust.constraints.rows import Periods, Sums, Terms, add_rows, with_constant
 from pypsa_robust.solve.capacities import LEVELS
+from pypsa_robust.years.problems import CYCLIC
 
-#: Each component's attributes for a cycle and for the initial level.
-_ENDS = {
-    "Store": ("e_cyclic", "e_initial"),
-    "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial"),
-}
+#: Each component's attribute for the initial level.
+_INITIAL = {"Store": "e_initial", "StorageUnit": "state_of_charge_initial"}
 
 
 @dataclass(frozen=True)
@@ -46,14 +44,14 @@ class _Stores:
         """Look up the stores, and with ``reserve`` give each a variable for it."""
         roles.require_storage(n)
         last, kept, cyclic, room, initial = [], [], [], {}, 0.0
-        for component, (cycles, start) in _ENDS.items():
+        for component, cycles in CYCLIC.items():
             static = n.c[component].static.loc[roles.storage[component]]
             if static.empty:
                 continue
             labels = n.model.variables[LEVELS[component]].labels.isel(snapshot=-1)
             last.append(labels.sel(name=static.index).to_numpy())
             cyclic.append(static[cycles].to_numpy(dtype=bool))
-            initial += float(static[start][~cyclic[-1]].sum())
+            initial += float(static[_INITIAL[component]][~cyclic[-1]].sum())
             kept.append(
                 _set_aside(n, component, static[cycles], f"{name}-{component}")
                 if reserve

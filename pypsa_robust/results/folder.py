@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 
 from pypsa_robust.errors import InputError
 
+SUMMARY = "summary.json"
 _STAGING, _COMPLETE, _STALE = ".staging", ".complete", ".stale"
 
 
@@ -73,9 +74,9 @@ def _move_into_place(folder: Path) -> None:
     if not complete.is_dir():
         return
     # The summary goes first and comes last, so that it never stands beside another run's files.
-    if (complete / "summary.json").exists():
-        (folder / "summary.json").unlink(missing_ok=True)
-    for file in sorted(complete.iterdir(), key=lambda file: file.name == "summary.json"):
+    if (complete / SUMMARY).exists():
+        (folder / SUMMARY).unlink(missing_ok=True)
+    for file in sorted(complete.iterdir(), key=lambda file: file.name == SUMMARY):
         if file.suffix == _STALE:
             with suppress(FileNotFoundError):
                 (folder / file.stem).unlink()

@@ -15,7 +15,7 @@ from pypsa_robust.inputs.cache import NETCDF_LOCK
 from pypsa_robust.inputs.problems import Problems
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.csv import column_signatures, read_table, write_table
-from pypsa_robust.results.folder import finish_pending, replacing
+from pypsa_robust.results.folder import SUMMARY, finish_pending, replacing
 from pypsa_robust.results.report import write_report
 from pypsa_robust.results.summary import read_summary
 from pypsa_robust.years.files import read_network
@@ -23,7 +23,7 @@ from pypsa_robust.years.files import read_network
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-SUMMARY, NETWORK, REPORT = "summary.json", "network.nc", "report.html"
+NETWORK, REPORT = "network.nc", "report.html"
 _TABLES = ("history", "capacities", "years", "unserved", "levels", "lull")
 
 

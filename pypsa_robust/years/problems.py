@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_robust.scenario.names import listing
+
 logger = logging.getLogger(__name__)
 
 _ASSETS = ("Bus", "Generator", "StorageUnit", "Store", "Link", "Process", "Line", "Transformer")
@@ -24,9 +26,7 @@ CYCLIC = {"Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
 
 def named(component: str, names: Iterable[str], most: int = 8) -> str:
     """Return, say, ``Generator 'coal', 'gas' and 3 more``."""
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"{component} {', '.join(repr(name) for name in names[:most])}{more}"
+    return f"{component} {listing(map(repr, names), most)}"
 
 
 def active_assets(n: pypsa.Network, component: str) -> pd.DataFrame:
