@@ -17,6 +17,14 @@ def excuse_our_variables() -> None:
 
 
 @contextmanager
+def either_string_type() -> Iterator[None]:
+    """Hide PyPSA's note on string columns. Either type suits us, and the choice is the user's."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
+        yield
+
+
+@contextmanager
 def quiet_libraries() -> Iterator[None]:
     """Show only the errors of PyPSA and linopy, which would repeat their notes for every year."""
     loggers = [logging.getLogger(name) for name in ("pypsa", "linopy", "gurobipy")]
@@ -25,8 +33,7 @@ def quiet_libraries() -> Iterator[None]:
         for logger in loggers:
             logger.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
+        with either_string_type():
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):

@@ -54,7 +54,7 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
         Capacity factors by carrier over ``(year, hour, region)``; ``demand`` in MW, without
         ``year`` if all years share it; ``potential`` over ``(carrier, region)``; ``distance`` in
         km over ``(region, neighbour)``; and ``x`` and ``y``. The attributes are ``credit``,
-        ``synthetic``, ``members``, ``origins``, ``notes`` and ``warnings``.
+        ``synthetic``, ``members``, ``notes`` and ``warnings``.
 
     Raises
     ------
@@ -104,7 +104,6 @@ def _convert(scenario: Scenario) -> xr.Dataset:
         attrs={
             "credit": _distinct([*(s.credit for s in supplies), scenario.sources.credit]),
             "synthetic": scenario.sources.dataset == "synthetic" or scenario.sources.made_up,
-            "origins": {name: supply.origin for name, supply in opened.supplies.items()},
             "notes": _distinct([supply.notes for supply in supplies]),
             "warnings": opened.warnings,
         },

@@ -59,7 +59,8 @@ class _Loop:
             found = self.problem.solve(self.journal.past[-1].x)
             if found.status != "optimal":
                 # A modified problem is no relaxation, so this proves nothing about the real one.
-                self.stopped = "time_limit" if found.status == "stopped" else "modified_infeasible"
+                limit = "time_limit" if self.run.out_of_time() else "stalled"
+                self.stopped = limit if found.status == "stopped" else "modified_infeasible"
                 return None
             state |= {"loop_design": found.x, "loop_callback_cuts": self.problem.callback_cuts}
             self.run.save()

@@ -89,7 +89,7 @@ class ModifiedYear:
 
         try:
             found = self._lazily(extend) or capex(
-                n, capacities, self.options, extend, near=last, observe=lambda _: run.out_of_time()
+                n, capacities, self.options, extend, near=last, out_of_time=run.out_of_time
             )
         except UnmeetableError:
             return Optimum("infeasible", None)

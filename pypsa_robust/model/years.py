@@ -4,7 +4,6 @@ import functools
 import hashlib
 import os
 import threading
-import warnings
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from pypsa_robust.inputs.cache import digest
 from pypsa_robust.inputs.calendar import HOURS, YearCalendar
 from pypsa_robust.inputs.nodes import series_of
 from pypsa_robust.model.assets import Rows, asset_rows
+from pypsa_robust.quiet import either_string_type
 from pypsa_robust.scenario import Scenario, format_years, load_scenario
 from pypsa_robust.years.base import WeatherYears, YearSeries
 
@@ -156,9 +156,7 @@ class ScenarioYears(WeatherYears):
 
 
 def _static_network(rows: Rows) -> pypsa.Network:
-    with warnings.catch_warnings():
-        # Either type of string column suits us, and the choice is the user's to make.
-        warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
+    with either_string_type():
         n = pypsa.Network()
         for component, assets in rows.items():
             defaults = n.components[component].defaults["default"]

@@ -126,7 +126,9 @@ class Benders:
     def _relaxed(self) -> Relaxed | None:
         """Solve the master. When years have joined, first leap to their optimum if that pays."""
         if self._leapt != self.active and self.engine.leaps(self.goal):
-            self.active += [k for k in self.master.binding_years() if k not in self.active]
+            if binding := [k for k in self.master.binding_years() if k not in self.active]:
+                self.active += binding
+                self._incumbent = self._robust
             self._leapt = list(self.active)
             x = self.engine.leap(self.goal, self.active, self._gap / 4, self._out_of_time)
             self._take_cuts()

@@ -10,7 +10,7 @@ from pypsa_robust.solve.capacities import Capacities
 from pypsa_robust.solve.engine import Compute
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.plain import capacity_labels, objective_value, optimise
-from pypsa_robust.solve.search import Optimum, Round, Search
+from pypsa_robust.solve.search import Optimum, Search
 from pypsa_robust.solve.shedding import take_over_shedding
 from pypsa_robust.solve.ways import open_engine, searcher
 from pypsa_robust.years import ExtraFunctionality
@@ -24,7 +24,7 @@ def capex(
     extra_functionality: ExtraFunctionality | None = None,
     *,
     near: np.ndarray | None = None,
-    observe: Callable[[Round], bool] | None = None,
+    out_of_time: Callable[[], bool] = lambda: False,
 ) -> Optimum:
     """Return the cheapest design that serves all demand of one network, which stays unchanged.
 
@@ -34,8 +34,8 @@ def capex(
         The variables to return. ``extra_functionality`` may add others.
     near : numpy.ndarray, optional
         A design to start the fast way's search from.
-    observe : callable, optional
-        Sees each round of the fast way's search, and returns True to stop it.
+    out_of_time : callable, optional
+        Returns True to stop the fast way's search.
     """
     if options.engine == "plain":
         n = n.copy()
@@ -55,6 +55,9 @@ def capex(
         if near is not None:
             search.centre = np.zeros(len(own))
             search.centre[position] = near
-        found = searcher(engine, Goal({"year": 1.0}, own.cost), options, search, observe).solve()
+        goal = Goal({"year": 1.0}, own.cost)
+        found = searcher(
+            engine, goal, options, search, lambda _: out_of_time(), out_of_time
+        ).solve()
     design = None if found.x is None else found.x[position]
     return Optimum(found.status, design, found.bound, callback_cuts=found.callback_cuts)

@@ -46,7 +46,7 @@ class Optimum:
     """The end of a search.
 
     ``x`` is the best design, or None if there is none. Only ``optimal`` says that it passed every
-    year and is within the gap of ``bound``, or as near to it as a large network's segments allow.
+    year and is within the gap of ``bound``, unless a number of segments was asked for.
     """
 
     status: Literal["optimal", "infeasible", "stopped"]

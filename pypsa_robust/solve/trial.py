@@ -20,12 +20,16 @@ _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 10.0, 8
 
 @dataclass(frozen=True)
 class Minimum:
-    """The optimum of a year's operation: its value, slope (if known), unserved MWh and levels."""
+    """The optimum of a year's operation: its value, slope (if known), unserved MWh and levels.
+
+    Where the value is only near the optimum, ``bound`` is the one that the slope passes through.
+    """
 
     value: float
     gradient: np.ndarray | None
     unserved: float
     levels: pd.DataFrame
+    bound: float | None = None
 
 
 class YearTest(ABC):
@@ -110,7 +114,8 @@ class YearTest(ABC):
     def _cuts(self, kind: CutKind, x: np.ndarray, minimum: Minimum) -> list[Cut]:
         if minimum.gradient is None:
             return []
-        return [Cut.through(self.label, kind, x, minimum.value, minimum.gradient)]
+        value = minimum.value if minimum.bound is None else minimum.bound
+        return [Cut.through(self.label, kind, x, value, minimum.gradient)]
 
     def _without_needless_shedding(self, x: np.ndarray, priced: Minimum, limit: float) -> Minimum:
         found: Minimum | None = priced

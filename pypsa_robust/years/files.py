@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.cache import NETCDF_LOCK
+from pypsa_robust.quiet import either_string_type
 from pypsa_robust.years.csv_folder import import_folder
 
 _STORED_PROPERTIES = ("name", "pypsa_version", "srid", "objective", "objective_constant")
@@ -30,11 +30,10 @@ def read_network(path: str | os.PathLike[str]) -> pypsa.Network:
     try:
         with (
             NETCDF_LOCK,
-            warnings.catch_warnings(),
+            either_string_type(),
             # The importer would ask GitHub for PyPSA's latest release, with no time limit.
             pypsa.option_context("general.allow_network_requests", False),
         ):
-            warnings.filterwarnings("ignore", "pandas infers the `str` dtype", FutureWarning)
             n = pypsa.Network()
             if path.is_dir():
                 import_folder(n, path, partial(_check_attributes, n))

@@ -26,7 +26,8 @@ def column_key(name: str) -> str:
     return fold(re.sub(r"[(\[].*", "", name)).rstrip(":.")
 
 
-def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    """Mark the cells that hold a pattern."""
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
@@ -162,8 +163,8 @@ class Table:
                 for mark, other in (".,", ",."):
                     fraction = rf"^[-+−]?[\d\pZ'’{other}]*[{mark}]\d+([eE][-+]?\d+)? ?%?$"  # noqa: RUF001
                     grouped = rf"^[-+]?[1-9]\d{{0,2}}([{other}]\d{{3}}){{2,}}$"
-                    clear = _matches(cells, fraction) & ~_matches(cells, _either_way(mark))
-                    votes[mark] += int((clear | _matches(cells, grouped)).sum())
+                    clear = matches(cells, fraction) & ~matches(cells, _either_way(mark))
+                    votes[mark] += int((clear | matches(cells, grouped)).sum())
             if any(votes.values()):
                 return max(votes, key=votes.__getitem__)
         return None
@@ -200,9 +201,9 @@ class Table:
             if parsed is None:
                 parsed, doubtful[:, number] = self._parse(cells, percent)
                 if empty is not None:
-                    parsed[_matches(cells, "^-?$")] = empty
+                    parsed[matches(cells, "^-?$")] = empty
                 if unlimited:
-                    parsed[_matches(cells, f"(?i)^({'|'.join(UNLIMITED)})$")] = np.inf
+                    parsed[matches(cells, f"(?i)^({'|'.join(UNLIMITED)})$")] = np.inf
             values[:, number] = parsed
         faults = self.faults(np.isnan(values), chosen, columns, self._not_a_number)
         faults += self.faults(doubtful, chosen, columns, _two_readings)[:1]
@@ -231,18 +232,18 @@ class Table:
             cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "\u2212", "-")
         doubtful = np.zeros(len(cells), bool)
         if self._mark is None:
-            doubtful = _matches(cells, _either_way("," if self.comma_separated else ".,"))
+            doubtful = matches(cells, _either_way("," if self.comma_separated else ".,"))
         mark = self._mark or "."
-        shares = _matches(cells, "%$")
+        shares = matches(cells, "%$")
         if percent is not None and shares.any():
             cells = pc.utf8_rtrim(cells, "% ")
         gap = f"[{_other(mark)} '\u2019]"
-        grouped = _matches(cells, rf"^[-+]?[1-9]\d{{0,2}}({gap}\d{{3}})+([{mark}]\d*)?$")
+        grouped = matches(cells, rf"^[-+]?[1-9]\d{{0,2}}({gap}\d{{3}})+([{mark}]\d*)?$")
         if grouped.any():
             cells = pc.if_else(grouped, pc.replace_substring_regex(cells, gap, ""), cells)
-        foreign = _matches(cells, rf"^[^\x01]*[{_other(mark)}]")
+        foreign = matches(cells, rf"^[^\x01]*[{_other(mark)}]")
         cells = pc.utf8_ltrim(pc.replace_substring(cells, ",", "."), NATIVE)
-        valid = _matches(cells, _PLAIN) & ~foreign
+        valid = matches(cells, _PLAIN) & ~foreign
         values = np.full(len(cells), np.nan)
         values[valid] = cells.filter(valid).cast(pa.float64()).to_numpy()
         values[shares] *= percent or 1

@@ -81,6 +81,8 @@ class FastYear(YearTest):
 
     def served(self, x: np.ndarray, y: np.ndarray) -> np.ndarray | None:
         """Return a schedule without its shedding, if it then meets all constraints."""
+        if self.operation.energy @ y > self.rounding:
+            return None
         y = np.where(self.operation.energy > 0, 0.0, y)
         holds = self.operation.violation(x, y) <= self.rounding
         return y if holds and not self.unmet(x).any() else None

@@ -94,7 +94,7 @@ class Barrier:
         self._residual = self._cost - sum(self._each(lambda block: block.measure(x)))
         return Progress(
             x,
-            float(self._cost @ x + sum(block.cost @ block.y + block.offset for block in blocks)),
+            float(self._cost @ x + sum(block.objective(x) for block in blocks)),
             float(sum(np.vdot(block.slack, block.price) for block in blocks)),
             float(max(abs(block.primal_residual).max(initial=0) for block in blocks)),
             float((abs(self._residual) / self._cost_size).max(initial=0)),

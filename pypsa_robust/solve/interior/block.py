@@ -57,10 +57,13 @@ class Block:
         slopes = [sparse.vstack([b.slope[:, free], blank], format="csr") for b in bounds]
         when = np.concatenate([operation.column_snapshot, operation.row_snapshot[rows][ranged]])
 
-        # A box without an inside is a constant.
-        moves = (np.diff(slopes[0].indptr) > 0) | (np.diff(slopes[1].indptr) > 0)
-        self._kept = kept = moves | (limits[1] - limits[0] > 1e-10)
+        # In a box without an inside, a column is a constant or follows the capacities.
+        widens = np.diff((slopes[1] - slopes[0]).indptr) > 0
+        self._kept = kept = widens | (limits[1] - limits[0] > 1e-10)
         self._constants, self._count = np.where(kept, 0, limits[0]), len(cost)
+        self._tied = scaled(slopes[0], ~kept).copy()
+        self._tied.eliminate_zeros()
+        coupling = coupling[:, free] + matrix @ self._tied
         right = np.where(ends[0] == ends[1], ends[0], 0) - matrix @ self._constants
         matrix = matrix[:, kept]
         self._order = Order.of(matrix, operation.row_snapshot[rows], when[kept])
@@ -68,10 +71,12 @@ class Block:
         self._rows, self._row_count = rows[order], len(operation.row_lower)
         self._matrix, self._right = _compact(matrix[order]), right[order]
         self._transposed = _compact(self._matrix.T.tocsr())
-        self._coupling = _compact(coupling[order][:, free])
-        self.cost = np.pad(cost, (0, len(ranged)))[kept]
-        self.offset = float(cost @ self._constants[: len(cost)])
-        self._limits = np.where(np.isinf(limits), np.sign(limits) * _FAR, limits)[:, kept]
+        self._coupling = _compact(coupling[order])
+        cost = np.pad(cost, (0, len(ranged)))
+        self._cost, self._tied_cost = cost[kept], cost @ self._tied
+        self._offset = float(cost @ self._constants)
+        far = max(_FAR, 10 * abs(right).max(initial=0))
+        self._limits = np.where(np.isinf(limits), np.sign(limits) * far, limits)[:, kept]
         self._lower, self._upper = (_compact(slope[kept]) for slope in slopes)
         #: The change of both slacks per unit of each capacity.
         self._slope = sparse.vstack([-self._lower, self._upper], format="csr")
@@ -79,7 +84,7 @@ class Block:
     @property
     def size(self) -> int:
         """The number of bounds."""
-        return 2 * len(self.cost)
+        return 2 * len(self._cost)
 
     def start(self, x: np.ndarray, product: float) -> bool:
         """Start where each slack times its dual is ``product``; return False if a box is empty."""
@@ -88,7 +93,7 @@ class Block:
         if (width <= 0).any():
             return False
         depth = np.minimum(width / 2, np.where(np.diff(self._upper.indptr) > 0, np.inf, 100))
-        depth = np.minimum(depth, product / np.maximum(abs(self.cost), 1e-100))
+        depth = np.minimum(depth, product / np.maximum(abs(self._cost), 1e-100))
         self.y = np.clip(0.0, lower + depth, upper - depth)
         self.slack = np.array([self.y - lower, upper - self.y])
         self.price = product / self.slack
@@ -99,9 +104,13 @@ class Block:
         """Update the residuals. Return what this year's duals say that each capacity is worth."""
         self.primal_residual = self._right - self._matrix @ self.y - self._coupling @ x
         self.dual_residual = (
-            self.cost - self._transposed @ self.duals - self.price[0] + self.price[1]
+            self._cost - self._transposed @ self.duals - self.price[0] + self.price[1]
         )
-        return self.duals @ self._coupling + self.price.ravel() @ self._slope
+        return self.duals @ self._coupling + self.price.ravel() @ self._slope - self._tied_cost
+
+    def objective(self, x: np.ndarray) -> float:
+        """Return the cost of the schedule."""
+        return float(self._cost @ self.y + self._tied_cost @ x + self._offset)
 
     def factor(self) -> np.ndarray:
         """Factor the Newton system, and return this year's part of that of the capacities."""
@@ -168,9 +177,9 @@ class Block:
         self.duals += dual * step.duals
         self.price += dual * step.price
 
-    def schedule(self) -> np.ndarray:
+    def schedule(self, x: np.ndarray) -> np.ndarray:
         """Return the values of the operation's columns."""
-        y = self._constants.copy()
+        y = self._constants + self._tied @ x
         y[self._kept] = self.y
         return y[: self._count]
 

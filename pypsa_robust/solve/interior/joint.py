@@ -98,7 +98,7 @@ def solve_joint(
         x[free] = progress.x * unit
         return Point(
             x.clip(capacities.lower, capacities.upper),
-            [block.schedule() * unit for block in years],
+            [block.schedule(progress.x) * unit for block in years],
             [block.row_duals() * money for block in years],
             error(progress) <= 2,
         )

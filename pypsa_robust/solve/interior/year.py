@@ -14,7 +14,8 @@ from pypsa_robust.solve.interior.joint import Joint, Point, solve_joint, suits
 from pypsa_robust.solve.shedding import bands
 from pypsa_robust.solve.trial import NOISE, Minimum
 
-_GAP = 1e-8
+#: The gap that is aimed at, and that which the duals must prove for an answer to count.
+_GAP, _PROVEN = 1e-8, 1e-4
 #: The weight of the bands' prices, which differ by a few hundred, beside 1 for each MWh shed.
 _TIES = 1e-5
 #: A dispatch may shed this share more than was placed, which leaves its problem an inside.
@@ -52,12 +53,18 @@ class InteriorYear(FastYear):
         plane = None if point is None else operation.plane(cost, point.duals[0])
         if point is None or plane is None:
             return super().minimise(x, penalty)
-        served = self.served(x, point.schedules[0])
+        served, bound = self.served(x, point.schedules[0]), plane[0] + plane[1] @ x
         y = point.schedules[0] if served is None else served
+        value, offset = float(cost @ y), operation.offset if penalty else 0
+        if value - bound > _PROVEN * abs(value) + 10 * self.rounding and (
+            penalty or served is None
+        ):
+            return super().minimise(x, penalty)
         if penalty is None or served is not None:
             self._least, self._cheapest = (x.tobytes(), y), None if penalty is None else y
         return Minimum(
-            value=(plane[0] + plane[1] @ x) * worth + (operation.offset if penalty else 0),
+            value=value * worth + offset,
+            bound=bound * worth + offset,
             gradient=plane[1] * worth,
             unserved=float(operation.energy @ y),
             levels=self.stores.levels(y, self.load.load.index),

@@ -12,7 +12,7 @@ from pypsa_robust.solve.windows.year import Finding
 #: MWh in a seasonal store for each MWh that it is to supply.
 _STORED = 1.8
 #: A further MWh costs this many times as much as the average one.
-_YIELD = 2.2
+_YIELD = 1.8
 _LEAD_HOURS, _MOST_SEGMENTS = 36, 900
 
 
@@ -34,7 +34,7 @@ def grown(
     storage : numpy.ndarray
         The MWh of seasonal store that a unit of each capacity gives.
     cut : Cut or None
-        Tells what the year depends on. Without it, everything grows.
+        Tells what a needy year depends on. Without it, everything grows.
     """
     rolled, stride = found.rolled, 1.5 ** max(attempt - 1, 0)
     share, deeper = 0.01, 0.0
@@ -44,16 +44,32 @@ def grown(
         lacking = rolled.shed.sum() + rolled.loss / _STORED
         if rolled.lacks_energy and rolled.refills and storage @ x > 0:
             deeper = _STORED * lacking / (storage @ x) + 1e-3
-            # What the larger stores give must also be made, from a surplus that the year has.
-            lacking /= 4
+            # What the larger stores give must also be made, partly from a surplus that is there.
+            lacking /= 2
         share = _YIELD * lacking / found.evaluation.demand + 2e-4
-    cost, weights = abs(capacities.cost * x), 1.0 * (x < 0.999 * capacities.upper)
-    if cut is not None and attempt < 3 and (worth := -cut.gradient * x * weights).sum() > 0:
-        ratio = np.divide(worth, cost, out=np.zeros(len(x)), where=cost > 0)
-        weights = (ratio * worth.sum() / (ratio @ worth or 1)).clip(0, 2)
-    growing = max(cost @ weights / (cost.sum() or 1), 0.2)
-    factor = 1 + stride * np.maximum(share / growing * weights, deeper * (storage > 0))
-    return np.minimum(x * factor, capacities.upper)
+    cost, weights = abs(capacities.cost * x), np.ones(len(x))
+    if cut is not None and attempt < 4:
+        weights = _reliance(x, cost, cut, x < 0.99 * capacities.upper)
+    budgets = stride * share * cost.sum() * cost * weights / (cost @ weights or 1)
+    larger = np.minimum(x * (1 + stride * deeper * (storage > 0)), capacities.upper)
+    # The best sites are often full, so the others of their kind make up for them.
+    kinds = capacities.index.codes[0]
+    for members in (kinds == kind for kind in np.unique(kinds)):
+        sizes, limits = x[members], capacities.upper[members]
+        steps = np.geomspace(1e-2, 30, 200)[:, None] * stride * share * weights[members]
+        tried = np.minimum(sizes * (1 + steps), limits)
+        spent = (tried - sizes) @ abs(capacities.cost[members])
+        enough = min(np.searchsorted(spent, budgets[members].sum()), len(spent) - 1)
+        larger[members] = np.maximum(larger[members], tried[enough])
+    return larger
+
+
+def _reliance(x: np.ndarray, cost: np.ndarray, cut: Cut, free: np.ndarray) -> np.ndarray:
+    """Return the share of each capacity's cost that it earns in a cut's year, from 0 to 1."""
+    worth = np.maximum(-cut.gradient * x, 0)
+    ratio = np.divide(worth, cost, out=np.zeros(len(x)), where=cost > 0)
+    usual = (ratio * worth)[free].sum() / (worth[free].sum() or 1)
+    return np.minimum(ratio / usual, 1) if usual else np.ones(len(x))
 
 
 def stretches(failing: Mapping[str, Finding], attempt: int) -> dict[str, np.ndarray]:

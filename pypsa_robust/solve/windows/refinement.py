@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from pypsa_robust.errors import SolverError
 from pypsa_robust.options import Options
-from pypsa_robust.solve.cuts import Cut, Evaluation
+from pypsa_robust.solve.capacities import Capacities, Rows
+from pypsa_robust.solve.cuts import Evaluation
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.interior.design import Pricing, at_least, choices
 from pypsa_robust.solve.search import Optimum, Round, Search, StoppedError
@@ -26,7 +29,9 @@ _FIRST_ROWS = 600_000
 _SCOUTING_SEGMENTS, _SEGMENTS_A_YEAR = 400, 1000
 #: The gap to which segments are solved at least. What it leaves is a margin on every capacity.
 _ROUGH = 2.5e-3
-_MOST_REPAIRS, _YEARS_AT_ONCE = 12, 10
+#: A round is a setback if so many repairs do not make its design robust.
+_MOST_REPAIRS, _MOST_SETBACKS = 12, 2
+_YEARS_AT_ONCE = 10
 
 
 class Refinement:
@@ -50,9 +55,8 @@ class Refinement:
         self._gap = options.gap or (_NARROW_GAP if is_affordable(engine.rows) else _WIDE_GAP)
         self._best: float | None = None
         self._years: dict[str, Survey] = {}
-        self._order = self._labels
-        #: The last cut of each year that the segments follow from start to end.
-        self._followed: dict[str, Cut] = {}
+        self._order, self._setbacks = self._labels, 0
+        self._dearest: str | None = None
 
     def solve(self) -> Optimum:
         """Refine until the gap is closed, the segments are the snapshots, or told to stop."""
@@ -62,6 +66,7 @@ class Refinement:
         try:
             if search.centre is None:
                 search.centre = self._scout()
+                self._report(search.centre, {})
             self._years = self.engine.survey(search.centre, self._labels)
             self._order = by_need(self._years)
             if search.best is not None:
@@ -74,6 +79,8 @@ class Refinement:
             return Optimum("stopped", x, self._bound())
         if search.best is None:
             return self._without_design(search.centre)
+        if not self._is_closed() and self.options.segments is None:
+            return Optimum("stopped", search.best, self._bound())
         binding = self.engine.master(self.goal).binding_years()
         return Optimum("optimal", search.best, self._bound(), binding)
 
@@ -85,15 +92,17 @@ class Refinement:
             try:
                 search.centre = self._design(count) if count < snapshots else self._design_in_full()
             except SolverError:
-                if search.best is None:
+                if search.best is None and not self._setbacks:
                     raise
                 logger.warning("%d segments are too many to solve, so the search ends.", count)
                 return False
             search.mending = not self._out_of_time()
             self._report(search.centre, {})
-        if search.centre is None or self._is_hopeless() or not self._mend(search.centre):
+        if search.centre is None or self._is_closed() or self._is_hopeless():
             return False
-        return count < snapshots and self.options.segments is None
+        self._setbacks += not self._mend(search.centre)
+        more = count < snapshots and self.options.segments is None
+        return more and self._setbacks <= _MOST_SETBACKS and not self._is_hopeless()
 
     def _bound(self) -> float | None:
         return self.engine.lower_bound(self.goal)
@@ -113,6 +122,21 @@ class Refinement:
         if stop and not self._is_closed():
             raise StoppedError
 
+    def _allowed(self) -> Capacities:
+        """Return the capacities, without the designs that are proven to have no schedule."""
+        capacities, rows = self._capacities, self._capacities.rows
+        cuts = [cut for cut in self.engine.cuts if cut.kind == "operability"]
+        planes = np.array([[*cut.gradient, cut.constant] for cut in cuts if cut.gradient.any()])
+        if not len(planes):
+            return capacities
+        planes /= abs(planes[:, :-1]).max(axis=1, keepdims=True)
+        rows = Rows(
+            sparse.vstack([rows.matrix, sparse.csr_array(planes[:, :-1])], format="csr"),
+            np.append(rows.lower, np.full(len(planes), -np.inf)),
+            np.append(rows.upper, -planes[:, -1] - 1e-7 * self.engine.mean_load),
+        )
+        return replace(capacities, rows=rows)
+
     def _solve(
         self,
         starts: Mapping[str, np.ndarray],
@@ -122,17 +146,20 @@ class Refinement:
     ) -> np.ndarray:
         """Design on segments. The ``counted`` years stand for the operating cost of all."""
         weights = np.array([self.goal.weights[k] * (k in counted) for k in starts])
+        if self.goal.worst and counted:
+            dearest = self._dearest if self._dearest in counted else counted[0]
+            weights = np.array([float(label == dearest) for label in starts])
         weights *= sum(self.goal.weights.values()) / (weights.sum() or 1)
         sample = replace(self.goal, weights=dict(zip(starts, weights, strict=True)), worst=False)
         pricing = Pricing.of(sample, {label: self._years[label].price for label in starts})
-        capacities = self._capacities if least is None else replace(self._capacities, lower=least)
+        capacities = self._allowed() if least is None else replace(self._allowed(), lower=least)
         x = self.engine.design_on(starts, pricing, capacities, gap, self._out_of_time)
         x = None if x is None else at_least(x, capacities)
         if x is None:
             raise SolverError(
                 "The interior-point method finds no design for this large network. Look for limits "
                 "on the capacities that contradict each other, and for supply that can go nowhere. "
-                "`route: small` can tell, but is slow."
+                "With hundreds of buses, it may lack memory: ask for fewer `segments`."
             )
         return x
 
@@ -146,9 +173,8 @@ class Refinement:
         supply = bare.net_load - one.net_load
         net_load = bare.net_load - supply * (1.4 * bare.net_load.sum() / (supply.sum() or 1))
         self._years = {label: bare}
-        x = self._solve({label: thinned(energy_costs(net_load), _SCOUTING_SEGMENTS)}, [label], 2e-2)
-        self._report(x, {})
-        return x
+        starts = thinned(energy_costs(net_load), _SCOUTING_SEGMENTS)
+        return self._solve({label: starts}, [label], 2e-2)
 
     def _design(self, count: int) -> np.ndarray:
         order = self._order
@@ -158,10 +184,8 @@ class Refinement:
             # The operating cost needs easy years too.
             places = np.linspace(0, len(order) - 1, max(count // _SEGMENTS_A_YEAR, 2)).round()
             whole += [order[int(place)] for place in places]
-        whole = list(dict.fromkeys([*whole, *self.search.active]))
-        x = self._solve(plan(self._years, whole, count), whole, min(self._gap / 10, _ROUGH))
-        self._followed = {cut.year: cut for cut in self.engine.cuts if cut.year in whole}
-        return x
+        whole = list(dict.fromkeys([*whole, *self.search.active, *filter(None, [self._dearest])]))
+        return self._solve(plan(self._years, whole, count), whole, min(self._gap / 10, _ROUGH))
 
     def _design_in_full(self) -> np.ndarray:
         starts = {label: np.arange(len(year.hours)) for label, year in self._years.items()}
@@ -174,17 +198,20 @@ class Refinement:
             labels, attempt = years, 0
             while True:
                 found, tolerance = self._screen(x, labels), self.options.tolerance
-                failing = {k: v for k, v in found.items() if not v.evaluation.passes(tolerance)}
+                failing = {k: v for k, v in found.items() if not v.passes(tolerance)}
                 if not failing and labels == years:
                     break
-                if failing and attempt == _MOST_REPAIRS:
-                    return False
                 if failing:
-                    x = self.search.centre = self._repaired(x, failing, attempt)
+                    mended = self._repaired(x, failing, attempt) if attempt < _MOST_REPAIRS else x
+                    if attempt > 2 and np.allclose(mended, x, rtol=1e-9):
+                        return False
+                    x = self.search.centre = mended
                     attempt += 1
                 labels = list(failing) or years
         evaluations = {label: finding.evaluation for label, finding in found.items()}
         value = self.goal.cost(x, evaluations)
+        if self.goal.worst and any(self.engine.has_costs.values()):
+            self._dearest = max(evaluations, key=lambda label: evaluations[label].operating_cost)
         if self._best is None or value < self._best:
             self.search.best, self._best = x, value
         self._report(x, evaluations)
@@ -203,15 +230,21 @@ class Refinement:
         upper = np.where(self.engine.harmless, self._capacities.upper, x)
         capacities = replace(self._capacities, upper=upper)
         storage, wanted = self.engine.seasonal_storage(x), x
-        for label, found in failing.items():
-            cuts = (cut for cut in found.evaluation.cuts if cut.kind == "unserved")
-            cut = self._followed.get(label) or next(cuts, None)
+        # The neediest year's largest cut is about all of that year, and not just one lull.
+        cuts = [c for c in self.engine.cuts if c.year == self._order[0] and c.kind != "operability"]
+        cut = max(cuts, key=lambda cut: -cut.gradient @ x, default=None)
+        for found in failing.values():
             wanted = np.maximum(wanted, mending.grown(x, capacities, storage, found, cut, attempt))
+        if (allowed := at_least(wanted, self._allowed())) is None:
+            return x
         if starts := mending.stretches(failing, attempt):
-            solved = self._solve(starts, [], self._gap / 200, wanted)
-            wanted += (1.1 + 0.2 * attempt) * (solved - wanted)
-        larger = at_least(wanted, self._capacities)
-        return x if larger is None else larger
+            # Under a limit on several capacities together, no addition may be left to buy.
+            with suppress(SolverError):
+                solved = self._solve(starts, [], self._gap / 200, allowed)
+                if not self._out_of_time():
+                    wanted = allowed + (1.1 + 0.2 * attempt) * (solved - allowed)
+        larger = at_least(wanted, self._allowed())
+        return allowed if larger is None else larger
 
     def _without_design(self, x: np.ndarray) -> Optimum:
         """End with the last design, and say so if the tests prove that none is robust."""

@@ -26,6 +26,8 @@ _SHEDDING, _FLOW = 100.0, 1e-4
 _EMPTY, _DRY = 0.005, 0.05
 #: In a year that sheds anyway, closing the ring may add this share.
 _CLOSING_LEEWAY = 0.05
+#: Closing is tried when the laps differ by less than this many hours of the mean load.
+_NEAR_HOURS, _SPARED = 2, 0.6
 _CLOSING_WINDOWS, _MOST_IN_VAIN = 4, 40
 
 
@@ -104,6 +106,7 @@ class Rolling:
         self._ahead = max(round(_WINDOW_HOURS / year.load.hours.mean()), 1)
         self._bases: dict[int, Basis | None] = {}
         self._ceiling: np.ndarray | None = None
+        self._in_vain = 0
 
     def _start(self, window: int) -> int:
         lap, place = divmod(window, len(self._edges))
@@ -116,27 +119,53 @@ class Rolling:
         """Go round the year. Return None if some window has no schedule even with shedding."""
         y, values, count = self._y, self._values, len(self._edges)
         y[self._levels_before(0)] = values.size * np.where(values.seasonal, 1, 0.5)
-        in_vain, next_try, pause, loss = 0, count + 1, 1.0, 0.0
-        for window in range(2 * count + count // 10 + _CLOSING_WINDOWS):
-            self._ceiling = y[self._levels_before(window + 1)] if window >= count else None
-            if not self._advance(window, window):
+        window, origin, next_try, pause, loss = 0, 0, count + 1, 1.0, 0.0
+        while window < (origin or count) + count + count // 10 + _CLOSING_WINDOWS:
+            goes_on = window >= origin + count
+            self._ceiling = y[self._levels_before(window + 1)] if goes_on else None
+            if not self._advance_with_care(window, origin):
                 return None
-            # Most gaps of short sight go with one window more.
-            for sight in (2, self._sight):
-                sheds = self._shed(window, window) > self._year.rounding / count
-                reached = y[self._levels_before(window + 1)]
-                if sheds and values.fill(reached) > _EMPTY and in_vain < _MOST_IN_VAIN:
-                    self._advance(max(window + 1 - sight, 0), window)
-                    in_vain += sight > 2 and self._shed(window, window) > self._year.rounding
+            window += 1
             if self._ceiling is None:
                 continue
-            loss = (self._ceiling - reached)[values.seasonal].sum() * self._year.unit
-            if window >= next_try and loss < 2 * self._year.mean_load:
-                if self._close(window + 1 - _CLOSING_WINDOWS, window):
+            lower = (self._ceiling - y[self._levels_before(window)])[values.seasonal]
+            loss = lower.sum() * self._year.unit
+            if window > next_try and abs(loss) < _NEAR_HOURS * self._year.mean_load:
+                if self._close(window - _CLOSING_WINDOWS, window - 1):
                     return self._result(closed=True)
-                next_try, pause = window + round(pause), 1.5 * pause
+                next_try, pause = window + int(pause) - 1, 1.3 * pause
+            if window == count + count // 10 and self._start_lower(window, lower):
+                origin, next_try, pause = window, window + count + 1, 1.0
         # A ring that does not close is no pass, even if it loses nothing.
         return replace(self._result(closed=False), loss=max(loss, 1e-4 * self._year.demand))
+
+    def _advance_with_care(self, window: int, origin: int) -> bool:
+        """Solve a window. If it sheds, look again with those before it, back to ``origin``."""
+        if not self._advance(window, window):
+            return False
+        rounding = self._year.rounding / len(self._edges)
+        # Most gaps of short sight go with one window more.
+        for sight in (2, self._sight):
+            stored = self._values.fill(self._y[self._levels_before(window + 1)]) > _EMPTY
+            if self._shed(window, window) > rounding and stored and self._in_vain < _MOST_IN_VAIN:
+                self._advance(max(window + 1 - sight, origin), window)
+                self._in_vain += sight > 2 and self._shed(window, window) > rounding
+        return True
+
+    def _start_lower(self, window: int, lower: np.ndarray) -> bool:
+        """Take from the seasonal stores most of what they can spare; return whether there is any.
+
+        Laps that start too full lose less and less, but never nothing. One that starts a little
+        too low gains, and a gain is easily given away.
+        """
+        y, values = self._y, self._values
+        levels = self._levels[:, values.seasonal]
+        spare = y[levels].sum(axis=1).min() - lower.sum()
+        if spare <= 0 or not levels.size:
+            return False
+        last = self._levels_before(window)[values.seasonal]
+        y[last] *= max(1 - _SPARED * spare / y[last].sum(), 0)
+        return True
 
     def _shed(self, first: int, last: int) -> float:
         columns = self._timeline.columns(self._start(first), self._start(last + 1))
@@ -191,7 +220,7 @@ class Rolling:
         shed = np.bincount(self._when.clip(min=0), self._energy * y)
         fill = np.array([values.fill(levels) for levels in y[self._levels]])
         schedule = self._straightening.expansion @ y * self._year.unit if closed else None
-        return Rolled(schedule, shed, fill <= _DRY, closed and fill.max() > 0.995)
+        return Rolled(schedule, shed, fill <= _DRY, closed and fill.max() > 0.985)
 
 
 def _edges(hours: np.ndarray, surplus: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ _NEEDED, _SPARE = 1.2, 0.5
 #: The share of a coming surplus that is counted on to reach the short-term stores.
 _REACHING = 0.65
 #: How strongly the emptier seasonal stores are preferred.
-_BALANCING = 0.03
+_BALANCING = 0.06
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,16 @@ class Values:
         for surplus in self.surplus.take(np.arange(stop, stop + ahead), mode="wrap")[::-1].tolist():
             need = min(max(need - min(surplus, _REACHING * surplus), 0), room)
         own = np.divide(levels, self.size, out=np.ones(len(levels)), where=self.size > 0)
-        behind = np.log((self.fill(levels) + 0.03) / (own.clip(min=0) + 0.03))
+        behind = _odds(np.array(self.fill(levels))) - _odds(own)
         mark = self.size * need / (room or 1)
         return (
             np.where(self.seasonal, self.size if ceiling is None else ceiling, mark),
             np.where(self.seasonal, 1 + _BALANCING * behind, _NEEDED),
             np.where(self.seasonal, -0.01, _SPARE),
         )
+
+
+def _odds(fill: np.ndarray) -> np.ndarray:
+    """Stretch a share near its ends, where a store that is out of step is soon useless."""
+    fill = fill.clip(0, 1)
+    return np.log((fill + 0.03) / (1.03 - fill))

@@ -44,6 +44,11 @@ class Finding:
     rolled: Rolled | None = None
     gaps: pd.DataFrame | None = None
 
+    def passes(self, tolerance: float) -> bool:
+        """Return whether a complete schedule sheds at most this share of the demand."""
+        is_open = self.rolled is not None and self.rolled.loss > 0
+        return not is_open and self.evaluation.passes(tolerance)
+
 
 class WindowedYear(InteriorYear):
     """Looks for a schedule in windows, and at the whole year only where that is cheap or needed.

@@ -16,7 +16,7 @@ from pypsa_robust.inputs.series.dates import read_dates
 from pypsa_robust.inputs.tables import Table
 from pypsa_robust.inputs.tables.formats import read_grid
 from pypsa_robust.inputs.tables.grid import NATIVE, SAMPLE_ROWS, is_date, is_number
-from pypsa_robust.inputs.tables.table import UNLIMITED
+from pypsa_robust.inputs.tables.table import UNLIMITED, matches
 from pypsa_robust.scenario.names import fold
 from pypsa_robust.scenario.sources import Reading
 from pypsa_robust.years.csv_folder.schema import Attribute
@@ -40,7 +40,7 @@ def open_table(path: Path, is_header: Callable[[str], object]) -> Table:
     word is a bus, and an asset may be called "total" or "wind (MW)".
     """
     grid = read_grid(path, Reading())
-    filled = np.array([_matches(cells, "(?s).") for cells in grid.columns])
+    filled = np.array([matches(cells, "(?s).") for cells in grid.columns])
     used, rows = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
     if not len(rows):
         raise InputError(f"{path}: is empty. Export it again.")
@@ -84,10 +84,6 @@ def open_table(path: Path, is_header: Callable[[str], object]) -> Table:
     )
 
 
-def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
-    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
-
-
 def texts(table: Table, column: int) -> list[str]:
     """Return a column's cells, with the spaces inside them as they are."""
     return pc.utf8_ltrim(table.columns[column], NATIVE).to_pylist()
@@ -116,10 +112,10 @@ def numbers(
     for column, about in wanted.items():
         cells = table.columns[column]
         gaps = "(?i)^(nan)?$" if about.has_gaps else "^$" if blanks else r"\b\B"
-        missing = _matches(cells, gaps)
-        endless = _matches(cells, f"(?i)^[-+]?({'|'.join(UNLIMITED)})$")
+        missing = matches(cells, gaps)
+        endless = matches(cells, f"(?i)^[-+]?({'|'.join(UNLIMITED)})$")
         if missing.any() or endless.any():
-            signs = np.where(_matches(cells, "^-"), -np.inf, np.inf)
+            signs = np.where(matches(cells, "^-"), -np.inf, np.inf)
             special[column] = missing | endless, np.where(missing, np.nan, signs)
             cells = pc.if_else(missing | endless, pa.scalar("0", cells.type), cells)
         columns[column] = cells

@@ -1,9 +1,11 @@
+import numpy as np
 import pytest
 
 import pypsa_robust as pr
 from pypsa_robust.solve.windows import year as windows
 from tests.systems import (
     mixed_system,
+    one_bus,
     optimum,
     plain_unserved,
     regional_system,
@@ -58,6 +60,48 @@ def test_the_route_serves_a_network_with_operating_costs_and_a_co2_cap(modular):
     assert modular or summary["gap"] <= 0.01
     operating = optimum(with_design(years["y0"], result.network))
     assert result.tables["years"]["operating_cost"].iloc[0] == pytest.approx(operating, rel=1e-6)
+
+
+def test_a_stop_after_the_first_step_proves_nothing():
+    years = regional_system(0, years=1, steps=48)
+    summary = pr.robustify(years, segments=10, max_iterations=1).summary
+    assert summary["status"] != "infeasible"
+    assert (summary["stopped"], summary["iterations"]) == ("max_iterations", 1)
+
+
+@pytest.mark.parametrize("must_run", [False, True])
+def test_a_minimum_load_that_only_fits_the_averages_is_ruled_out(must_run, monkeypatch):
+    monkeypatch.setattr("pypsa_robust.solve.windows.refinement._FIRST_ROWS", 4)
+    n = one_bus(np.resize([10, 100, 60], 30), peaker=np.ones(30), nuclear=np.ones(30))
+    n.generators.loc["nuclear", ["p_min_pu", "capital_cost"]] = 1 if must_run else 0.5, 0.4
+    n.generators.loc["nuclear", "marginal_cost"] = 1e-3
+    summary, cheapest = pr.robustify({"a": n}, route="large").summary, optimum(n)
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"] <= 1.0102 * cheapest
+
+
+@pytest.mark.slow
+def test_mending_keeps_a_limit_on_several_capacities_together(monkeypatch):
+    monkeypatch.setattr("pypsa_robust.solve.windows.refinement._FIRST_ROWS", 1200)
+
+    def limit(n, snapshots):
+        grid = n.model["Link-p_nom"].sel(name=["ab grid", "bc grid"])
+        n.model.add_constraints(grid.sum() <= 30, name="grid")
+
+    summary = pr.robustify(regional_system(4), route="large", extra_functionality=limit).summary
+    assert summary["status"] == "robust"
+    assert summary["capacities"]["grid"] == pytest.approx(30, rel=0.05)
+    assert summary["capacities"]["grid"] <= 30 + 1e-6
+
+
+@pytest.mark.slow
+def test_the_worst_years_cost_is_bounded_from_both_sides():
+    years = mixed_system(3, years=2)
+    cheapest = pr.robustify(years, objective="worst").summary["total_annual_cost"]
+    summary = pr.robustify(years, objective="worst", route="large").summary
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"] * (1 + 1e-6)
+    assert summary["gap"] <= 0.01 or summary["stopped"] == "stalled"
 
 
 def test_potentials_that_are_too_small_are_proven_so():
