@@ -11,7 +11,10 @@ pytest.importorskip("gurobipy", reason="needs the extra `gurobi`")
 
 @pytest.mark.parametrize(
     ("years", "year_solver"),
-    [(lambda: hydrogen_system(1), "highs"), (lambda: mixed_system(3, 2, 12), "gurobi")],
+    [
+        (lambda: hydrogen_system(1), "highs"),
+        pytest.param(lambda: mixed_system(3, 2, 12), "gurobi", marks=pytest.mark.slow),
+    ],
 )
 def test_the_callback_reaches_the_optimum_that_highs_does(years, year_solver):
     years = years()

@@ -52,7 +52,10 @@ class _Step:
 
 
 class Barrier:
-    """Minimise ``cost @ x`` plus the blocks' costs, from blocks that have been started at ``x``."""
+    """Minimise ``cost @ x`` plus the blocks' costs, from blocks that have been started at ``x``.
+
+    The limits on the capacities, if there are any, are the last block.
+    """
 
     def __init__(
         self, blocks: Sequence[Block], cost: np.ndarray, x: np.ndarray, executor: Executor
@@ -69,12 +72,14 @@ class Barrier:
 
     def iterate(self) -> Iterator[Progress]:
         """Yield before each step. It ends by itself only when rounding stops all progress."""
-        stalls = 0
+        stalls, count = 0, len(self._x)
         for _ in range(_MOST_ITERATIONS):
             progress = self._measure()
             yield progress
             try:
-                system = np.sum(self._each(Block.factor), axis=0)
+                *others, last = self._blocks
+                system = sum(self._executor.map(Block.factor, others), np.zeros((count, count)))
+                system += last.factor(system.diagonal())
                 self._system = DenseFactor(system, system.diagonal())
             except np.linalg.LinAlgError:
                 return

@@ -112,8 +112,11 @@ class Block:
         """Return the cost of the schedule."""
         return float(self._cost @ self.y + self._tied_cost @ x + self._offset)
 
-    def factor(self) -> np.ndarray:
-        """Factor the Newton system, and return this year's part of that of the capacities."""
+    def factor(self, firmness: np.ndarray | None = None) -> np.ndarray:
+        """Factor the Newton system, and return this year's part of that of the capacities.
+
+        ``firmness`` is the diagonal of the other years' parts.
+        """
         # Two factors at once would double the memory.
         vars(self).pop("_normal", None)
         self._stiffness = stiffness = self.price / self.slack
@@ -125,8 +128,15 @@ class Block:
         self._follow = scaled(self._lower, stiffness[0] * weights) + scaled(
             self._upper, stiffness[1] * weights
         )
+        # An equation between capacities alone has no pivot. It gets one that makes it far firmer
+        # than they are, and iterative refinement makes up for the rest.
+        give = 1e-7 * (np.diff(self._matrix.indptr) == 0)
+        if firmness is not None and give.any():
+            held = self._coupling.power(-2.0) @ firmness
+            give /= np.where(held > 0, held, 1)
         self._normal = Normal(
-            self._matrix @ scaled(self._transposed, weights),
+            self._matrix @ scaled(self._transposed, weights)
+            + sparse.diags_array(give, format="csr"),
             self._coupling + self._matrix @ self._follow,
             self._order,
         )

@@ -92,9 +92,6 @@ class Normal:
         lone, border = order.lone, order.border
         self._core = core = matrix.shape[0] - lone - border
         self._lone = lone
-        # An empty row has nothing to pivot on.
-        diagonal = matrix.diagonal()
-        matrix = matrix + sparse.diags_array(np.where(diagonal > 0, 0, 1e-12), format="csr")
         self._pivots, self._lone_coupling = matrix.diagonal()[:lone], coupling[:lone]
         gram = np.zeros((coupling.shape[1],) * 2)
         self._transfer = scaled(matrix[:lone][:, lone:], 1 / self._pivots).T.tocsr()

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -78,7 +79,11 @@ class Refinement:
             x = search.centre if search.best is None else search.best
             return Optimum("stopped", x, self._bound())
         if search.best is None:
-            return self._without_design(search.centre)
+            self._try_ample(search.centre)
+            status: Literal["infeasible", "stopped"] = (
+                "infeasible" if self._is_hopeless() else "stopped"
+            )
+            return Optimum(status, search.centre, self._bound())
         if not self._is_closed() and self.options.segments is None:
             return Optimum("stopped", search.best, self._bound())
         binding = self.engine.master(self.goal).binding_years()
@@ -201,6 +206,10 @@ class Refinement:
                 failing = {k: v for k, v in found.items() if not v.passes(tolerance)}
                 if not failing and labels == years:
                     break
+                if failing and attempt == 4:
+                    self._try_ample(x)
+                if failing and self._is_hopeless():
+                    return False
                 if failing:
                     mended = self._repaired(x, failing, attempt) if attempt < _MOST_REPAIRS else x
                     if attempt > 2 and np.allclose(mended, x, rtol=1e-9):
@@ -246,11 +255,10 @@ class Refinement:
         larger = at_least(wanted, self._allowed())
         return allowed if larger is None else larger
 
-    def _without_design(self, x: np.ndarray) -> Optimum:
-        """End with the last design, and say so if the tests prove that none is robust."""
+    def _try_ample(self, x: np.ndarray) -> None:
+        """Test a design that is as large as allowed. If even that fails, its cuts rule out all."""
         capacities = self._capacities
-        more = np.maximum(10 * x, self.engine.mean_load * ~capacities.integer)
+        more = np.maximum(100 * x, 10 * self.engine.mean_load * ~capacities.integer)
         ample = at_least(np.where(self.engine.harmless, more, x), capacities)
         if ample is not None and not self._is_hopeless():
-            self.engine.evaluate(ample, self._order[:2])
-        return Optimum("infeasible" if self._is_hopeless() else "stopped", x, self._bound())
+            self.engine.evaluate(ample, [*self.search.active, self._order[0]][:1])

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 import pypsa_robust as pr
+from pypsa_robust.solve.capacities import Rows
 from pypsa_robust.solve.fast import engine
 from pypsa_robust.solve.interior.band import Band
 from pypsa_robust.solve.interior.joint import solve_joint
@@ -26,6 +29,15 @@ def test_the_method_reaches_the_optimum_that_highs_finds(regional):
     point, cost = solve_joint(regional.joint(), 1e-8), regional.capacities.cost
     assert point.converged
     assert cost @ point.x == pytest.approx(cost @ regional.x, rel=1e-7)
+
+
+def test_an_equation_between_capacities_holds(regional):
+    joint, capacities = regional.joint(), regional.capacities
+    row = sparse.csr_array(([1.0, -2.0], ([0, 0], [0, 1])), shape=(1, len(capacities)))
+    tied = replace(joint, capacities=replace(capacities, rows=Rows(row, np.zeros(1), np.zeros(1))))
+    x, expected = solve_joint(tied, 1e-8).x, solve_whole(tied, "highs").x
+    assert x[0] == pytest.approx(2 * x[1], rel=1e-8)
+    assert capacities.cost @ x == pytest.approx(capacities.cost @ expected, rel=1e-7)
 
 
 def test_a_time_limit_returns_a_point_that_is_not_called_converged(regional):
@@ -84,7 +96,7 @@ def test_the_interior_test_agrees_with_the_simplex(regional, share):
     "make",
     [
         lambda: regional_system(1, years=2, steps=48),
-        lambda: mixed_system(1, years=2),
+        pytest.param(lambda: mixed_system(1, years=2), marks=pytest.mark.slow),
         pytest.param(lambda: mixed_system(2, modular=True), marks=pytest.mark.slow),
     ],
 )

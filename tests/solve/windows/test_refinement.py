@@ -38,6 +38,7 @@ def test_few_segments_give_a_robust_design_and_a_bound_on_either_side_of_the_opt
     assert (tmp_path / "report.html").is_file()
 
 
+@pytest.mark.slow
 def test_more_time_closes_the_gap_also_after_a_stop(years, cheapest, monkeypatch, tmp_path):
     monkeypatch.setattr("pypsa_robust.solve.windows.refinement._FIRST_ROWS", 1200)
     options = {"route": "large", "gap": 1e-3, "out": tmp_path}
@@ -50,7 +51,8 @@ def test_more_time_closes_the_gap_also_after_a_stop(years, cheapest, monkeypatch
     assert summary["lower_bound"] <= cheapest <= summary["total_annual_cost"]
 
 
-@pytest.mark.parametrize("modular", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("modular", [False, True])
 def test_the_route_serves_a_network_with_operating_costs_and_a_co2_cap(modular):
     years = mixed_system(3, years=2, modular=modular)
     result, cheapest = pr.robustify(years, route="large"), optimum(stochastic(years))
@@ -69,7 +71,7 @@ def test_a_stop_after_the_first_step_proves_nothing():
     assert (summary["stopped"], summary["iterations"]) == ("max_iterations", 1)
 
 
-@pytest.mark.parametrize("must_run", [False, True])
+@pytest.mark.parametrize("must_run", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_minimum_load_that_only_fits_the_averages_is_ruled_out(must_run, monkeypatch):
     monkeypatch.setattr("pypsa_robust.solve.windows.refinement._FIRST_ROWS", 4)
     n = one_bus(np.resize([10, 100, 60], 30), peaker=np.ones(30), nuclear=np.ones(30))
