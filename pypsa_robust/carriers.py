@@ -5,6 +5,8 @@ STORES = ("battery", "H2 Store")
 CONVERTERS = ("H2 Electrolysis", "H2 turbine")
 CORRIDORS = ("DC", "H2 pipeline")
 TECHNOLOGIES = (*GENERATORS, *STORES, *CONVERTERS, *CORRIDORS)
+#: Matches the carriers by which a user's own network may mean hydrogen.
+HYDROGEN = r"(?i)h2|hydrogen"
 
 COLOURS = {
     "onwind": "#2a6fbb",

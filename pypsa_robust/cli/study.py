@@ -14,7 +14,6 @@ app = typer.Typer(help="Ask what if. Each study writes a table and a plot.", no_
 Out = Annotated[
     Path | None, typer.Option(help="The folder to write to. Default: results/NAME-studies.")
 ]
-_BY_CARRIER = ["carrier", "unit", "capacity", "capital_cost"]
 
 
 def _numbers(option: str, text: str | None, kind: type = float, separator: str = ",") -> list[Any]:
@@ -42,33 +41,15 @@ def _study(study: str, context: typer.Context, *before: Any, **own: Any) -> None
     out = out or Path("results", f"{name}-studies")
     with live_progress(quiet=False, first="Solving"):
         import pypsa_robust as pr
-        from pypsa_robust.results.csv import write_table
-        from pypsa_robust.results.folder import claimed, replacing
+        from pypsa_robust.results.folder import claimed
+        from pypsa_robust.studies.output import overview, save_study
 
         with claimed(out):
             table = getattr(pr, study)(*before, source, **keywords)
-            with replacing(out) as staging:
-                write_table(table, staging / f"{study}.csv")
-                figure = getattr(pr.plots, study)(table)
-                figure.write_html(staging / f"{study}.html", config={"displayModeBar": False})
-    if study == "alternatives":
-        table = table[table["target"] == table["carrier"]].drop(columns="carrier")
-    elif study == "cross_test":
-        table = (
-            table.groupby("design_year", sort=False)
-            .agg(
-                total_annual_cost=("total_annual_cost", "first"),
-                years_passing=("passes", "sum"),
-                worst_unserved_mwh=("unserved_mwh", "max"),
-            )
-            .reset_index()
-        )
-    else:
-        table = table.drop(columns=[*_BY_CARRIER, "design_years"], errors="ignore")
-        table = table[~table.astype(str).duplicated()]
+            save_study(study, table, out)
     console = plain_console()
     console.print(
-        table.to_string(
+        overview(study, table).to_string(
             index=False,
             na_rep="-",
             float_format=lambda v: f"{v:,.0f}" if abs(v) >= 1e3 else f"{v:.4g}",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 import pypsa
 
+from pypsa_robust.carriers import HYDROGEN
 from pypsa_robust.errors import InputError
 from pypsa_robust.solve.shedding import own_shedding
 from pypsa_robust.years.problems import active_assets
@@ -13,7 +14,7 @@ from pypsa_robust.years.problems import active_assets
 Carriers = str | Collection[str] | None
 
 ELECTRIC = ("AC", "DC", "electricity", "low voltage")
-_HYDROGEN, _BATTERY = r"(?i)h2|hydrogen", r"(?i)batter"
+_BATTERY = r"(?i)batter"
 STORES = ("Store", "StorageUnit")
 
 
@@ -54,7 +55,7 @@ class Roles:
     @classmethod
     def of(cls, n: pypsa.Network, backup: Carriers = None, storage: Carriers = None) -> "Roles":
         """Find the roles from the carriers named, and otherwise as `Balance` describes."""
-        buses = _demand_buses(n)
+        buses = demand_buses(n)
         links, generators, units = (active(n, c) for c in ("Link", "Generator", "StorageUnit"))
         delivers = links[list(outputs(n))].isin(list(buses)).any(axis=1)
         suppliers = {
@@ -71,7 +72,7 @@ class Roles:
             raise InputError(problems)
 
         if storage is None:
-            long_term = {c: t.index[_looks_like(n, t, "bus", _HYDROGEN)] for c, t in stores.items()}
+            long_term = {c: t.index[_looks_like(n, t, "bus", HYDROGEN)] for c, t in stores.items()}
         else:
             long_term = _of_carriers(stores, storage)
         if backup is None:
@@ -113,7 +114,8 @@ class Roles:
             )
 
 
-def _demand_buses(n: pypsa.Network) -> pd.Index:
+def demand_buses(n: pypsa.Network) -> pd.Index:
+    """Return the buses of the carrier with the most demand. All kinds of electricity are one."""
     loads, carriers = active(n, "Load"), n.buses["carrier"]
     if loads.empty:
         raise InputError("The network has no Load, so there is no demand to balance. Add one.")

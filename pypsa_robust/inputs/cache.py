@@ -7,7 +7,6 @@ import json
 import logging
 import os
 import threading
-import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pypsa_robust.drafts import DRAFT_SUFFIX, draft_of
 from pypsa_robust.inputs.folders import cache_folder
 
 logger = logging.getLogger(__name__)
@@ -101,20 +101,15 @@ def _write(dataset: xr.Dataset, path: Path, stamp: str) -> None:
         for name, values in stored.data_vars.items()
     }
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.part")
-    try:
-        with NETCDF_LOCK:
-            stored.to_netcdf(draft, engine="netcdf4", encoding=encoding)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with draft_of(path) as draft, NETCDF_LOCK:
+        stored.to_netcdf(draft, engine="netcdf4", encoding=encoding)
     _prune(path.parent)
 
 
 def _prune(folder: Path) -> None:
     # Another process may be pruning too.
     with contextlib.suppress(FileNotFoundError):
-        entries = [entry for entry in os.scandir(folder) if entry.name.endswith((".nc", ".part"))]
+        entries = [e for e in os.scandir(folder) if e.name.endswith((".nc", DRAFT_SUFFIX))]
         total = 0
         for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
             total += entry.stat().st_size

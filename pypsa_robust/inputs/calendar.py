@@ -11,6 +11,7 @@ from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.fields import time_zone
 
 HOURS = 8760
+MINUTES_A_DAY = 1440
 _DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
 
 

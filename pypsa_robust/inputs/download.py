@@ -15,8 +15,7 @@ import requests
 
 from pypsa_robust.bundled import bundled
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.inputs.study import YEARS, on_disk
-from pypsa_robust.scenario import format_years
+from pypsa_robust.inputs.study import YEARS, on_disk, require_covered
 
 logger = logging.getLogger(__name__)
 
@@ -29,11 +28,7 @@ _FIRST_PAUSE_SECONDS = 1.0
 def manifest(years: Iterable[str] | None = None) -> dict[str, str]:
     """Return the SHA-256 of each file that some weather years, or all, need."""
     wanted = {str(year) for year in (YEARS if years is None else years)}
-    if outside := [year for year in wanted if int(year) not in YEARS]:
-        raise InputError(
-            f"--years: the study's data covers {format_years(YEARS)}, and not "
-            f"{format_years(outside)}. Choose years within it."
-        )
+    require_covered(map(int, wanted), "--years")
     files = {}
     for line in (bundled("data") / "study.sha256").read_text("utf-8").splitlines():
         checksum, name = line.split(maxsplit=1)

@@ -61,6 +61,15 @@ SHAPES = "Shapefiles/DENUTS2.shp"
 _OWN_CALENDAR = YearCalendar(dropped_day="december-31")
 
 
+def require_covered(years: Iterable[int], key: str) -> None:
+    """Raise InputError, naming this key, unless the data holds all these years."""
+    if outside := [year for year in years if year not in YEARS]:
+        raise InputError(
+            f"{key}: the study's data covers {format_years(YEARS)}, and not "
+            f"{format_years(outside)}. Choose years within it."
+        )
+
+
 def on_disk(path: Path) -> Path:
     """Return a file of the data set as it is stored: plain, or else gzipped."""
     zipped = path.with_name(f"{path.name}.gz")
@@ -160,11 +169,7 @@ class Study:
         self, carrier: str, years: Sequence[int], regions: Sequence[str]
     ) -> np.ndarray:
         needed = self._calendar_years(years)
-        if outside := [year for year in needed if year not in YEARS]:
-            raise InputError(
-                f"years: the study's data covers {format_years(YEARS)}, and not "
-                f"{format_years(outside)}. Choose years within it."
-            )
+        require_covered(needed, "years")
         self._require(file for year in needed for file in self._weather_files(year))
         values = np.empty((len(needed), HOURS, len(regions)))
         problems = Problems()

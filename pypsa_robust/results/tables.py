@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.carriers import STORES
-from pypsa_robust.constraints.roles import ELECTRIC, active
+from pypsa_robust.constraints.roles import ELECTRIC, active, demand_buses
 from pypsa_robust.methods.run import Step, Tested
 from pypsa_robust.solve.capacities import NOMINAL, Capacities
 from pypsa_robust.solve.engine import Dispatch
@@ -191,9 +191,7 @@ def _balance(dispatch: Dispatch, window: slice) -> pd.DataFrame:
         * -n.loads["sign"]
         * n.loads["active"].astype(bool)
     )
-    main = load.sum().groupby(n.loads["bus"].map(n.buses["carrier"])).sum().idxmax()
-    buses = n.buses.index[n.buses["carrier"] == main]
-    flows = []
+    buses, flows = demand_buses(n), []
     for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
         static, dynamic = n.c[component].static, n.c[component].dynamic
         carrier = static["carrier"].where(static["carrier"] != "", static.index)

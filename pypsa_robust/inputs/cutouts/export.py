@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pypsa_robust.drafts import draft_of
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.cutouts.convert import Cutouts
@@ -48,11 +49,11 @@ def write_series(series: dict[str, xr.DataArray], scenario: Scenario, folder: Pa
             [f"{region}{unit}" for region in values["region"].data],
         )
         path = folder / f"atlite-{name.replace(' ', '-')}.csv"
-        draft = path.with_suffix(".part")
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            table.to_csv(draft, date_format="%Y-%m-%d %H:%M")
-            paths.append(draft.replace(path))
+            with draft_of(path) as draft:
+                table.to_csv(draft, date_format="%Y-%m-%d %H:%M")
+            paths.append(path)
         except OSError as error:
             raise InputError(
                 f"{path}: cannot be written ({error.strerror}). Choose another folder with --out."

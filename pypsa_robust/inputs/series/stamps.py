@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.inputs.calendar import YearCalendar
+from pypsa_robust.inputs.calendar import MINUTES_A_DAY, YearCalendar
 from pypsa_robust.inputs.problems import Problems
 from pypsa_robust.inputs.series.dates import Clock, read_dates
 from pypsa_robust.inputs.tables import Table
@@ -28,7 +28,6 @@ TIME_NAMES = (
 )
 _TIME_OF_DAY = ("time", "uhrzeit", "zeit", "start", "anfang", "von", "hour", "stunde")
 _OTHER_TIMES = {*TIME_NAMES, *_TIME_OF_DAY, "end", "ende", "bis", "year", "month", "day", "jahr"}
-_DAY = 1440
 _SPREADSHEET_EPOCH_DAYS = 25569
 
 
@@ -134,7 +133,9 @@ def _read_clock(table: Table, columns: list[int], files: SeriesFiles) -> Clock |
         if numbers.min() < 10_000:
             return None
         if numbers.max() < 100_000:
-            clock = Clock(np.rint((numbers - _SPREADSHEET_EPOCH_DAYS) * _DAY).astype(np.int64))
+            clock = Clock(
+                np.rint((numbers - _SPREADSHEET_EPOCH_DAYS) * MINUTES_A_DAY).astype(np.int64)
+            )
         elif numbers.min() > 1e7 and numbers.max() < 1e8:
             clock = read_dates(table, column, pc.utf8_ltrim(cells, NATIVE), None)
         else:
@@ -146,7 +147,7 @@ def _read_clock(table: Table, columns: list[int], files: SeriesFiles) -> Clock |
                 )
             return Clock((seconds // 60).astype(np.int64), np.zeros(len(table), np.int64))
     beside = [c for c in columns[1:] if column_key(table.names[c]) in _TIME_OF_DAY]
-    if beside and not (clock.minutes % _DAY).any():
+    if beside and not (clock.minutes % MINUTES_A_DAY).any():
         clock.minutes = clock.minutes + _time_of_day(table, beside[0])
     return clock
 
@@ -226,7 +227,7 @@ def _step(table: Table, column: int, starts: np.ndarray) -> int:
     gaps = np.diff(starts)
     lengths, counts = np.unique(gaps[gaps > 0], return_counts=True)
     step = int(lengths[counts.argmax()]) if counts.size else 60
-    if step > 360 or _DAY % step:
+    if step > 360 or MINUTES_A_DAY % step:
         raise InputError(
             f"{table.where(None, column)}: the times are {step / 60:g} hours apart. Give a value "
             "for every hour, quarter of an hour or up to six hours, each with its time of day."
@@ -250,10 +251,10 @@ def _counted(
         )
     if year is None:
         year = 2000 if days == 366 else 2001
-    step = days * _DAY // len(rows)
+    step = days * MINUTES_A_DAY // len(rows)
     minutes = step * np.arange(len(rows))
     if days == 365 and isleap(year) and calendar.dropped_day == "february-29":
-        minutes[minutes >= 59 * _DAY] += _DAY
+        minutes[minutes >= 59 * MINUTES_A_DAY] += MINUTES_A_DAY
     offsets = np.full(len(rows), YearCalendar(zone).utc_offset_minutes)
     starts = np.datetime64(f"{year:04}-01-01", "m").astype(np.int64) + minutes - offsets
     return Stamps(rows, starts, np.full(len(rows), step), offsets, f"no dates, {zone}")

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_robust.inputs.calendar import HOURS, YearCalendar
+from pypsa_robust.inputs.calendar import HOURS, MINUTES_A_DAY, YearCalendar
 from pypsa_robust.inputs.problems import Problems
 from pypsa_robust.inputs.series.stamps import Stamps
 from pypsa_robust.inputs.tables.table import SHOWN
 from pypsa_robust.scenario import format_years
 
-_DAY = 1440
 _CLOCK_CHANGE = " If these are local times with clock changes, set the file's timezone."
 
 
@@ -60,7 +59,7 @@ class Timeline:
     @property
     def is_one_year(self) -> bool:
         """Whether the rows span no more than a year."""
-        return bool(self.ends[-1] - self.starts[0] <= 367 * _DAY)
+        return bool(self.ends[-1] - self.starts[0] <= 367 * MINUTES_A_DAY)
 
     def years(self, calendar: YearCalendar) -> list[int]:
         """Return the years that the rows are meant to cover, be they complete or not."""
@@ -70,7 +69,7 @@ class Timeline:
             1970 + (months - calendar.first_month + 1) // 12, return_inverse=True
         )
         # A few hours that spill into the next year do not make it one of the data's years.
-        years = years[np.bincount(place, self.ends - self.starts) > _DAY]
+        years = years[np.bincount(place, self.ends - self.starts) > MINUTES_A_DAY]
         if calendar.first_month == 1:
             return years.tolist()
         # Whole calendar years leave half a July-to-June year at each end, which is no fault.
@@ -142,7 +141,7 @@ class Timeline:
     ) -> list[str]:
         problems, absent = [], []
         for year, moments, before in gaps:
-            if len(moments) * grain >= HOURS * 60 - _DAY:
+            if len(moments) * grain >= HOURS * 60 - MINUTES_A_DAY:
                 absent.append(year)
                 continue
             rows, firsts, counts = np.unique(before, return_index=True, return_counts=True)

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_robust.carriers import TECHNOLOGIES
+from pypsa_robust.carriers import HYDROGEN, TECHNOLOGIES
 from pypsa_robust.results.charts import style
 from pypsa_robust.results.charts.style import Chart, numbers, text
 from pypsa_robust.results.charts.subject import Subject
 from pypsa_robust.results.wording import power_unit, quantity
 
-_HYDROGEN = re.compile(r"\bh2\b|hydrogen", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: One for each year that is picked out. Colours are kept for carriers.
 _MARKS = (
@@ -107,7 +106,7 @@ def main_store(subject: Subject) -> str | None:
     """Return the hydrogen store's carrier, or else that of the store that holds most."""
     fullest = subject.tables["levels"].groupby("carrier")["level_mwh"].max()
     used = list(fullest[fullest > 1e-3].sort_values(ascending=False).index)
-    return next(filter(_HYDROGEN.search, used), used[0] if used else None)
+    return next(filter(re.compile(HYDROGEN).search, used), used[0] if used else None)
 
 
 def storage_levels(subject: Subject, carrier: str | None) -> Chart | None:

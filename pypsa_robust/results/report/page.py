@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import uuid
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from pypsa_robust.drafts import draft_of
 from pypsa_robust.results import wording
 from pypsa_robust.results.charts import convergence, geography, operation, shortfalls, technologies
 from pypsa_robust.results.charts.style import Chart
@@ -26,12 +26,8 @@ logger = logging.getLogger(__name__)
 def write_report(result: "Result", path: Path) -> None:
     """Write the report. An earlier file is replaced entirely or not at all."""
     page = render(result)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with draft_of(path) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 def render(result: "Result") -> str:

@@ -93,12 +93,9 @@ class FastEngine(Engine):
         return found.x
 
     def read_schedule(self, label: str, x: np.ndarray, reduced: np.ndarray) -> Dispatch:
-        """See `Engine.read_schedule`."""
-        program, reduction = self.program(label)
-        return self.assign(label, program, x, reduction.expand(program.split.operation, x, reduced))
-
-    def assign(self, label: str, program: Program, x: np.ndarray, y: np.ndarray) -> Dispatch:
         """Let PyPSA read a schedule, as it would a solver's answer."""
+        program, reduction = self.program(label)
+        y = reduction.expand(program.split.operation, x, reduced)
         solved, layout = program.network, program.split.layout
         count = len(layout.operation_labels)
         primal = np.full(max(v.range[1] for _, v in solved.model.variables.items()), np.nan)

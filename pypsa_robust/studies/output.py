@@ -1,0 +1,33 @@
+"""A study's table as files, and shortened to one row a design."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from pypsa_robust import plots
+from pypsa_robust.results.csv import write_table
+from pypsa_robust.results.folder import replacing
+
+_DETAILS = ["carrier", "unit", "capacity", "capital_cost", "design_years"]
+
+
+def save_study(study: str, table: pd.DataFrame, folder: Path) -> None:
+    """Write the table and its plot, named after the study's function."""
+    with replacing(folder) as staging:
+        write_table(table, staging / f"{study}.csv")
+        figure = getattr(plots, study)(table)
+        figure.write_html(staging / f"{study}.html", config={"displayModeBar": False})
+
+
+def overview(study: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Return one row for each design in a study's table."""
+    if study == "alternatives":
+        return table[table["target"] == table["carrier"]].drop(columns="carrier")
+    if study == "cross_test":
+        return table.groupby("design_year", sort=False, as_index=False).agg(
+            total_annual_cost=("total_annual_cost", "first"),
+            years_passing=("passes", "sum"),
+            worst_unserved_mwh=("unserved_mwh", "max"),
+        )
+    table = table.drop(columns=_DETAILS, errors="ignore")
+    return table[~table.astype(str).duplicated()]
