@@ -28,7 +28,10 @@ _EMPTY, _DRY = 0.005, 0.05
 _CLOSING_LEEWAY = 0.05
 #: Closing is tried when the laps differ by less than this many hours of the mean load.
 _NEAR_HOURS, _SPARED = 2, 0.6
-_CLOSING_WINDOWS, _MOST_IN_VAIN = 4, 40
+_CLOSING_WINDOWS = 4
+#: Where a window sheds, so many are solved again as one, ending with it. Long looks are slow, so
+#: each length is given up once it has left a gap this often.
+_LOOKS = {2: 200, 6: 40, 20: 3}
 
 
 @dataclass(frozen=True)
@@ -67,15 +70,9 @@ class Rolled:
 
 
 class Rolling:
-    """The windows of one design in one year.
+    """The windows of one design in one year."""
 
-    Parameters
-    ----------
-    sight : int
-        Where a window sheds, this many are solved again as one, ending with it.
-    """
-
-    def __init__(self, year: FastYear, x: np.ndarray, sight: int) -> None:
+    def __init__(self, year: FastYear, x: np.ndarray) -> None:
         self._year, self._solve = year, SOLVERS[year.solver]
         operation, whole = year.operation, (year.stores.columns >= 0).all(axis=0)
         levels = year.stores.columns[:, whole]
@@ -102,11 +99,11 @@ class Rolling:
         self._weather = np.tanh(np.hstack([net / (2 * net.std(axis=0) + 1e-9), total]), dtype="f4")
         self._library: Library = year.aids.get("library", Library()).copy()
         self._edges = _edges(year.load.hours, surplus)
-        self._sight = min(sight, len(self._edges) // 2)
+        self._sight = min(max(_LOOKS), len(self._edges) // 2)
         self._ahead = max(round(_WINDOW_HOURS / year.load.hours.mean()), 1)
         self._bases: dict[int, Basis | None] = {}
         self._ceiling: np.ndarray | None = None
-        self._in_vain = 0
+        self._looks_left = dict(_LOOKS)
 
     def _start(self, window: int) -> int:
         lap, place = divmod(window, len(self._edges))
@@ -144,12 +141,17 @@ class Rolling:
         if not self._advance(window, window):
             return False
         rounding = self._year.rounding / len(self._edges)
-        # Most gaps of short sight go with one window more.
-        for sight in (2, self._sight):
-            stored = self._values.fill(self._y[self._levels_before(window + 1)]) > _EMPTY
-            if self._shed(window, window) > rounding and stored and self._in_vain < _MOST_IN_VAIN:
-                self._advance(max(window + 1 - sight, origin), window)
-                self._in_vain += sight > 2 and self._shed(window, window) > rounding
+        new = self._shed(window, window)
+        if new <= rounding or self._values.fill(self._y[self._levels_before(window + 1)]) <= _EMPTY:
+            return True
+        # A look may only move the gap to an earlier window, so all that it can reach count.
+        earliest = max(window + 1 - self._sight, origin)
+        older = self._shed(earliest, window) - new
+        for look in [look for look, left in self._looks_left.items() if left]:
+            self._advance(max(window + 1 - look, earliest), window)
+            if self._shed(earliest, window) <= older + rounding:
+                break
+            self._looks_left[look] -= 1
         return True
 
     def _start_lower(self, window: int, lower: np.ndarray) -> bool:

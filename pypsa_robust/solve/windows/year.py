@@ -13,8 +13,6 @@ from pypsa_robust.solve.interior.year import InteriorYear
 from pypsa_robust.solve.windows.plan import Survey, around, energy_costs, thinned
 from pypsa_robust.solve.windows.rolling import Rolled, Rolling
 
-#: Where a window sheds, the look goes back three days at first, and then ten.
-_SHORT_SIGHT, _LONG_SIGHT = 6, 20
 #: Up to this many rows, the whole year at once takes under a minute or so.
 _AFFORDABLE_ROWS = 400_000
 _FEWEST_SNAPSHOTS, _PROOF_SEGMENTS, _LEAD_HOURS = 24, 600, 72
@@ -67,7 +65,7 @@ class WindowedYear(InteriorYear):
 
     def screen(self, x: np.ndarray) -> Finding:
         """Look for a schedule that serves all demand, and give up when that becomes slow."""
-        found = None if self.price else self._in_windows(x, _SHORT_SIGHT)
+        found = None if self.price else self._in_windows(x)
         affordable = is_affordable(len(self.operation.row_lower))
         if found is None or (found.rolled is not None and affordable):
             return self._whole(x)
@@ -76,23 +74,19 @@ class WindowedYear(InteriorYear):
     def decide(self, x: np.ndarray, tolerance: float) -> Finding:
         """Return a complete schedule that passes, or one that fails and a proof that all do."""
         found = self.screen(x)
-        for sight in (_LONG_SIGHT, None):
-            if found.rolled is None or found.evaluation.cuts:
+        if found.rolled is None or found.evaluation.cuts:
+            return found
+        if found.schedule is not None:
+            if found.evaluation.passes(tolerance):
                 return found
-            if found.schedule is not None:
-                if found.evaluation.passes(tolerance):
-                    return found
-                cut = self._proof(x, found.rolled)
-                if cut is not None and cut.at(x) > tolerance * self.demand:
-                    return replace(found, evaluation=replace(found.evaluation, cuts=(cut,)))
-            if sight is None or found.rolled.lacks_energy:
-                break
-            found = self._in_windows(x, sight) or found
+            cut = self._proof(x, found.rolled)
+            if cut is not None and cut.at(x) > tolerance * self.demand:
+                return replace(found, evaluation=replace(found.evaluation, cuts=(cut,)))
         return self._whole(x)
 
-    def _in_windows(self, x: np.ndarray, sight: int) -> Finding | None:
+    def _in_windows(self, x: np.ndarray) -> Finding | None:
         suits = len(self.load.hours) >= _FEWEST_SNAPSHOTS and not self.unmet(x).any()
-        rolled = Rolling(self, x, sight).run() if suits else None
+        rolled = Rolling(self, x).run() if suits else None
         if rolled is None:
             return None
         y = rolled.schedule

@@ -17,7 +17,7 @@ def unaffordable(monkeypatch):
 
 def test_a_pass_is_a_complete_schedule_with_each_store_cyclic(regional):
     template, year, x = regional.template, regional.year(), 1.2 * regional.x
-    schedule = Rolling(year, x, 6).run().schedule
+    schedule = Rolling(year, x).run().schedule
     full = template.program.split.operation
     y = template.reduction.expand(full, x, schedule)
     assert full.violation(x, y) < 1e-6
@@ -66,3 +66,19 @@ def test_a_gap_that_only_short_sight_causes_is_not_called_real(make_case, unaffo
     x, year = 1.05 * case.x, case.year(WindowedYear)
     assert year.screen(x).evaluation.unserved > 1
     assert year.decide(x, 1e-8).evaluation.unserved == 0
+
+
+def test_a_gap_that_a_second_look_moves_to_the_window_before_gets_a_third(make_case):
+    hour = np.arange(480)
+    n = one_bus(np.zeros(480), wind=np.where(hour == 393, 1, 1e-3))
+    n.generators["p_nom_max"] = 100.0
+    n.add("Bus", ["sink", "town"])
+    is_open = 1.0 * ((hour < 393) | (hour > 405))
+    n.add("Link", "one way", bus0="bus", bus1="sink", p_nom=10, efficiency=3, p_max_pu=is_open)
+    n.add("Store", "sink", bus="sink", carrier="a", e_nom=1e3, e_cyclic=True, standing_loss=0.01)
+    n.add("Store", "own", bus="bus", carrier="a", e_nom=200, e_cyclic=True)
+    # The earlier load is the dearer one to serve, so that is where two windows together shed.
+    n.add("Link", "feed", bus0="bus", bus1="town", p_nom=100, efficiency=1 - (hour == 393) / 2)
+    n.add("Load", "town", bus="town", p_set=40.0 * (hour == 393) + 25.0 * (hour == 405))
+    rolled = Rolling(make_case(n).year(), np.array([100.0])).run()
+    assert rolled.shed.sum() == pytest.approx(0, abs=1e-6)
