@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 import xarray as xr
+from linopy.matrices import MatrixAccessor
 from scipy import sparse
 
 from pypsa_robust.errors import InputError
@@ -71,16 +72,16 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
     and the simplex method handles bounds at almost no cost. ``order`` is the order of the
     capacities in other years, which this one must follow.
     """
-    model = n.model
-    _require_linear(model)
-    m = model.matrices
+    # linopy builds the matrices anew each time that they are asked for.
+    model, m = n.model, n.model.matrices
+    _require_linear(model, m)
     matrix = sparse.csr_array(m.A)
     if not (np.isfinite(matrix.data).all() and np.isfinite(m.c).all()) or np.isnan(m.b).any():
         raise InputError("The network holds NaN or infinite costs or factors. Fill them in.")
     row_lower = np.where(m.sense == "<", -np.inf, m.b)
     row_upper = np.where(m.sense == ">", np.inf, m.b)
     column_snapshot, column_kind = _places(model.variables, m.vlabels, n.snapshots)
-    shared = _shared_columns(model, matrix, column_snapshot)
+    shared = _shared_columns(model, m.vlabels, matrix, column_snapshot)
     if (m.vtypes[~shared] != "C").any():
         labels = m.vlabels[~shared & (m.vtypes != "C")]
         names = {name for name, v in model.variables.items() if np.isin(v.labels, labels).any()}
@@ -89,11 +90,12 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
             "prove nothing. Make them continuous."
         )
 
-    index, first = _ordered(model, np.flatnonzero(shared), order)
-    own, coupling = matrix[:, ~shared], matrix[:, first]
+    index, first = _ordered(named_labels(model, m.vlabels[shared]), np.flatnonzero(shared), order)
+    own, coupling, cost = matrix[:, ~shared], matrix[:, first], m.c / model.objective.scaling
     entries = np.diff(own.indptr)
     capacities = _capacities(
-        model,
+        m,
+        cost,
         index,
         first,
         Rows(coupling[entries == 0], row_lower[entries == 0], row_upper[entries == 0]),
@@ -136,7 +138,7 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
         row_upper=row_upper[keep],
         lower=lower.extended(np.zeros(count)),
         upper=upper.extended(demand.limit.to_numpy().ravel()),
-        cost=np.concatenate([m.c[~shared] / model.objective.scaling, np.zeros(count)]),
+        cost=np.concatenate([cost[~shared], np.zeros(count)]),
         energy=np.concatenate([np.zeros(len(labels)), demand.hours[shed_snapshot]]),
         column_snapshot=np.concatenate([column_snapshot[~shared], shed_snapshot]).astype(np.int32),
         row_snapshot=row_snapshot,
@@ -146,8 +148,7 @@ def split_model(n: pypsa.Network, demand: Demand, order: pd.MultiIndex | None = 
     return Split(capacities, operation, layout, demand)
 
 
-def _require_linear(model: linopy.Model) -> None:
-    m = model.matrices
+def _require_linear(model: linopy.Model, m: MatrixAccessor) -> None:
     problems = {
         "a quadratic objective": model.is_quadratic,
         "an objective to maximise": model.objective.sense != "min",
@@ -185,10 +186,9 @@ def _places(
 
 
 def _shared_columns(
-    model: linopy.Model, matrix: sparse.csr_array, column_snapshot: np.ndarray
+    model: linopy.Model, labels: np.ndarray, matrix: sparse.csr_array, column_snapshot: np.ndarray
 ) -> np.ndarray:
     """Mark the capacities, and a user's own variables that meet nothing but capacities."""
-    labels = model.matrices.vlabels
     nominal = np.zeros(len(labels), dtype=bool)
     for name in _CAPACITY_VARIABLES.intersection(model.variables):
         start, end = model.variables[name].range
@@ -211,10 +211,9 @@ def named_labels(model: linopy.Model, labels: np.ndarray) -> pd.MultiIndex:
 
 
 def _ordered(
-    model: linopy.Model, columns: np.ndarray, order: pd.MultiIndex | None
+    index: pd.MultiIndex, columns: np.ndarray, order: pd.MultiIndex | None
 ) -> tuple[pd.MultiIndex, np.ndarray]:
-    """Name the shared columns, and put them in the given order."""
-    index = named_labels(model, model.matrices.vlabels[columns])
+    """Return the shared columns' names and positions in the given order."""
     if order is None or order.equals(index):
         return index, columns
     if odd := set(index).symmetric_difference(order):
@@ -226,9 +225,8 @@ def _ordered(
 
 
 def _capacities(
-    model: linopy.Model, index: pd.MultiIndex, shared: np.ndarray, rows: Rows
+    m: MatrixAccessor, cost: np.ndarray, index: pd.MultiIndex, shared: np.ndarray, rows: Rows
 ) -> Capacities:
-    m = model.matrices
     lower, upper = m.lb[shared].copy(), m.ub[shared].copy()
     single = np.diff(rows.matrix.indptr) == 1
     block = rows.matrix[single]
@@ -237,7 +235,7 @@ def _capacities(
     np.minimum.at(upper, block.indices, np.maximum(*ends))
     return Capacities(
         index=index,
-        cost=m.c[shared] / model.objective.scaling,
+        cost=cost[shared],
         lower=lower,
         upper=upper,
         integer=m.vtypes[shared] != "C",
