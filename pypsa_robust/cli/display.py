@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pypsa_robust.results.wording import findings, listed, money, quantity, verdict
+from pypsa_robust.results.wording import findings, listed, money, quantity, verdict, without_traces
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -79,10 +79,10 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     table = Table("Technology", box=box.SIMPLE_HEAD)
     for name in designs:
         table.add_column(name, justify="right")
-    for carrier, unit in summary["capacity_units"].items():
-        table.add_row(
-            carrier, *(quantity(d["capacities"][carrier], unit) for d in designs.values())
-        )
+    units = summary["capacity_units"]
+    built = [without_traces(design["capacities"], units) for design in designs.values()]
+    for carrier, unit in units.items():
+        table.add_row(carrier, *(quantity(sizes[carrier], unit) for sizes in built))
     table.add_row(
         "Annual cost", *(money(d["total_annual_cost"]) for d in designs.values()), style="bold"
     )

@@ -39,6 +39,18 @@ def quantity(value: float, unit: str) -> str:
     return f"{value / size:,.1f} {name}"
 
 
+def without_traces(sizes: Mapping[str, float], units: Mapping[str, str]) -> dict[str, float]:
+    """Return capacities by carrier, with 0 for what a solver leaves of one that it does not build.
+
+    That is under a kW, or under both a MW and a millionth of the largest in the same unit.
+    """
+    shown = {}
+    for carrier, size in sizes.items():
+        largest = max(other for key, other in sizes.items() if units[key] == units[carrier])
+        shown[carrier] = 0.0 if abs(size) < max(1e-3, min(1e-6 * largest, 1.0)) else size
+    return shown
+
+
 def share(part: float) -> str:
     """Return a share in percent, never rounded down to nothing."""
     return "under 0.01%" if 0 < part < 1e-4 else f"{part:.2%}"
@@ -69,7 +81,8 @@ def verdict(summary: Mapping[str, Any]) -> str:
     """Return one sentence that says whether the design is robust."""
     count, failing = len(summary["unserved_mwh"]), summary["failing_years"]
     if summary["status"] == "robust":
-        years = f"all {_years(count)}" if count > 1 else "the one weather year tested"
+        few = {1: "the one weather year tested", 2: "both weather years"}
+        years = few.get(count, f"all {_years(count)}")
         return f"Robust: the design serves all demand in {years}."
     if summary["status"] == "infeasible":
         return (

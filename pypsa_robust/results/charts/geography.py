@@ -15,6 +15,8 @@ from pypsa_robust.results.wording import quantity
 
 _BRANCHES = ("Line", "Link", "Transformer", "Process")
 _WIDEST = 9
+#: Corridors below this share of the largest are left out.
+_FAINTEST = 1e-3
 _MOST_NAMES = 12
 #: A bus at 0, 0 that is farther than this from all others only has PyPSA's default coordinates.
 _NEAR_ORIGIN = 10
@@ -66,10 +68,13 @@ def network_map(subject: Subject) -> Chart | None:
         showlegend=True,
         hoverdistance=30,
         annotations=tags if len(tags) <= _MOST_NAMES else [],
-        xaxis=style.axis("Longitude (°E)" if in_degrees else "x", zeroline=False),
+        xaxis=style.axis(
+            "Longitude (°E)" if in_degrees else "x", zeroline=False, constrain="domain"
+        ),
         yaxis=style.axis(
             "Latitude (°N)" if in_degrees else "y",
             zeroline=False,
+            constrain="domain",
             scaleanchor="x",
             scaleratio=stretch,
         ),
@@ -110,6 +115,7 @@ def _located(subject: Subject, places: pd.Series) -> pd.DataFrame:
 def _corridors(subject: Subject, assets: pd.DataFrame) -> Iterator[dict[str, Any]]:
     routes = [tuple(sorted(pair)) for pair in zip(assets["start"], assets["end"], strict=True)]
     sums = assets.assign(route=routes).groupby(["carrier", "route"], sort=False)["capacity"].sum()
+    sums = sums[sums >= _FAINTEST * sums.max()]
     carriers = list(sums.index.unique("carrier"))
     middles = []
     for k, carrier in enumerate(carriers):

@@ -7,7 +7,7 @@ import pandas as pd
 from pypsa_robust.results.charts import style
 from pypsa_robust.results.charts.style import Chart, numbers, text
 from pypsa_robust.results.charts.subject import Subject
-from pypsa_robust.results.wording import money, money_unit, power_unit, quantity
+from pypsa_robust.results.wording import money, money_unit, power_unit, quantity, without_traces
 
 #: Stores share an axis only if the smallest is at least this share of the largest.
 _COMPARABLE = 0.02
@@ -36,9 +36,9 @@ def operating_costs(subject: Subject) -> pd.Series:
 
 def sizes(subject: Subject) -> pd.DataFrame:
     """Return the MW or MWh by carrier and design."""
-    found = {design: subject.figures_of(design)["capacities"] for design in subject.designs}
-    # A solver leaves traces of a technology that it does not build.
-    return pd.DataFrame(found, dtype=float).round(3)
+    units = subject.summary["capacity_units"]
+    found = {k: without_traces(subject.figures_of(k)["capacities"], units) for k in subject.designs}
+    return pd.DataFrame(found, dtype=float)
 
 
 def costs(subject: Subject) -> Chart | None:
