@@ -11,7 +11,7 @@ from pypsa_robust.solve.capacities import Capacities
 from pypsa_robust.solve.cuts import Cut
 from pypsa_robust.solve.goal import Goal
 
-_TOLERANCE = 1e-9
+_TOLERANCE, _FAINTEST = 1e-9, 2e-11
 #: Proposals keep this far inside each cut, so that rounding cannot bring a design back.
 MARGIN = 2e-8
 #: Stands in for "no limit" while the cuts do not yet bound the master, in scaled units.
@@ -63,7 +63,7 @@ class Master:
         self._bases: dict[str, Basis | None] = {}
 
     def row(self, cut: Cut) -> tuple[np.ndarray, float] | None:
-        """Return a cut as ``coefficients @ columns <= limit``, or None if the goal ignores it."""
+        """Return a cut as ``coefficients @ columns <= limit``, or None if it is of no use."""
         goal = self.goal
         if cut.year not in goal.weights or (cut.kind == "cost" and goal.counts != "cost"):
             return None
@@ -79,7 +79,11 @@ class Master:
             # An error in this row is an error in the cost, so it is not scaled away entirely.
             size = max(self.unit, size / 1e3)
         size = size or abs(limit) or 1.0
-        return coefficients / size, limit / size
+        row = coefficients / size
+        if cut.kind == goal.counts and self.unit / size < _FAINTEST:
+            return None
+        # A solver would drop the faintest coefficients, and the cut might then rule out too much.
+        return np.where(abs(row) < _FAINTEST, -_FAINTEST * (row < 0), row), limit / size
 
     def add(self, cut: Cut) -> None:
         """Add a cut, unless the goal ignores it."""

@@ -54,6 +54,7 @@ def load(problem: Problem, options: Mapping[str, Any] | None = None) -> _Highs:
     precision = {
         "primal_feasibility_tolerance": problem.tolerance,
         "mip_feasibility_tolerance": problem.tolerance,
+        "small_matrix_value": min(problem.tolerance / 100, 1e-9),
         "mip_rel_gap": 1e-9,
         "mip_abs_gap": 0.0,
     }

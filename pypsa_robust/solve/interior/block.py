@@ -64,6 +64,12 @@ class Block:
         self._tied = scaled(slopes[0], ~kept).copy()
         self._tied.eliminate_zeros()
         coupling = coupling[:, free] + matrix @ self._tied
+        # Nor need a row that nothing moves have an inside. Its dual would grow without end.
+        own = matrix[ranged][:, : len(cost)]
+        moved = (abs(own) @ kept[: len(cost)] > 0) | (np.diff(coupling[ranged].indptr) > 0)
+        idle = len(cost) + np.flatnonzero(~moved)
+        activity = own[~moved] @ self._constants[: len(cost)]
+        kept[idle], self._constants[idle] = False, activity.clip(*limits[:, idle])
         right = np.where(ends[0] == ends[1], ends[0], 0) - matrix @ self._constants
         matrix = matrix[:, kept]
         self._order = Order.of(matrix, operation.row_snapshot[rows], when[kept])

@@ -103,7 +103,9 @@ def solve_joint(
             error(progress) <= 2,
         )
 
-    with ThreadPoolExecutor(available_cores(), "pypsa-robust") as executor:
+    # An overflow only ends the method, which notices it by itself.
+    threads = ThreadPoolExecutor(available_cores(), "pypsa-robust", np.seterr, ("ignore",))
+    with threads as executor, np.errstate(all="ignore"):
         for ampleness in _AMPLENESS:
             x = _start(capacities, free, money, unit, ampleness)
             product = 10 * (price / money) @ x / sum(block.size for block in blocks)

@@ -12,7 +12,14 @@ from pypsa_robust.solve.interior.joint import solve_joint
 from pypsa_robust.solve.interior.segments import Merged, merging_costs
 from pypsa_robust.solve.interior.whole import solve_whole
 from pypsa_robust.solve.interior.year import InteriorYear
-from tests.systems import hydrogen_system, mixed_system, optimum, regional_system, stochastic
+from tests.systems import (
+    hydrogen_system,
+    mixed_system,
+    one_bus,
+    optimum,
+    regional_system,
+    stochastic,
+)
 
 
 @pytest.mark.parametrize("width", [0, 3, 30])
@@ -109,3 +116,11 @@ def test_exact_by_leaps_equals_pypsas_stochastic_optimum(make, monkeypatch):
     assert summary["lower_bound"] <= expected * (1 + 1e-9)
     assert summary["total_annual_cost"] == pytest.approx(expected, rel=2e-6)
     assert summary["iterations"] < 10 or "y2" in years
+
+
+def test_a_plant_of_size_zero_with_ramp_limits_gets_a_cut_of_usable_size(make_case):
+    n = one_bus(np.resize([10.0, 100, 60], 30), wind=np.ones(30), gas=np.ones(30))
+    n.generators.loc["gas", ["ramp_limit_up", "ramp_limit_down"]] = 0.5
+    found = make_case(n).year(InteriorYear).evaluate(np.array([50.0, 0.0]))
+    assert found.unserved == pytest.approx(600)
+    assert found.cuts[0].gradient == pytest.approx([-20, -20], rel=1e-3)

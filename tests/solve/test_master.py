@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+from pypsa_robust.solve.cuts import Cut
+from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.master import Master
+from tests.systems import one_bus
+
+
+@pytest.mark.parametrize("steepness", [1e6, 1e10, 1e13])
+def test_a_cut_with_one_vast_coefficient_keeps_every_design_that_meets_it(make_case, steepness):
+    n = one_bus(np.ones(2), wind=np.ones(2), gas=np.ones(2))
+    capacities = make_case(n).capacities
+    master = Master(capacities, Goal({"a": 1.0}, capacities.cost, fixed={1: 0.0}), 1.0, "highs")
+    master.add(Cut("a", "unserved", 1e5, np.array([-1.0, -steepness])))
+    assert 0 < master.relax().x[0] <= 1e5 * (1 + 1e-9)
