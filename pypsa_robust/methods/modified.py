@@ -14,6 +14,7 @@ from pypsa_robust.methods.weather import Weather, overlap, sizes
 from pypsa_robust.solve.backends.gurobi import LicenceError
 from pypsa_robust.solve.capacities import NOMINAL
 from pypsa_robust.solve.capex import capex
+from pypsa_robust.solve.cuts import operability_planes
 from pypsa_robust.solve.lazy import lazy_capex
 from pypsa_robust.solve.plain import capacity_labels
 from pypsa_robust.solve.search import Optimum
@@ -114,12 +115,11 @@ class ModifiedYear:
     def _exclude_inoperable(self, n: pypsa.Network) -> None:
         """Add the cuts against designs that no shedding can operate: those have no gap to use."""
         engine = self._run.engine
-        if cuts := [cut for cut in engine.cuts if cut.kind == "operability"]:
-            rows = np.array([[*cut.gradient, cut.constant] for cut in cuts])
-            rows /= -abs(rows[:, :-1]).max(axis=1, initial=1e-12, keepdims=True)
-            table = with_constant(pd.DataFrame(index=range(len(rows))), rows[:, -1])
+        gradients, constants = operability_planes(engine.cuts, len(engine.capacities))
+        if len(constants):
+            table = with_constant(pd.DataFrame(index=range(len(constants))), -constants)
             labels = capacity_labels(n.model, engine.capacities.index)
-            add_rows(n, "Robust-operability", table, (labels, rows[:, :-1]))
+            add_rows(n, "Robust-operability", table, (labels, -gradients))
 
 
 def add_demand(n: pypsa.Network, power: pd.DataFrame) -> None:

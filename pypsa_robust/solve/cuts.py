@@ -1,5 +1,6 @@
 """What a test of one design in one year tells about all other designs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -33,6 +34,17 @@ class Cut:
     def at(self, x: np.ndarray) -> float:
         """Return the least that the function can be at a design."""
         return float(self.constant + self.gradient @ x)
+
+
+def operability_planes(cuts: Iterable[Cut], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows ``gradients @ x + constants <= 0`` that every operable design meets.
+
+    Each is scaled to a largest coefficient of 1. ``count`` is the number of capacities.
+    """
+    rows = [[*cut.gradient, cut.constant] for cut in cuts if cut.kind == "operability"]
+    planes = np.array(rows).reshape(-1, count + 1)
+    planes /= abs(planes[:, :-1]).max(axis=1, initial=1e-12, keepdims=True)
+    return planes[:, :-1], planes[:, -1]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from pypsa_robust.solve.fast.year import FastYear
 from pypsa_robust.solve.interior.design import Pricing, optimise
 from pypsa_robust.solve.interior.joint import Joint
 from pypsa_robust.solve.interior.segments import Merged
+from pypsa_robust.solve.interior.whole import solve_whole
 from pypsa_robust.solve.windows.plan import Survey
 from pypsa_robust.solve.windows.year import Finding, WindowedYear, is_affordable
 
@@ -22,6 +23,8 @@ from pypsa_robust.solve.windows.year import Finding, WindowedYear, is_affordable
 _MOST_BYTES = 3e9
 #: The years whose schedules may be on their way at once.
 _BATCH = 50
+#: Up to this size, HiGHS's far slower interior-point method gets what ours cannot solve.
+_MOST_ROWS_FOR_HIGHS = 200_000
 
 
 class LargeEngine(FastEngine):
@@ -141,9 +144,11 @@ class LargeEngine(FastEngine):
             merged[label] = Merged.of(year.operation, first)
         operations = [part.operation for part in merged.values()]
         costs = [pricing[label].cost(part.operation) for label, part in merged.items()]
-        point = optimise(
-            Joint(operations, costs, capacities, year.unit), gap, self.solver, out_of_time
-        )
+        joint = Joint(operations, costs, capacities, year.unit)
+        point = optimise(joint, gap, self.solver, out_of_time)
+        rows = sum(len(operation.row_lower) for operation in operations)
+        if point is None and rows <= _MOST_ROWS_FOR_HIGHS and not out_of_time():
+            point = solve_whole(joint, "highs")
         if point is None:
             return None
         for (label, part), duals in zip(merged.items(), point.duals, strict=True):

@@ -12,7 +12,7 @@ from scipy import sparse
 from pypsa_robust.errors import SolverError
 from pypsa_robust.options import Options
 from pypsa_robust.solve.capacities import Capacities, Rows
-from pypsa_robust.solve.cuts import Evaluation
+from pypsa_robust.solve.cuts import Evaluation, operability_planes
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.interior.design import Pricing, at_least, choices
 from pypsa_robust.solve.search import Optimum, Round, Search, StoppedError
@@ -130,15 +130,12 @@ class Refinement:
     def _allowed(self) -> Capacities:
         """Return the capacities, without the designs that are proven to have no schedule."""
         capacities, rows = self._capacities, self._capacities.rows
-        cuts = [cut for cut in self.engine.cuts if cut.kind == "operability"]
-        planes = np.array([[*cut.gradient, cut.constant] for cut in cuts if cut.gradient.any()])
-        if not len(planes):
-            return capacities
-        planes /= abs(planes[:, :-1]).max(axis=1, keepdims=True)
+        gradients, constants = operability_planes(self.engine.cuts, len(capacities))
+        steer = gradients.any(axis=1)
         rows = Rows(
-            sparse.vstack([rows.matrix, sparse.csr_array(planes[:, :-1])], format="csr"),
-            np.append(rows.lower, np.full(len(planes), -np.inf)),
-            np.append(rows.upper, -planes[:, -1] - 1e-7 * self.engine.mean_load),
+            sparse.vstack([rows.matrix, sparse.csr_array(gradients[steer])], format="csr"),
+            np.append(rows.lower, np.full(steer.sum(), -np.inf)),
+            np.append(rows.upper, -constants[steer] - 1e-7 * self.engine.mean_load),
         )
         return replace(capacities, rows=rows)
 

@@ -56,7 +56,7 @@ class WindowedYear(InteriorYear):
 
     @property
     def kept(self) -> bool:
-        """See `YearTest.kept`."""
+        """Whether the year is small enough to keep, and so to solve whole at will."""
         return is_affordable(len(self.operation.row_lower))
 
     def survey(self, x: np.ndarray) -> Survey:
@@ -66,8 +66,7 @@ class WindowedYear(InteriorYear):
     def screen(self, x: np.ndarray) -> Finding:
         """Look for a schedule that serves all demand, and give up when that becomes slow."""
         found = None if self.price else self._in_windows(x)
-        affordable = is_affordable(len(self.operation.row_lower))
-        if found is None or (found.rolled is not None and affordable):
+        if found is None or (found.rolled is not None and self.kept):
             return self._whole(x)
         return found
 

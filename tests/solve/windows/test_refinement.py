@@ -106,6 +106,14 @@ def test_the_worst_years_cost_is_bounded_from_both_sides():
     assert summary["gap"] <= 0.01 or summary["stopped"] == "stalled"
 
 
+def test_highs_takes_over_where_our_interior_point_method_finds_no_design(monkeypatch):
+    monkeypatch.setattr("pypsa_robust.solve.interior.design.solve_joint", lambda *_: None)
+    n = one_bus(np.resize([10, 100, 60], 30), peaker=np.ones(30))
+    summary = pr.robustify({"a": n}, route="large").summary
+    assert summary["status"] == "robust"
+    assert summary["total_annual_cost"] == pytest.approx(optimum(n), rel=0.01)
+
+
 def test_potentials_that_are_too_small_are_proven_so():
     years = regional_system(0, years=1, steps=48)
     years["2001"].generators["p_nom_max"] = 50.0
