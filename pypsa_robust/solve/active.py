@@ -24,8 +24,7 @@ def years_to_add(
     ``scale`` makes the capacities comparable.
     """
     others = {label: found for label, found in evaluations.items() if label not in active}
-    excess = {label: goal.excess(label, found) for label, found in others.items()}
-    failing = sorted((k for k in others if excess[k] > tolerance), key=lambda k: -excess[k])
+    failing = [label for label, found in others.items() if goal.excess(label, found) > tolerance]
     costly = [label for label, found in others.items() if goal.yearly(found) != 0]
     if goal.worst:
         yearly = {label: goal.yearly(found) for label, found in evaluations.items()}
@@ -33,11 +32,11 @@ def years_to_add(
         costly = [dearest] if dearest in others else []
     elif goal.counts == "cost":
         costly = [label for label, found in others.items() if found.has_costs]
-    return list(dict.fromkeys([*_unlike(failing, evaluations, scale), *costly]))
+    return list(dict.fromkeys([*worst_failures(goal, evaluations, failing, scale), *costly]))
 
 
-def _unlike(
-    failing: list[str], evaluations: Mapping[str, Evaluation], scale: np.ndarray
+def worst_failures(
+    goal: Goal, evaluations: Mapping[str, Evaluation], failing: list[str], scale: np.ndarray
 ) -> list[str]:
     """Pick the worst failures whose cuts point in different directions.
 
@@ -45,7 +44,7 @@ def _unlike(
     only the first kind.
     """
     picked: dict[str, np.ndarray] = {}
-    for label in failing:
+    for label in sorted(failing, key=lambda k: -goal.excess(k, evaluations[k])):
         gradient = (
             next(cut for cut in evaluations[label].cuts if cut.kind != "cost").gradient * scale
         )

@@ -12,6 +12,7 @@ from pypsa_robust.solve.backends import gurobi
 from pypsa_robust.solve.cuts import Evaluation
 from pypsa_robust.solve.engine import Engine
 from pypsa_robust.solve.goal import Goal
+from pypsa_robust.solve.leaps import Leaps
 from pypsa_robust.solve.master import MARGIN, Master, Relaxed
 from pypsa_robust.solve.search import Optimum, Round, Search, StoppedError
 from pypsa_robust.solve.trial import NOISE
@@ -89,7 +90,16 @@ class Benders:
         if not found or self._robust is None or self.bound is None:
             return Optimum("infeasible", None, callback_cuts=callback_cuts)
         bound = min(self.bound, self._robust.value)
-        return Optimum("optimal", self._robust.x, bound, self.master.binding_years(), callback_cuts)
+        x = self._robust.x
+        return Optimum("optimal", x, bound, self._binding_years(x), callback_cuts)
+
+    def _binding_years(self, x: np.ndarray) -> list[str]:
+        binding = self.master.binding_years()
+        # A leap gives a year with operating costs one cut for both its cost and its demand.
+        if self._landing is not None:
+            unclear = [k for k in self.search.held or self.active if k not in binding]
+            binding += self.engine.on_edge(x, [k for k in unclear if self.engine.has_costs[k]])
+        return [label for label in self.goal.weights if label in binding]
 
     def _uses_callback(self) -> bool:
         few = len(self.engine.capacities) <= _MOST_FOR_CALLBACK
@@ -98,10 +108,8 @@ class Benders:
     def _stabilised(self, gap: float) -> bool:
         """Close the gap; return False if no design is left."""
         while (relaxed := self._relaxed()) is not None:
-            if relaxed.proven and self.master.bounds_all(self.engine.has_costs):
-                self.bound = relaxed.value
             best = self._incumbent
-            if best is not None and best.value - relaxed.value <= gap * self._size(best.value):
+            if best is not None and self._is_within(gap, relaxed):
                 if not relaxed.proven:
                     raise InputError(
                         "The cost has no lower limit: some asset earns more than it costs. Give it "
@@ -130,12 +138,29 @@ class Benders:
                 self.active += binding
                 self._incumbent = self._robust
             self._leapt = list(self.active)
-            x = self.engine.leap(self.goal, self.active, self._gap / 4, self._out_of_time)
-            self._take_cuts()
-            if x is not None:
+            aims = self._gap, self._aim, self.master.scale
+            asks = self._out_of_time, self._is_closed
+            for x in Leaps(self.engine, self.goal, self.search, *aims, *asks).designs(self.active):
                 self._landing = x
                 self._try(x)
-        return self.master.relax()
+        return self._relax()
+
+    def _relax(self) -> Relaxed | None:
+        """Solve the master with all cuts so far, and note the bound that it proves."""
+        self._take_cuts()
+        relaxed = self.master.relax()
+        if relaxed is not None and relaxed.proven and self.master.bounds_all(self.engine.has_costs):
+            self.bound = relaxed.value
+        return relaxed
+
+    def _is_closed(self) -> bool:
+        """Return whether the cuts leave no design, or none much better than the incumbent."""
+        relaxed = self._relax()
+        return relaxed is None or self._is_within(self._gap, relaxed)
+
+    def _is_within(self, gap: float, relaxed: Relaxed) -> bool:
+        best = self._incumbent
+        return best is not None and best.value - relaxed.value <= gap * self._size(best.value)
 
     def _candidate(self, relaxed: Relaxed) -> np.ndarray:
         centre, best = self.search.centre, self._incumbent

@@ -16,8 +16,10 @@ from pypsa_robust.solve.fast.split import Split
 from pypsa_robust.solve.goal import Goal
 from pypsa_robust.solve.master import Master
 from pypsa_robust.solve.pool import Pool, ThreadPool
-from pypsa_robust.solve.trial import YearTest
+from pypsa_robust.solve.trial import NOISE, YearTest
 from pypsa_robust.years import WeatherYears
+
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,11 @@ class Engine(ABC):
         All that the tests so far have proven.
     has_costs : dict
         For each year that has been tested, whether it has operating costs.
+    years_a_leap : int
+        The most years that are quicker in one `leap` than in several.
     """
+
+    years_a_leap = 0
 
     def __init__(self, years: WeatherYears, first: Split, solver: str, compute: Compute) -> None:
         self.years, self.solver = years, solver
@@ -119,6 +125,15 @@ class Engine(ABC):
             self._latest[label] = x.tobytes(), evaluation
             self.has_costs[label] = evaluation.has_costs
             self.cuts += evaluation.cuts
+
+    def on_edge(self, x: np.ndarray, labels: Sequence[str]) -> list[str]:
+        """Return those of some tested years that would fail if a design were a little smaller."""
+        smaller = np.maximum(x - _NUDGE * abs(x), self.capacities.lower)
+        return [
+            label
+            for label, least in self._pool.call("minimise", labels, smaller, None).items()
+            if least is None or least.unserved > NOISE * self._latest[label][1].demand
+        ]
 
     def master(self, goal: Goal) -> Master:
         """Return a goal's master problem, with all cuts so far."""

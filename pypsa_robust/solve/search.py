@@ -18,6 +18,8 @@ class Search:
         The years that each candidate is tested on.
     centre : numpy.ndarray or None
         The design to search near.
+    held : list of str
+        The years in each leap, where `Leaps` does not hold all.
     best, segments, mending
         For a large network: the cheapest robust design so far, the number of segments in this
         round, and whether ``centre`` is this round's design, under repair.
@@ -25,6 +27,7 @@ class Search:
 
     active: list[str] = field(default_factory=list)
     centre: np.ndarray | None = None
+    held: list[str] = field(default_factory=list)
     best: np.ndarray | None = None
     segments: int | None = None
     mending: bool = False

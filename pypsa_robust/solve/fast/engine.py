@@ -20,6 +20,8 @@ from pypsa_robust.years import WeatherYears
 _MANY_ROWS, _MANY_ROWS_A_SNAPSHOT = 8000, 6
 #: With fewer capacities, tests alone find the optimum of a small model as quickly as a leap.
 _MANY_CAPACITIES = 25
+#: A leap needs more iterations the more years it holds. Up to either size, one is still quickest.
+_YEARS_A_LEAP, _ROWS_A_LEAP = 8, 700_000
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class FastEngine(Engine):
         self._first, self._template = template.label, template.program
         self._reduction = template.reduction
         self._kind = InteriorYear if template.is_wide and solver == "highs" else FastYear
+        self.years_a_leap = max(_YEARS_A_LEAP, _ROWS_A_LEAP // max(template.rows, 1))
         super().__init__(template.years, template.program.split, solver, compute)
 
     def program(self, label: str) -> tuple[Program, Reduction]:
