@@ -66,6 +66,7 @@ class Leaps:
     def _by_sample(self, x: np.ndarray, labels: Sequence[str]) -> Iterator[np.ndarray]:
         goal, held = self.goal, self.search.held
         held[:] = [label for label in held if label in labels]
+        costly = [k for k in labels if self.engine.has_costs.get(k) and goal.weights[k]]
         start, size, last_gain = x, _FIRST_SAMPLE, np.inf
         while not self.is_closed():
             tested = self.engine.evaluate(x, labels)
@@ -76,9 +77,9 @@ class Leaps:
                 return
             held += worst_failures(goal, tested, [k for k in failing if k not in held], self.scale)
             slopes = self._slopes(x, [k for k in labels if k not in failing] if has_landed else [])
-            sample = self._sample(slopes, labels, size)
+            sample = self._sample([k for k in slopes or costly if k in costly], size)
             held += [label for label in sample if label not in held]
-            if not sample or len(held) == len(labels):
+            if not sample or set(costly) <= set(held):
                 return
             cost = abs(goal.cost(x, tested))
             if not failing and last_gain <= _NEAR * self.gap * cost:
@@ -114,11 +115,8 @@ class Leaps:
         kept = [label for label in slopes if odd[label] <= limit or label not in held]
         return {label: slopes[label] for label in sorted(kept, key=odd.__getitem__)}
 
-    def _sample(
-        self, slopes: Mapping[str, np.ndarray], labels: Sequence[str], size: int
-    ) -> list[str]:
-        """Return the held years that can stand for others, and further ones up to this number."""
-        able = [k for k in slopes or labels if self.engine.has_costs[k] and self.goal.weights[k]]
+    def _sample(self, able: Sequence[str], size: int) -> list[str]:
+        """Return those of these years that are held, and the first others up to this number."""
         held = [label for label in able if label in self.search.held]
         return held + [label for label in able if label not in held][: max(size - len(held), 0)]
 

@@ -1,4 +1,4 @@
-"""The German single-node models against independent LPs and the paper's published results."""
+"""The German models against independent LPs and the paper's published results."""
 
 import pytest
 
@@ -97,3 +97,16 @@ def test_four_regions_alone_and_robust():
     assert summary["status"] == "robust"
     assert summary["reference"]["total_annual_cost"] == pytest.approx(9.5229e9, rel=2e-3)
     assert summary["total_annual_cost"] == pytest.approx(9.6672e9, rel=2e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("resolution", "cost"), [(4, 107.464e9), (1, 108.890e9)])
+def test_38_regions_with_free_transport(resolution, cost):
+    size = {"resolution": resolution}
+    regions = pr.build_network(pr.load_scenario("germany-38node", size), 1987).c["Generator"]
+    n = pr.build_network(pr.load_scenario("germany-38node", size | {"nodes": 1}), 1987)
+    n.remove("Generator", n.generators.index)
+    given = regions.static[["carrier", "capital_cost", "p_nom_max", "p_nom_extendable"]]
+    bus = n.loads["bus"].item()
+    n.add("Generator", given.index, bus=bus, p_max_pu=regions.dynamic.p_max_pu, **given)
+    assert pr.robustify({1987: n}).summary["total_annual_cost"] == pytest.approx(cost, rel=2e-3)
