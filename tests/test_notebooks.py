@@ -13,7 +13,7 @@ def test_notebooks_are_stored_without_outputs(path):
     assert not any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @each_notebook
 def test_without_the_data_a_notebook_says_so_and_runs_on_the_demo(path, tmp_path, monkeypatch):
     monkeypatch.setenv("PYPSA_ROBUST_DATA", str(tmp_path / "no data"))

@@ -24,6 +24,7 @@ def assert_proven(summary, cost):
     assert cost * (1 - 2e-6) <= summary["lower_bound"] <= cost * (1 + 1e-8)
 
 
+@pytest.mark.thorough
 @settings(max_examples=2)
 @given(seeds)
 def test_exact_equals_all_years_in_one_lp(seed):
@@ -242,6 +243,7 @@ def test_the_plain_way_reaches_the_same_optimum_with_operating_costs():
     assert 549 <= summary["lower_bound"] <= 550 + 1e-6
 
 
+@pytest.mark.thorough
 def test_the_result_does_not_depend_on_the_number_of_workers():
     years = hydrogen_system(5, years=4)
     one, three = (pr.robustify(years, workers=workers) for workers in (1, 3))

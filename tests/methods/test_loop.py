@@ -24,6 +24,7 @@ def rising():
     return {f"needs {mw}": wind_only([1, 1], [10, mw]) for mw in (10, 13, 17)}
 
 
+@pytest.mark.thorough
 def test_a_users_own_modification_runs_and_resumes_where_it_stopped(tmp_path):
     first, second = Margin(), Margin()
     stopped = pr.robustify(rising(), method=first, out=tmp_path, max_iterations=1)

@@ -36,6 +36,7 @@ OPTIMUM_GW = {
 pytestmark = pytest.mark.usefixtures("real_data")
 
 
+@pytest.mark.thorough
 def test_three_critical_years_give_the_forty_year_optimum():
     summary = pr.robustify(TABLE, years="1987,1994,2010", reference_year=1987).summary
     assert summary["total_annual_cost"] == pytest.approx(ROBUST[TABLE]["1980-2019"] * 1e9, rel=1e-4)

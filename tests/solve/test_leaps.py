@@ -40,6 +40,7 @@ def alike():
     return years, optimum(stochastic(years))
 
 
+@pytest.mark.thorough
 def test_leaps_that_hold_some_years_prove_the_optimum_of_all(alike, leaps):
     years, cost = alike
     assert_proven(pr.robustify(years).summary, cost)

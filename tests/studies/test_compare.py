@@ -27,6 +27,7 @@ def years():
     return {"windy": two_sites([1, 1], [0.5, 0.5]), "sunny": two_sites([0.5, 0.5], [1, 1], 12)}
 
 
+@pytest.mark.thorough
 def test_the_command_measures_methods_against_the_bounds_and_the_optimum(tmp_path, capsys):
     files = [str(tmp_path / f"{label}.nc") for label in years()]
     for n, file in zip(years().values(), files, strict=True):

@@ -114,6 +114,7 @@ def test_highs_takes_over_where_our_interior_point_method_finds_no_design(monkey
     assert summary["total_annual_cost"] == pytest.approx(optimum(n), rel=0.01)
 
 
+@pytest.mark.thorough
 def test_potentials_that_are_too_small_are_proven_so():
     years = regional_system(0, years=1, steps=48)
     years["2001"].generators["p_nom_max"] = 50.0
