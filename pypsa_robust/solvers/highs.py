@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -173,6 +174,9 @@ def solve(
     UndecidedError
         If HiGHS stops short of a proof, also on the fallback routes.
     """
+    # Branch and bound may never end if the relaxation is unbounded.
+    if problem.is_mip and solve(replace(problem, integer=None)) is None:
+        return None
     for fallback in ({}, *_FALLBACKS):
         highs = load(problem, {**(options or {}), **fallback})
         if basis is not None and not fallback:
