@@ -60,6 +60,7 @@ class Subproblem:
     aids: dict[str, Any] = field(default_factory=dict)
     last: tuple[bytes, Schedule] | None = None
     penalty: float = _FIRST_PENALTY
+    _placed: tuple[bytes, Schedule] | None = None
     _dispatched: tuple[bytes, Schedule] | None = None
 
     def __post_init__(self) -> None:
@@ -236,13 +237,16 @@ class Subproblem:
 
     def placed(self, x: np.ndarray) -> Schedule | None:
         """Return a schedule that sheds least, in the hours that `bands` prefers."""
+        if self._placed is not None and self._placed[0] == x.tobytes():
+            return self._placed[1]
         if (best := self._best(x)) is None or not best.unserved:
             return best
         most = best.unserved * (1 + 1e-2)
         chosen = self._chosen(
             x, lambda d: d.place(x, self.least_shedding), lambda s: s.unserved <= most
         )
-        return chosen or best
+        self._placed = x.tobytes(), chosen or best
+        return self._placed[1]
 
     def gaps(self, x: np.ndarray) -> pd.DataFrame:
         """Return the unserved MW by snapshot and bus."""

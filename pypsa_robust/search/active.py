@@ -13,7 +13,8 @@ from pypsa_robust.search.master import Master
 _MOST_FAILING, _BATCH = 3, 4
 #: Cuts whose directions have a larger cosine than this tell the same story.
 _ALIKE = 0.98
-#: A year is on the edge if it fails with this share less of every capacity.
+#: A year is on the edge if it fails with this share less of every capacity, and twice the gap:
+#: an interior design has that much to spare.
 _NUDGE = 1e-4
 
 
@@ -69,7 +70,8 @@ def binding_years(
     if x is not None and master.goal.is_plain:
         unclear = [k for k in solved if k not in binding and engine.ledger.has_costs[k]]
         # Modules and the like follow from the sizes, and meet no year.
-        smaller = engine.ledger.pinned(np.maximum(x - _NUDGE * abs(x), master.capacities.lower))
+        nudge = (_NUDGE + 2 * engine.strategy.gap) * abs(x)
+        smaller = engine.ledger.pinned(np.maximum(x - nudge, master.capacities.lower))
         # A year on the edge pays for capacity, so the search goes down the list of payers.
         cuts = sorted((c for c in engine.ledger.cuts if c.kind == "cost"), key=lambda c: c.at(x))
         slope = {cut.year: cut.gradient @ x for cut in cuts}

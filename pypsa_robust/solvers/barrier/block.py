@@ -113,7 +113,7 @@ class Block:
         """
         return self.normal.factor(self.columns, proximal, firmness)
 
-    def begin(self, aim: int, target: float, primal: float, dual: float) -> np.ndarray:
+    def begin(self, aim: int, target: float, primal: float = 1.0, dual: float = 1.0) -> np.ndarray:
         """Begin a trial step, and return this year's part of the capacities' right side.
 
         See `steps.begin`.

@@ -10,12 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.block import Block, Survey
-from pypsa_robust.solvers.barrier.normal import DenseFactor
+from pypsa_robust.solvers.barrier.block import Block, Measure, Survey
+from pypsa_robust.solvers.barrier.consensus import Consensus
 from pypsa_robust.solvers.barrier.steps import CENTRE, CORRECT, PREDICT
 
 _MOST_ITERATIONS, _MOST_REFINEMENTS = 600, 6
-_SHORT_OF_BOUNDARY = 0.9
+#: The share of the way to the nearest bound that a step goes: while the years step apart, while
+#: they step together, and once the gap is small enough.
+_APART, _TOGETHER, _AT_THE_END = 0.8, 0.9, 0.99
+#: The method aims no lower than this share of the wanted gap.
+_AIM = 0.7
+#: A year's step is at most this much longer than that of the limits on the capacities.
+_OVERSTEP = 0.1
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
 
@@ -29,7 +35,8 @@ class Progress:
     objective, gap : float
         The value, and the distance to the dual's once both are feasible.
     primal, dual : float
-        The largest error in a row, and in a capacity's price relative to its cost.
+        The largest error in a row or in a copy of the design, and in a capacity's price relative to
+        its cost.
     leak : float
         The largest reduced cost towards a missing bound, as a share of the largest dual.
     """
@@ -44,25 +51,27 @@ class Progress:
 
 @dataclass(frozen=True)
 class _Step:
-    """The change of the capacities, the longest lengths that stay inside, and `Survey.gap`."""
+    """The change of the capacities, and three things by block.
+
+    Attributes
+    ----------
+    offers, gap : numpy.ndarray
+        As in `Consensus` and in `Survey`.
+    lengths : numpy.ndarray
+        The longest primal and dual length that stays inside.
+    """
 
     dx: np.ndarray
-    primal: float
-    dual: float
+    offers: np.ndarray
+    lengths: np.ndarray
     gap: np.ndarray
-
-    @classmethod
-    def of(cls, dx: np.ndarray, surveys: list[Survey]) -> "_Step":
-        reach, gap = zip(*surveys, strict=True)
-        primal, dual = 1 / np.maximum(np.max(reach, axis=0), _SHORT_OF_BOUNDARY)
-        return cls(dx, primal, dual, np.sum(gap, axis=0))
 
 
 class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, from blocks that have been started at ``x``.
 
     The limits on the capacities, if there are any, are the last block. ``wanted`` gives the gap
-    that is small enough.
+    that is small enough. Until it is reached, several years step apart (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
@@ -77,87 +86,116 @@ class Barrier:
         each: Callable[..., Iterable],
         wanted: Callable[[Progress], float],
     ) -> None:
-        self._blocks, self._cost, self._x = blocks, cost, x.copy()
+        self._blocks, self._consensus = blocks, Consensus(cost, x, len(blocks))
         self._map, self._wanted, self._radius = each, wanted, _FURTHEST
-        self._size = max(sum(block.size for block in blocks), 1)
+        self._sizes = np.array([block.size for block in blocks])
+        self._measures: dict[int, Measure] = {}
         self._cost_size = abs(cost) + 1e-2
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
         # A corrector pays where the factorisation is the dearer part.
         self._correctors = 6 if len(x) > 100 else 4 if len(x) else 2
+        self._together = len(blocks) < 3
 
-    def _each(self, method: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return list(self._map(lambda block: method(block, *arguments), self._blocks))
+    def _each(self, method: Callable[..., Any], *common: Any, own: Iterable = ()) -> list[Any]:
+        """Call a method of each active block, with these arguments and then its own."""
+        blocks = [self._blocks[k] for k in self._consensus.active]
+        own = list(own) or [()] * len(blocks)
+        return list(self._map(lambda block, its: method(block, *common, *its), blocks, own))
 
     def iterate(self) -> Iterator[Progress]:
         """Yield before each step. It ends by itself only when rounding stops all progress."""
-        share = 1.0
+        share, progress = 1.0, self._measure()
         for _ in range(_MOST_ITERATIONS):
-            progress = self._measure()
             yield progress
-            try:
-                self._factor(progress.gap / self._size / self._radius**2)
-            except np.linalg.LinAlgError:
-                return
             wanted = share * self._wanted(progress)
-            step = self._refined(self._step(progress.gap, wanted), progress)
-            if progress.gap <= wanted and min(step.primal, step.dual) >= 1:
-                # An error that full steps leave only shrinks with the gap.
-                share /= 4
-            if not np.isfinite(step.primal + step.dual + step.dx.sum() + step.gap.sum()):
-                return
-            primal, dual = _SHORT_OF_BOUNDARY * step.primal, _SHORT_OF_BOUNDARY * step.dual
-            self._x = self._x + primal * step.dx
-            move = max(self._each(Block.advance, primal, dual))
+            is_ending = progress.gap <= wanted
+            self._together |= is_ending
+            self._consensus.choose(everyone=self._together)
+            while (step := self._newton(progress, wanted)) is None:
+                if self._radius <= _NEAREST:
+                    return
+                self._radius = max(self._radius / 30, _NEAREST)
+            short = _AT_THE_END if is_ending else _TOGETHER if self._together else _APART
+            lengths = short * step.lengths
+            lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
+            self._consensus.advance(step.dx, step.offers, lengths)
+            move = max(self._each(Block.advance, own=lengths))
             widest = self._radius * (0.1 if self._inexact else 3)
             self._radius = float(np.clip(min(10 * move, widest), _NEAREST, _FURTHEST))
-
-    def _factor(self, proximal: float) -> None:
-        *others, last = self._blocks
-        parts = self._map(lambda block: block.factor(proximal), others)
-        system = sum(parts, np.zeros((len(self._x),) * 2))
-        system += last.factor(proximal, system.diagonal())
-        self._system = DenseFactor(system, system.diagonal())
+            before, progress = progress, self._measure()
+            if is_ending and step.lengths.min() >= 1:
+                # An error that full steps leave only shrinks with the gap.
+                share /= 1 if 1e-7 < progress.primal < before.primal / 3 else 4
 
     def _measure(self) -> Progress:
-        worth, objective, gap, primal, leak = zip(*self._each(Block.measure, self._x), strict=True)
-        self._residual, in_cuts = self._cost - sum(worth)
-        self._dual = float((abs(self._residual) / self._cost_size).max(initial=0))
+        consensus = self._consensus
+        found = self._each(Block.measure, own=zip(consensus.copies()))
+        self._measures |= zip(consensus.active, found, strict=True)
+        worth, objective, gap, primal, leak = map(
+            np.array, zip(*self._measures.values(), strict=True)
+        )
+        self._worth, self._gaps = worth[:, 0], gap
+        residual, in_cuts = consensus.cost - worth.sum(axis=0)
+        self._dual = float((abs(residual) / self._cost_size).max(initial=0))
         return Progress(
-            self._x,
-            float(self._cost @ self._x + sum(objective)),
-            float(sum(gap)),
-            float(np.max(primal)),
+            consensus.x,
+            float(consensus.cost @ consensus.x + objective.sum()),
+            float(gap.sum()),
+            float(primal.max(initial=consensus.lag)),
             float((-in_cuts / self._cut_size).max(initial=self._dual)),
-            float(np.max(leak)),
+            float(leak.max()),
         )
 
-    def _try(self, aim: int, target: float, primal: float = 1.0, dual: float = 1.0) -> _Step:
-        right = sum(self._each(Block.begin, aim, target, primal, dual))
-        dx = self._system.solve(right - self._residual)
-        return _Step.of(dx, self._each(Block.finish, dx))
+    def _newton(self, progress: Progress, wanted: float) -> _Step | None:
+        """Return the next step, or None if rounding has spoilt it."""
+        consensus, size = self._consensus, max(self._sizes.sum(), 1)
+        *years, last = (self._blocks[k] for k in consensus.active)
+        proximal = progress.gap / size / self._radius**2
+        try:
+            slopes = list(self._map(lambda block: block.factor(proximal), years))
+            consensus.factor(last.factor(proximal, consensus.firmness(slopes)))
+        except np.linalg.LinAlgError:
+            return None
+        step = self._refined(self._step(_AIM * wanted / size, progress.gap <= wanted), progress)
+        return step if np.isfinite(step.lengths.sum() + step.dx.sum() + step.gap.sum()) else None
+
+    def _surveyed(self, dx: np.ndarray, offers: np.ndarray, surveys: list[Survey]) -> _Step:
+        reach, gap = map(np.array, zip(*surveys, strict=True))
+        if self._together:
+            reach[:] = reach.max(axis=0)
+        return _Step(dx, offers, 1 / reach.clip(min=_TOGETHER), gap)
+
+    def _try(self, aim: int, target: float, lengths: Iterable = ()) -> _Step:
+        consensus = self._consensus
+        right = self._each(Block.begin, aim, target, own=lengths)
+        dx, offers = consensus.step(self._worth[consensus.active] + right)
+        return self._surveyed(dx, offers, self._each(Block.finish, own=zip(consensus.changes(dx))))
 
     def _accept(self) -> None:
-        for block in self._blocks:
-            block.accept()
+        for k in self._consensus.active:
+            self._blocks[k].accept()
 
-    def _step(self, gap: float, wanted: float) -> _Step:
-        guess = self._try(PREDICT, 0.0)
-        self._accept()
-        primal, dual = min(guess.primal, 1), min(guess.dual, 1)
-        left = gap + guess.gap @ [primal, dual, primal * dual]
-        target = gap / self._size * np.clip((left / gap) ** 2, 1e-3, 0.25)
+    def _step(self, least: float, is_ending: bool) -> _Step:
+        """Return a step towards products of slack and price of no less than ``least``."""
+        active = self._consensus.active
+        gap, size = self._gaps[active].sum(), max(self._sizes[active].sum(), 1)
         # To aim below the wanted gap would only shorten the steps that the rows still need.
-        target = max(target, min(gap, wanted / 2) / self._size)
-        step = self._try(CORRECT, target)
+        target = min(gap / size, least)
+        step = self._try(PREDICT, target if is_ending else 0.0)
         self._accept()
+        if not is_ending:
+            primal, dual = step.lengths.clip(max=1).T
+            left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
+            target = max(target, gap / size * np.clip((left / gap) ** 2, 1e-3, 0.25))
+            step = self._try(CORRECT, target)
+            self._accept()
         for _ in range(self._correctors):
-            if min(step.primal, step.dual) > 0.9:
+            if step.lengths.min() > 0.9:
                 break
             # Try a longer step, and correct the products that it would leave far from the target.
-            lengths = (min(1.0, 1.5 * length + 0.15) for length in (step.primal, step.dual))
-            better = self._try(CENTRE, target, *lengths)
-            if not better.primal * better.dual >= 1.02 * step.primal * step.dual:
+            better = self._try(CENTRE, target, np.minimum(1.5 * step.lengths + 0.15, 1))
+            if not np.log(better.lengths / step.lengths).mean() >= 0.01:
                 break
             self._accept()
             step = better
@@ -169,18 +207,20 @@ class Barrier:
         Near the optimum the factor is wrong in a few directions. Plain iterative refinement stalls
         on those, and a least-squares mix (GCR) does not.
         """
+        consensus, dx = self._consensus, step.dx
         row, worth = max(progress.primal, 1e-8), max(self._dual, 1e-8) * self._cost_size
         errors, changes = zip(*self._each(Block.errors), strict=True)
-        error, left, dx = max(errors), (self._residual - sum(changes)) / worth, step.dx
+        paid = self._worth[consensus.active].sum(axis=0) + sum(changes)
+        error, left = max(errors), (consensus.unpaid(dx) - paid) / worth
         # Each repair's change of the capacities, its effect on their worth, and its squared size.
         moves, effects, sizes = np.zeros((0, len(dx))), np.zeros((0, len(dx))), np.zeros(0)
         while True:
             self._inexact = bool(abs(left).max(initial=error / row) > 0.1)
             if not self._inexact or len(sizes) == _MOST_REFINEMENTS:
                 break
-            move = self._system.solve(sum(self._each(Block.begin_repair)) - left * worth)
+            move = consensus.solve(sum(self._each(Block.begin_repair)) - left * worth)
             products, changes = zip(*self._each(Block.finish_repair, move), strict=True)
-            effect = sum(changes) / worth
+            effect = (sum(changes) - consensus.resting_slope @ move) / worth
             shares = (sum(products) / row**2 + effects @ effect) / sizes
             move, effect = move - shares @ moves, effect - shares @ effects
             along, size = np.sum(self._each(Block.separate_repair, shares), axis=0) / row**2
@@ -191,4 +231,4 @@ class Barrier:
             dx, left = dx + share * move, left - share * effect
             moves, effects = np.vstack([moves, move]), np.vstack([effects, effect])
             sizes = np.append(sizes, size)
-        return _Step.of(dx, self._each(Block.survey)) if len(sizes) else step
+        return self._surveyed(dx, step.offers, self._each(Block.survey)) if len(sizes) else step

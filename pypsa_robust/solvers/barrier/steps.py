@@ -172,8 +172,8 @@ def begin(
     Parameters
     ----------
     aim : int
-        To `PREDICT` the way to the optimum; to `CORRECT` the ``last`` step towards products of
-        ``target``; or to `CENTRE` those that it leaves far off at these lengths.
+        To `PREDICT` the way to products of ``target``; to `CORRECT` for the ``last`` step's
+        curvature too; or to `CENTRE` the products that it leaves far off at these lengths.
     """
     stages = c.y.shape[1]
     ds, dp, force = np.zeros((2, stages)), np.zeros((2, stages)), np.empty(stages)
