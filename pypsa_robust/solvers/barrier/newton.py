@@ -94,7 +94,7 @@ class Barrier:
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
         # A corrector pays where the factorisation is the dearer part.
-        self._correctors = 6 if len(x) > 100 else 4 if len(x) else 2
+        self._correctors = 6 if len(x) > 100 else 4 if len(x) > 30 else 2
         self._together = len(blocks) < 3
 
     def _each(self, method: Callable[..., Any], *common: Any, own: Iterable = ()) -> list[Any]:
