@@ -71,7 +71,7 @@ class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, from blocks that have been started at ``x``.
 
     The limits on the capacities, if there are any, are the last block. ``wanted`` gives the gap
-    that is small enough. Until it is reached, several years step apart (see `Consensus`).
+    that is small enough. Until it is reached, the years may step ``apart`` (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
@@ -85,6 +85,7 @@ class Barrier:
         x: np.ndarray,
         each: Callable[..., Iterable],
         wanted: Callable[[Progress], float],
+        apart: bool,
     ) -> None:
         self._blocks, self._consensus = blocks, Consensus(cost, x, len(blocks))
         self._map, self._wanted, self._radius = each, wanted, _FURTHEST
@@ -95,7 +96,7 @@ class Barrier:
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
         # A corrector pays where the factorisation is the dearer part.
         self._correctors = 6 if len(x) > 100 else 4 if len(x) > 30 else 2
-        self._together = len(blocks) < 3
+        self._together = not apart
 
     def _each(self, method: Callable[..., Any], *common: Any, own: Iterable = ()) -> list[Any]:
         """Call a method of each active block, with these arguments and then its own."""

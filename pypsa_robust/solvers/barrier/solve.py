@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from operator import methodcaller
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -83,14 +84,22 @@ def solve_barrier(
         np.errstate(all="ignore"),
     ):
         each: Callable[..., Iterable] = executor.map if threads > 1 else map
-        blocks += filter(None, each(block_of, pairs))
-        size = max(sum(block.size for block in blocks), 1)
-        target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / size or 100 * _AMPLENESS
-        if len(blocks) < len(pairs) or not all(each(lambda b: b.start(x, target), blocks)):
-            return None
-        barrier = Barrier(blocks, cost, x, each, wanted)
-        patience = _PATIENCE + len(blocks) + max(b.size for b in blocks) // _BOUNDS_AN_ITERATION
-        return _run(barrier, error, point, max(1e-3 / gap, 10), patience)
+        # Years that step apart are quicker, and those in lockstep are surer.
+        for apart in (True, False)[len(extensive.operations) < 2 or not free.any() :]:
+            blocks.clear()
+            blocks += filter(None, each(block_of, pairs))
+            size = max(sum(block.size for block in blocks), 1)
+            target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / size or 100 * _AMPLENESS
+            started = each(methodcaller("start", x, target), blocks)
+            if len(blocks) < len(pairs) or not all(started):
+                break
+            patience = _PATIENCE + len(blocks) + max(b.size for b in blocks) // _BOUNDS_AN_ITERATION
+            barrier = Barrier(blocks, cost, x, each, wanted, apart)
+            found = _run(barrier, error, point, max(1e-3 / gap, 10), patience)
+            del barrier
+            if found is not None:
+                return found
+    return None
 
 
 def _run(

@@ -58,3 +58,15 @@ def test_a_factor_that_rounding_has_spoilt_is_made_again_with_more_regularisatio
     monkeypatch.setattr(Block, "factor", spoilt_once)
     assert solve_barrier(random_extensive(RECIPES["plain"], 0), 1e-8).converged
     assert proximal[3] > 100 * proximal[0]
+
+
+def test_after_a_stall_the_years_start_again_in_lockstep(monkeypatch):
+    advance = Consensus.advance
+
+    def astray_while_apart(own, dx, offers, lengths):
+        advance(own, dx * (np.nan if np.ptp(lengths[:, 0]) else 1), offers, lengths)
+
+    extensive = random_extensive(RECIPES["plain"], 0, years=3)
+    expected = solve_barrier(extensive, 1e-8).x
+    monkeypatch.setattr(Consensus, "advance", astray_while_apart)
+    assert solve_barrier(extensive, 1e-8).x == pytest.approx(expected, abs=1e-5)
