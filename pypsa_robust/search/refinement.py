@@ -16,7 +16,7 @@ from pypsa_robust.search import repair
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
-from pypsa_robust.search.sizes import at_least
+from pypsa_robust.search.sizes import at_least, priced_fairly
 from pypsa_robust.search.state import Observer, Optimum, Round, Search
 from pypsa_robust.solvers import UnboundedError
 
@@ -167,6 +167,7 @@ class Refinement:
         for years in (self._order[:2], self._order):
             labels, attempt = years, 0
             while True:
+                x = priced_fairly(x, self._allowed())
                 found = self._screen(x, labels)
                 failing = {k: own for k, own in found.items() if not own.evaluation.passes}
                 if not failing and labels == years:

@@ -24,20 +24,40 @@ _MARGIN = 1e-9
 def at_least(wanted: np.ndarray, capacities: Capacities) -> np.ndarray | None:
     """Return the cheapest allowed design that is no smaller than wanted, as far as one exists."""
     wanted = wanted.clip(capacities.lower, capacities.upper)
-    if keeps_limits(capacities, wanted):
-        return wanted
+    return wanted if keeps_limits(capacities, wanted) else _cheapest(wanted, capacities)
+
+
+def priced_fairly(x: np.ndarray, capacities: Capacities) -> np.ndarray:
+    """Return a design with the cheapest values of the priced variables that are no asset's size.
+
+    Such as a piecewise cost, they follow from the sizes, and meet no year's operation.
+    """
+    is_size = np.isin(np.arange(len(x)), capacities.assets()["position"])
+    if not capacities.cost[~is_size].any():
+        return x
+    lower, upper = (np.where(is_size, x, end) for end in (capacities.lower, capacities.upper))
+    held = replace(capacities, lower=lower, upper=upper)
+    found = _cheapest(np.full(len(x), -np.inf), held, signed=True)
+    return found if found is not None and capacities.cost @ (found - x) < 0 else x
+
+
+def _cheapest(
+    wanted: np.ndarray, capacities: Capacities, *, signed: bool = False
+) -> np.ndarray | None:
+    """Fall short of what is wanted as little as can be. Unless ``signed``, a revenue is a cost."""
     count, rows = len(wanted), capacities.rows
     unit = np.where(capacities.integer, 1, capacities.typical)
     matrix = scaled(rows.matrix.T.tocsr(), unit).T.toarray()
     size = abs(matrix).max(axis=1, initial=1e-100)
     identity, endless = sparse.eye_array(count), np.full(count, np.inf)
-    cost = abs(capacities.cost * unit) / (capacities.money or 1) + 1e-6
+    own = capacities.cost * unit / (capacities.money or 1)
+    cost = abs(own) + 1e-6
     solution = highs.solve(
         Problem(
             sparse.block_array(
                 [[identity, identity], [matrix / size[:, None], None]], format="csc"
             ),
-            np.concatenate([cost, np.where(capacities.integer, 2, 1e3) * cost]),
+            np.concatenate([own if signed else cost, np.where(capacities.integer, 2, 1e3) * cost]),
             np.concatenate([capacities.lower / unit, np.zeros(count)]),
             np.concatenate([capacities.upper / unit, endless]),
             np.concatenate([wanted / unit, rows.lower / size]),

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import pypsa_robust as pr
+from pypsa_robust.search.engine import Engine
+from pypsa_robust.search.sizes import priced_fairly
+from pypsa_robust.years.views import OneYear
 from tests.subproblems import force_strategy
 from tests.systems import (
     mixed_system,
@@ -142,3 +145,16 @@ def test_the_bound_never_exceeds_the_optimum(seed, monkeypatch):
     summary = pr.robustify(years, segments=40 * seed).summary
     assert summary["status"] == "robust"
     assert summary["lower_bound"] <= optimum(stochastic(years)) <= summary["total_annual_cost"]
+
+
+def test_a_repair_buys_no_more_of_a_users_variable_than_the_sizes_need():
+    def connections(n, snapshots):
+        count = n.model.add_variables(lower=0, integer=True, name="connections")
+        size = n.model["Generator-p_nom"].sel(name="a", drop=True)
+        n.model.add_constraints(size - 10 * count <= 0, name="connected")
+        n.model.objective = n.model.objective.expression + 0.1 * count
+
+    n = one_bus([10, 100, 60, 20], a=np.ones(4))
+    with Engine(OneYear("year", n, connections), pr.Options()) as engine:
+        capacities = engine.capacities
+    assert priced_fairly(np.array([95.0, 14.0]), capacities).tolist() == [95, 10]
