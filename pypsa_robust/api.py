@@ -124,6 +124,9 @@ def robustify(
         run = Run(engine, settings, progress=progress, checkpoint=checkpoint)
         if resume:
             run.resume()
+        if checkpoint is not None:
+            engine.iterates = checkpoint.iterates
+            stack.enter_context(checkpoint.tidying(resume=resume))
         outcome = run.conclude(method)
         try:
             result = Result.of(assemble(run, outcome, settings.method))

@@ -24,6 +24,9 @@ _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6
 #: A schedule counts as optimal if its duals prove a bound within this share of its value.
 _OPTIMAL = 1e-5
 
+#: What a solve over several years keeps of one, on its worker. It outlives the subproblem.
+Scratch = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -47,6 +50,8 @@ class Subproblem:
         Whether the workers keep it between calls. If not, it is built anew for each.
     bases, aids : dict
         Warm starts, and whatever else one year can lend to another.
+    digest : str or None
+        That of the model, if a user's own constraints are in it.
     last : (bytes, Schedule) or None
         The design that was tested last, and the best schedule for it.
     """
@@ -58,6 +63,8 @@ class Subproblem:
     kept: bool = True
     bases: Bases = field(default_factory=dict)
     aids: dict[str, Any] = field(default_factory=dict)
+    scratch: Scratch = field(default_factory=dict)
+    digest: str | None = None
     last: tuple[bytes, Schedule] | None = None
     penalty: float = _FIRST_PENALTY
     _placed: tuple[bytes, Schedule] | None = None

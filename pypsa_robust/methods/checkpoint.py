@@ -1,9 +1,12 @@
 """A run's state on disk, from which ``--resume`` goes on."""
 
+import hashlib
 import json
 import os
+import shutil
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,7 @@ from pypsa_robust.proof import Cut
 from pypsa_robust.search.engine import Engine
 
 FORMAT_VERSION = 1
-FILE_NAME = "checkpoint.npz"
+FILE_NAME, _ITERATES = "checkpoint.npz", "iterates"
 
 #: Arrays and JSON values by name.
 State = dict[str, Any]
@@ -30,7 +33,7 @@ def identity_of(engine: Engine, options: Options, free: set[str]) -> dict[str, A
         "the networks or data": engine.years.fingerprint(),
         "the capacities to choose": engine.capacities.index.tolist(),
         "the constraints": engine.models.template.split.fingerprint() if has_extra else None,
-        "the constraints in some year": engine.models.digest() if has_extra else None,
+        "the constraints in some year": engine.digests() if has_extra else None,
         **options.model_dump(mode="json", exclude=free),
     }
 
@@ -48,6 +51,25 @@ class Checkpoint:
         self.path = folder / FILE_NAME
         self.identity = json.loads(json.dumps(dict(identity)))
         self._is_ours = False
+
+    @property
+    def iterates(self) -> Path:
+        """The folder for the iterates of this run's long solves."""
+        identity = json.dumps(self.identity, sort_keys=True).encode()
+        return self.path.parent / _ITERATES / hashlib.sha256(identity).hexdigest()[:16]
+
+    @contextmanager
+    def tidying(self, *, resume: bool) -> Iterator[None]:
+        """Delete the iterates that this run cannot use; and after it, the folders left empty."""
+        for folder in self.iterates.parent.glob("[0-9a-f]" * 16):
+            if not resume or folder != self.iterates:
+                shutil.rmtree(folder, ignore_errors=True)
+        try:
+            yield
+        finally:
+            for folder in (self.iterates, self.iterates.parent):
+                with suppress(OSError):
+                    folder.rmdir()
 
     def load(self) -> State | None:
         """Return the stored state, or None if there is none. Refuse that of other inputs."""

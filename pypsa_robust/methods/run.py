@@ -162,9 +162,11 @@ class Run:
         """Take up the history, the cuts and the method's state from the checkpoint, if any."""
         stored = None if self._checkpoint is None else self._checkpoint.load()
         if stored is None:
-            PROGRESS_LOGGER.warning(
-                "There is no checkpoint to resume from, so the run starts anew."
-            )
+            # A run may be killed inside its first solve.
+            if self._checkpoint is None or not self._checkpoint.iterates.exists():
+                PROGRESS_LOGGER.warning(
+                    "There is no checkpoint to resume from, so the run starts anew."
+                )
             return
         # Cuts that were stored without passing the check prove nothing. The designs find them anew.
         if stored.get("checked"):

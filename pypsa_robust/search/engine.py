@@ -3,6 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_, attrgetter
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 import numpy as np
@@ -59,6 +63,8 @@ class Engine:
         All that the tests so far have proven.
     mean_load, buses
         The reference year's mean load in MW, and the buses with demand.
+    iterates : Path or None
+        The folder in which long solves store their iterates.
     proposed : numpy.ndarray or None
         The last extensive form's design, for a run that is stopped before it has tested any.
     """
@@ -73,27 +79,52 @@ class Engine:
     ) -> None:
         self.years, self.options = years, settle_solvers(options)
         self.compute = compute or Compute()
+        self.iterates: Path | None = None
         with ExitStack() as stack:
             self.watch = stack.enter_context(watched())
             self.models = models = Models(years, self.options, given)
             self.capacities, self.strategy = models.capacities, models.strategy
+            self.workers: Workers
+            if self.compute.scheduler is None:
+                self.workers = Threads(models.subproblem, self.compute.workers)
+            else:
+                from pypsa_robust.workers.cluster import Cluster
+
+                self.workers = Cluster(models, self.compute.scheduler)
+                # A lost worker's iterate must come from somewhere, even without a results folder.
+                folder = stack.enter_context(TemporaryDirectory(prefix="pypsa-robust-"))
+                self.iterates = Path(folder)
+            stack.callback(self.workers.close)
+            self._settle_costless()
             demand = models.template.split.demand
             self.mean_load, self.buses = demand.mean, demand.load.columns
             operating = models.price * len(demand.hours)
             self.ledger = Ledger(self.capacities, models.costless.free, operating, demand.mean)
-            self._workers: Workers
-            if self.compute.scheduler is None:
-                self._workers = Threads(models.subproblem, self.compute.workers)
-            else:
-                from pypsa_robust.workers.cluster import Cluster
-
-                self._workers = Cluster(models.subproblem, self.compute.scheduler)
-            stack.callback(self._workers.close)
             self._stack = stack.pop_all()
         self._latest: dict[str, tuple[bytes, Finding]] = {}
         self._kept: dict[bytes, Mapping[str, Evaluation]] = {}
         self.schedules: dict[str, np.ndarray] = {}
         self.proposed: np.ndarray | None = None
+
+    def _read(self, attribute: str, labels: Sequence[str]) -> list[Any]:
+        """Return an attribute of some years' subproblems, however late it is."""
+        found: dict[str, Any] = {}
+        with self.watch.suspended():
+            self.workers.map(attrgetter(attribute), dict.fromkeys(labels, ()), found)
+        return [found[label] for label in labels]
+
+    def _settle_costless(self) -> None:
+        """Find the costless capacities. What one year says of them, another may contradict."""
+        models, assumed = self.models, self.models.costless
+        others = [k for k in self.years.labels if assumed.marked.any() and models.differs(k)]
+        found = reduce(and_, self._read("year.costless", others), assumed)
+        if (found.marked != assumed.marked).any() or (found.free != assumed.free).any():
+            models.assume(found)
+            self.workers.reset()
+
+    def digests(self) -> list[str]:
+        """Return a digest of each year's model, with a user's own constraints."""
+        return self._read("digest", self.years.labels)
 
     def __enter__(self) -> Self:
         return self
@@ -115,7 +146,7 @@ class Engine:
         known = self.ledger.has_costs
         wrapped = {label: (function, label not in known, *args) for label, args in calls.items()}
         try:
-            self._workers.map(_introducing, wrapped, done)
+            self.workers.map(_introducing, wrapped, done)
         finally:
             for label in (label for label in calls if label in done):
                 introduction, result = done[label]

@@ -1,65 +1,50 @@
 """Spread the years over a Dask cluster, with each year's solver state kept on its worker."""
 
-import math
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.watch import Watch, current
-from pypsa_robust.workers.threads import Calls, Make
+from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.watch import current
+from pypsa_robust.workers import resident
+from pypsa_robust.workers.homes import Homes
+from pypsa_robust.workers.resident import Build, Lack, Order
+from pypsa_robust.workers.threads import Calls, LostError
 
 _ATTEMPTS = 5
 _PATIENCE_SECONDS = 600
-_MISSING = "this worker does not hold the year"
-
-#: On each worker: the subproblems that it holds, by run and year, and its running calls' watches.
-_HELD: dict[str, dict[str, Subproblem]] = {}
-_WATCHES: dict[Watch, str] = {}
 
 
-def _run(
-    run: str, label: str, sent: Subproblem | None, function: Callable[..., Any], args: tuple
-) -> tuple[str, Any]:
-    """Call a function on a year's subproblem; return the worker's address and the result."""
-    from distributed import get_worker
+class Years(Protocol):
+    """Builds the years here, or tells a worker how to."""
 
-    held = _HELD.setdefault(run, {})
-    if sent is not None:
-        for other in list(held.values())[:1]:
-            sent.bases.update(other.bases)
-        held[label] = sent
-    if label not in held:
-        return _MISSING, None
-    sub = held[label] if held[label].kept else held.pop(label)
-    with Watch().running(talks=False) as watch:
-        _WATCHES[watch] = run
-        try:
-            return get_worker().address, function(sub, *args)
-        finally:
-            del _WATCHES[watch]
+    @property
+    def builder(self) -> Build:
+        """What each worker gets once."""
 
+    @property
+    def keeps(self) -> bool:
+        """Whether the workers keep a year between calls."""
 
-def _stop(run: str) -> None:
-    for watch, owner in list(_WATCHES.items()):
-        if owner == run:
-            watch.allow(0)
+    def source(self, label: str) -> Any:
+        """Return what the builder needs for a year."""
 
-
-def _forget(run: str) -> None:
-    _HELD.pop(run, None)
+    def subproblem(self, label: str) -> Subproblem:
+        """Build a year here."""
 
 
 class Cluster:
-    """`Workers` that need no files: each year is built here and sent to one of them.
+    """`Workers` that need no shared disk.
 
-    Later calls go to the worker that holds the year. If that one is lost, Dask runs the call on
-    another, which reports that it lacks the year, and the year is built and sent again.
+    A worker builds its own years. One that it cannot build is built here and sent. Later calls go
+    to the worker that holds the year, and if that one is lost, another builds it again.
 
     Parameters
     ----------
@@ -67,7 +52,7 @@ class Cluster:
         An address, or a client, which stays open.
     """
 
-    def __init__(self, make: Make, scheduler: Any) -> None:
+    def __init__(self, years: Years, scheduler: Any) -> None:
         try:
             import distributed
         except ImportError:
@@ -75,9 +60,11 @@ class Cluster:
                 "A scheduler needs Dask. Install the extra `cluster`, or `pip install "
                 '"dask[distributed]"`.'
             ) from None
-        self._make, self._id = make, uuid.uuid4().hex
-        self._home: dict[str, str] = {}
-        self._kept = True
+        self._years, self._id, self._homes = years, uuid.uuid4().hex, Homes()
+        #: The years whose subproblem is on their worker, and whether each worker builds its own.
+        self._held: set[str] = set()
+        self._builds: dict[str, bool] = {}
+        self._callers = ThreadPoolExecutor(256, "pypsa-robust-cluster")
         self._owned = isinstance(scheduler, str)
         if not self._owned and not isinstance(scheduler, distributed.Client):
             raise InputError("`scheduler` must be an address or a dask.distributed.Client.")
@@ -108,32 +95,58 @@ class Cluster:
             ) from error
         return threads
 
-    def _share_out(self, threads: dict[str, int]) -> None:
-        """Take years from workers that hold more than their share, so that late ones get work."""
-        share = math.ceil(len(self._home) / sum(threads.values()))
-        held: Counter[str] = Counter()
-        for label, worker in list(self._home.items()):
-            held[worker] += 1
-            if held[worker] > share * threads.get(worker, 0):
-                del self._home[label]
+    def _follow(self) -> dict[str, int]:
+        """Note the workers that have come and gone, and return each one's number of threads."""
+        threads = self._threads()
+        self._evict(self._homes.follow(threads), threads)
+        if new := [worker for worker in threads if worker not in self._builds]:
+            builder = _pickled(self._years.builder)
+            futures = {
+                w: self._submit(w, resident.settle_in, self._id, threads[w], builder) for w in new
+            }
+            with current().suspended():
+                found = {worker: self._result(worker, own) for worker, own in futures.items()}
+            self._builds |= {w: builds for w, builds in found.items() if builds is not Lack.YEAR}
+        return threads
 
-    def _submit(self, label: str, threads: dict[str, int], *call: Any) -> Any:
-        sent = None
-        if self._home.get(label) not in threads:
-            held = Counter(self._home.values())
-            self._home[label] = min(threads, key=lambda worker: held[worker] / threads[worker])
-            sent = self._make(label)
-            self._kept = sent.kept
-        return self._client.submit(
-            _run,
-            self._id,
-            label,
-            sent,
-            *call,
-            key=f"pypsa-robust-{uuid.uuid4().hex}",
-            workers=[self._home[label]],
-            allow_other_workers=True,
-        )
+    def _evict(self, labels: list[str], threads: dict[str, int]) -> None:
+        for worker, own in self._homes.grouped(labels).items():
+            if worker in threads:
+                self._client.run(resident.drop, self._id, own, workers=[worker], on_error="ignore")
+        for label in labels:
+            del self._homes.of[label]
+            self._held.discard(label)
+
+    def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        import dask
+
+        # As arguments of a task, Dask would search the values for further tasks.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+            key = f"pypsa-robust-{uuid.uuid4().hex}"
+            return self._client.submit(partial(function, *arguments), key=key, workers=[worker])
+
+    def _result(self, worker: str, future: Any) -> Any:
+        """Wait for a task. If its worker is lost, return `Lack.YEAR`."""
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                return future.result(timeout=0.5)
+            except TimeoutError:
+                current().check()
+                if worker not in self._client.nthreads():
+                    future.cancel()
+                    return Lack.YEAR
+            except (KilledWorker, CancelledError):
+                return Lack.YEAR
+
+    def _year(self, label: str, worker: str) -> Subproblem | Order | None:
+        """Return what a worker needs to have a year."""
+        if label in self._held:
+            return None
+        if self._builds.get(worker):
+            return Order(self._years.source(label))
+        return self._years.subproblem(label)
 
     def map(self, function: Callable[..., Any], calls: Calls, results: dict[str, Any]) -> None:
         """See `Workers.map`."""
@@ -144,44 +157,93 @@ class Cluster:
                     f"Dask's workers were lost {_ATTEMPTS} times while solving {', '.join(lost)}. "
                     "They may be running out of memory."
                 )
-            threads, futures = self._threads(), {}
-            self._share_out(threads)
-            for label in pending:
-                current().check()
-                futures[label] = self._submit(label, threads, function, calls[label])
-                # Years that are too large to keep are also too large to send all at once.
-                if not self._kept and len(futures) >= sum(threads.values()):
-                    break
+            threads, futures, sent = self._follow(), {}, 0
             try:
-                for label, future in futures.items():
-                    losses[label] += not self._collect(label, future, results)
+                for label in pending:
+                    current().check()
+                    worker = self._homes.place(label, calls)
+                    year = self._year(label, worker)
+                    call = self._id, label, year, function, calls[label]
+                    futures[label] = self._submit(worker, resident.visit, *call)
+                    # What is sent waits on the scheduler, which cannot hold all years either.
+                    sent += isinstance(year, Subproblem)
+                    if sent >= sum(threads.values()):
+                        break
+                for label in list(futures):
+                    losses[label] += not self._collect(label, futures[label], results)
+                    del futures[label]
             finally:
                 if unfinished := [future for future in futures.values() if not future.done()]:
                     self._client.cancel(unfinished)
-                    self._client.run(_stop, self._id, on_error="ignore")
+                    self._client.run(resident.stop, self._id, on_error="ignore")
 
     def _collect(self, label: str, future: Any, results: dict[str, Any]) -> bool:
         """Wait for a call's result. Return False if its year was lost."""
-        from distributed import KilledWorker
-
-        worker = None
-        while worker is None:
-            try:
-                worker, found = future.result(timeout=0.5)
-            except TimeoutError:
-                current().check()
-            except (KilledWorker, CancelledError):
-                worker = _MISSING
-        self._home[label] = worker
-        if worker == _MISSING or not self._kept:
-            del self._home[label]
-        if worker != _MISSING:
+        worker = self._homes.of[label]
+        found = self._result(worker, future)
+        if found is Lack.YEAR:
+            self._held.discard(label)
+            self._builds.pop(worker, None)
+        elif found is Lack.SOURCE:
+            if self._builds.get(worker):
+                FALLBACK_LOGGER.info("%s cannot build %s, so its years are sent.", worker, label)
+            self._builds[worker] = False
+        else:
             results[label] = found
-        return worker != _MISSING
+            self._held |= {label} if self._years.keeps else set()
+        return found is not Lack.YEAR
+
+    def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
+        """See `Workers.each`."""
+        groups, alive = self._homes.grouped(calls), self._client.nthreads()
+
+        def call(worker: str) -> Any:
+            if worker not in alive:
+                return None
+            # A task takes ten times as long as such a call to come back.
+            own = {label: calls[label] for label in groups[worker]}
+            arguments = resident.each, self._id, function, own
+            return self._client.run(*arguments, workers=[worker], on_error="ignore").get(worker)
+
+        found = dict(zip(groups, self._callers.map(call, groups), strict=True))
+        if lost := [worker for worker, own in found.items() if not isinstance(own, list)]:
+            raise LostError(f"The worker at {', '.join(lost)} is lost.")
+        results = {k: v for w, own in found.items() for k, v in zip(groups[w], own, strict=True)}
+        for result in results.values():
+            if isinstance(result, BaseException):
+                raise result
+        return [results[label] for label in calls]
+
+    def is_uneven(self, labels: Sequence[str]) -> bool:
+        """See `Workers.is_uneven`."""
+        threads = self._client.nthreads()
+        return bool(threads) and self._homes.is_uneven(labels, threads)
+
+    def prepare(self, labels: Sequence[str]) -> None:
+        """See `Workers.prepare`."""
+        threads = self._follow()
+        self._client.run(resident.sweep, self._id, on_error="ignore")
+        self._evict(self._homes.surplus(labels), threads)
+
+    def reset(self) -> None:
+        """See `Workers.reset`."""
+        self._evict(list(self._homes.of), self._client.nthreads())
+        self._builds.clear()
 
     def close(self) -> None:
         """See `Workers.close`."""
+        self._callers.shutdown(wait=False, cancel_futures=True)
         with suppress(OSError, RuntimeError):
-            self._client.run(_forget, self._id, on_error="ignore")
+            self._client.run(resident.leave, self._id, on_error="ignore")
         if self._owned:
             self._client.close()
+
+
+def _pickled(builder: Build) -> bytes | None:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(builder)
+    except Exception as error:  # noqa: BLE001 - a user's function may hold anything
+        FALLBACK_LOGGER.info("The years are built here and sent to the workers: %s.", error)
+        return None

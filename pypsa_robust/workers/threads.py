@@ -1,14 +1,14 @@
 """Work on the years' subproblems side by side, each of which stays warm between calls."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from pypsa_robust.dispatch.subproblem import Subproblem
+from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
 from pypsa_robust.solvers.highs import use_one_thread
 from pypsa_robust.watch import StoppedError, current, settle
 
@@ -17,14 +17,33 @@ Make = Callable[[str], Subproblem]
 Calls = Mapping[str, tuple[Any, ...]]
 
 
+class LostError(Exception):
+    """A worker is gone, and with it the scratch space of its years."""
+
+
 class Workers(Protocol):
-    """Hold one `Subproblem` a year, made on first use."""
+    """Hold one `Subproblem` a year, made on first use, and its scratch space."""
 
     def map(self, function: Callable[..., Any], calls: Calls, results: dict[str, Any]) -> None:
         """Call ``function(subproblem, *arguments)`` for each year.
 
         What has finished is in ``results`` even if the time runs out or Ctrl-C is pressed.
         """
+
+    def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
+        """Return ``function(scratch, *arguments)`` for each year, or raise `LostError`.
+
+        The years must have had a call by `map`. No time limit stops these calls.
+        """
+
+    def is_uneven(self, labels: Sequence[str]) -> bool:
+        """Return whether `prepare` would spread these years better."""
+
+    def prepare(self, labels: Sequence[str]) -> None:
+        """Empty every scratch space, and spread these years evenly for a solve."""
+
+    def reset(self) -> None:
+        """Forget the subproblems, since they are to be built differently."""
 
     def close(self) -> None:
         """Release the subproblems and the workers."""
@@ -48,6 +67,7 @@ class Threads:
     def __init__(self, make: Make, count: int | None = None) -> None:
         self._make = make
         self._held: dict[str, Subproblem] = {}
+        self._scratch: dict[str, Scratch] = {}
         self._bases: dict[Any, Any] = {}
         self._aids: dict[str, Any] = {}
         # BLAS's idle threads spin after each small product, and take the cores from the solvers.
@@ -73,6 +93,7 @@ class Threads:
                     {key: basis for key, basis in bases.items() if key not in sub.bases}
                 )
                 sub.aids.update(aids)
+                sub.scratch = self._scratch.setdefault(label, {})
                 results[label] = function(sub, *calls[label])
                 if label == first:
                     self._bases.update(sub.bases)
@@ -87,8 +108,28 @@ class Threads:
         if failed:
             raise min(failed, key=lambda error: isinstance(error, StoppedError))
 
+    def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
+        """See `Workers.each`."""
+        futures = [self._executor.submit(function, self._scratch[k], *calls[k]) for k in calls]
+        settle(futures)
+        return [future.result() for future in futures]
+
+    def is_uneven(self, labels: Sequence[str]) -> bool:
+        """See `Workers.is_uneven`."""
+        return False
+
+    def prepare(self, labels: Sequence[str]) -> None:
+        """See `Workers.prepare`."""
+        for scratch in self._scratch.values():
+            scratch.clear()
+
+    def reset(self) -> None:
+        """See `Workers.reset`."""
+        for held in (self._held, self._scratch, self._bases, self._aids):
+            held.clear()
+
     def close(self) -> None:
         """See `Workers.close`."""
         self._executor.shutdown(cancel_futures=True)
-        self._held.clear()
+        self.reset()
         self._blas.restore_original_limits()

@@ -53,6 +53,10 @@ class WeatherYears(ABC):
     def fingerprint(self) -> str:
         """Return a digest that changes whenever any year's network does."""
 
+    def reader(self, label: str) -> Callable[[], pypsa.Network]:
+        """Return what gives one year's network on another machine, without the other years."""
+        return self.network(label).copy
+
     def series(self, label: str) -> YearSeries | None:
         """Return the year's series if the years differ in nothing else, and otherwise None.
 

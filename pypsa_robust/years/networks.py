@@ -1,8 +1,10 @@
 """A user's own networks as weather years. Their objects and files are never changed."""
 
+import copy
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -86,9 +88,6 @@ class NetworkYears(WeatherYears):
         self._series: dict[str, YearSeries] = {}
         self.metas: list[dict[str, Any]] = []
         self.about: dict[str, Any] = {}
-        self._digest = hashlib.sha256()
-        if self._formulation != Formulation():
-            self._digest.update(repr(self._formulation).encode())
         self._inspect()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,6 +114,9 @@ class NetworkYears(WeatherYears):
         """Read each year once: to find its problems, its digest, and its series."""
         problems: dict[str, list[str]] = defaultdict(list)
         unreadable: list[str] = []
+        whole = hashlib.sha256()
+        if self._formulation != Formulation():
+            whole.update(repr(self._formulation).encode())
         first: pypsa.Network | None = None
         alike, has_extra = True, self.extra_functionality is not None
         differences, notices = Differences(has_extra), Notices(has_extra)
@@ -133,7 +135,7 @@ class NetworkYears(WeatherYears):
             first = n if first is None else first
             found += unprovable(n)
             if not found and not problems:
-                self._digest.update(f"{label} {digest(n)}".encode())
+                whole.update(f"{label} {digest(n)}".encode())
                 notices.read(n)
             for problem in (*found, *differences.compare(label, n)):
                 problems[problem].append(label)
@@ -153,7 +155,8 @@ class NetworkYears(WeatherYears):
         self._settlement, self._notes = differences.settle(self.weights)
         if listed := list(without_loss_limit(self._settlement.apply(first))):
             raise InputError(f"In {self._where(list(self.labels))}: {text}" for text in listed)
-        self._name = first.name
+        whole.update(self.weights.to_numpy().tobytes())
+        self._name, self._fingerprint = first.name, whole.hexdigest()
         notices.log(self._formulation)
         for note in self._notes:
             READING_LOGGER.warning("%s", note)
@@ -170,6 +173,14 @@ class NetworkYears(WeatherYears):
     def network(self, label: str) -> pypsa.Network:
         """Return a year's network, with no results and with its series on its own snapshots."""
         return self._settlement.apply(self._prepared(self._unsolved(label)))
+
+    def reader(self, label: str) -> Callable[[], pypsa.Network]:
+        """See `WeatherYears.reader`. A file is read there, if it is the same as here."""
+        if not isinstance(source := self._sources[label], Path):
+            return super().reader(label)
+        alone = copy.copy(self)
+        alone._sources, alone._series, alone.metas = {label: source.absolute()}, {}, []
+        return partial(alone.network, label)
 
     def _prepared(self, n: pypsa.Network) -> pypsa.Network:
         align(n)
@@ -201,9 +212,7 @@ class NetworkYears(WeatherYears):
 
     def fingerprint(self) -> str:
         """See `WeatherYears.fingerprint`."""
-        whole = self._digest.copy()
-        whole.update(self.weights.to_numpy().tobytes())
-        return whole.hexdigest()
+        return self._fingerprint
 
     @property
     def weights(self) -> pd.Series:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pypsa_robust as pr
-from pypsa_robust.dispatch import barrier, screening, simplex
+from pypsa_robust.dispatch import screening, simplex
 from pypsa_robust.dispatch.rolling.horizon import RollingHorizon
 from pypsa_robust.program import presolve
 from pypsa_robust.program.form import Form
@@ -18,6 +18,7 @@ from pypsa_robust.proof import TOLERANCE
 from pypsa_robust.search import extensive, refinement
 from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.solvers.barrier import newton
+from pypsa_robust.solvers.barrier import solve as barrier_solve
 from tests.proof.forcing import force_barrier
 from tests.trust.islands import (
     COST,
@@ -210,17 +211,15 @@ def test_a_search_with_a_broken_rolling_horizon_still_ends_at_the_optimum(sabota
 
 
 def test_a_barrier_method_that_solves_for_less_load_is_rejected(sabotage, said, monkeypatch):
-    def lighter(solve, form, *arguments, **keywords):
-        operations = [
-            replace(own, row_lower=0.9 * own.row_lower, row_upper=0.9 * own.row_upper)
-            for own in form.operations
-        ]
-        return solve(replace(form, operations=operations), *arguments, **keywords)
+    def lighter(block, own, cost, **keywords):
+        share = 0.9 if len(cost) else 1
+        own = replace(own, row_lower=share * own.row_lower, row_upper=share * own.row_upper)
+        return block(own, cost, **keywords)
 
     force_barrier(monkeypatch)
-    calls = [sabotage(module, "solve_barrier", lighter) for module in (barrier, extensive)]
+    calls = sabotage(barrier_solve, "_block", lighter)
     result = robustify(islands())
-    assert all(calls)
+    assert calls
     assert f"the check rejects the extensive form's schedule: {MISSES}" in said()
     assert f"the check rejects the barrier method: {MISSES}" in said()
     assert_proven(result, COST, SIZES)
@@ -230,27 +229,28 @@ def test_a_barrier_method_that_solves_for_less_load_is_rejected(sabotage, said, 
 def test_a_barrier_method_that_inflates_the_costs_does_not_raise_the_bound(
     sabotage, said, monkeypatch
 ):
-    def dearer(solve, form, *arguments, **keywords):
-        return solve(replace(form, costs=[3 * cost for cost in form.costs]), *arguments, **keywords)
+    def dearer(block, own, cost, **keywords):
+        return block(own, 3 * cost, **keywords)
 
     force_barrier(monkeypatch)
-    calls = [sabotage(module, "solve_barrier", dearer) for module in (barrier, extensive)]
+    calls = sabotage(barrier_solve, "_block", dearer)
     result = robustify(islands())
-    assert all(calls)
+    assert calls
     assert f"the check rejects the barrier method: {UNPROVEN}" in said()
     assert_proven(result, COST, SIZES)
 
 
 @pytest.mark.thorough
 def test_wasteful_schedules_from_the_barrier_method_do_not_end_the_search(sabotage, monkeypatch):
-    def wasteful(solve, form, *arguments, **keywords):
+    def wasteful(solve, form, gap, crew, **keywords):
         # The design is the optimal one, but its schedules burn diesel while the sun shines.
-        if (point := solve(form, *arguments, **keywords)) is None:
+        if (point := solve(form, gap, crew=crew, **keywords)) is None:
             return None
         fixed = replace(form.capacities, lower=point.x * (1 + 1e-9), upper=point.x * (1 + 1e-9))
-        pairs = zip(form.operations, form.costs, strict=True)
+        pairs = crew.workers.each(extensive._stated, {k: (t,) for k, t in crew.terms.items()})
         costs = [np.where(own.energy > 0, cost, -cost) for own, cost in pairs]
-        other = solve(replace(form, capacities=fixed, costs=costs), *arguments, **keywords)
+        operations = [own for own, _ in pairs]
+        other = solve(replace(form, operations=operations, capacities=fixed, costs=costs), gap)
         return replace(point, schedules=other.schedules)
 
     force_barrier(monkeypatch)

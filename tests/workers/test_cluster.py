@@ -1,72 +1,150 @@
 import json
+import logging
 import subprocess
 import sys
-import time
+import threading
+from unittest.mock import patch
 
 import pytest
 
 import pypsa_robust as pr
-from tests.systems import hydrogen_system, one_bus
+from pypsa_robust.search.models import Models
+from pypsa_robust.solvers.barrier import iterates, newton
+from tests.proof.forcing import force_barrier
+from tests.systems import hydrogen_system, mixed_system, one_bus
+from tests.workers.conftest import ENVIRONMENT
 
-distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
+pytest.importorskip("distributed", reason="needs the extra `cluster`")
+RESUMED = "The barrier method goes on from its stored iterate."
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers, each a process of its own on loopback."""
-    file, processes = tmp_path / "scheduler.json", []
-
-    def start(*arguments):
-        common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *common]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", file)
-        for _ in range(1200):
-            if file.exists() and file.read_text().endswith("}"):
-                break
-            time.sleep(0.1)
-        address = json.loads(file.read_text())["address"]
-        for _ in range(2):
-            start("worker", address, "--no-nanny", "--nthreads", "1")
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            yield address, client, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+def cost(source, **options):
+    summary = pr.robustify(source, **options).summary
+    assert summary["status"] == "robust"
+    return summary["total_annual_cost"]
 
 
 @pytest.mark.thorough
-def test_a_lost_workers_years_are_rebuilt_and_the_optimum_is_the_same(cluster):
-    address, client, workers = cluster
+def test_a_solve_survives_a_killed_worker_and_gives_a_late_one_its_share(
+    cluster, monkeypatch, caplog
+):
+    years, held, gaps = mixed_system(1, years=4), [], []
+    expected, iterate = cost(years), newton.Barrier.iterate
+
+    def eventful(method):
+        if method.count <= len(years):
+            yield from iterate(method)
+            return
+        gaps.append([])
+        held.append(cluster.years_held())
+        for number, progress in enumerate(iterate(method)):
+            gaps[-1].append(progress.gap)
+            if number == 3 and len(gaps) == 1:
+                cluster.add(1)
+            if number == 3 and len(gaps) == 2:
+                cluster.workers[0].kill()
+                cluster.workers[0].wait()
+            yield progress
+
+    cluster.add(1)
+    force_barrier(monkeypatch)
+    monkeypatch.setattr(newton.Barrier, "iterate", eventful)
+    monkeypatch.setattr(iterates, "INTERVAL_SECONDS", 0)
+    monkeypatch.setattr(iterates, "_RARITY", 0)
+    caplog.set_level(logging.INFO, "pypsa_robust.fallback")
+    with patch.object(Models, "subproblem", side_effect=AssertionError("built here")):
+        assert cost(years, scheduler=cluster.address) == pytest.approx(expected, rel=2e-6)
+    assert held[:3] == [[4], [2, 2], [4]]
+    assert gaps[1][0] == pytest.approx(gaps[0][-1])
+    assert gaps[2][0] == pytest.approx(gaps[1][-2])
+    assert caplog.messages.count(RESUMED) == 2
+
+    # A client of the user's own stays open, and nothing is left on the workers.
+    lock = threading.Lock()
+
+    def unpicklable(n, snapshots):
+        assert not lock.locked()
+
+    two = {"a": one_bus([10], wind=[0.5]), "b": one_bus([10], wind=[0.4])}
+    assert cost(two, scheduler=cluster.client, extra_functionality=unpicklable) > 0
+    assert "The years are built here" in caplog.text
+    assert cluster.years_held() == [0]
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_lost_between_tests_has_its_years_built_again(cluster):
     years, held = hydrogen_system(11, years=4), []
-
-    def years_held():
-        from pypsa_robust.workers.cluster import _HELD
-
-        return sum(map(len, _HELD.values()))
 
     def kill_one(step):
         if step.stage == "exact" and not held:
-            held.extend(client.run(years_held).values())
-            workers[0].kill()
+            held.extend(cluster.years_held())
+            cluster.workers[0].kill()
 
-    summary = pr.robustify(years, scheduler=address, progress=kill_one).summary
+    cluster.add(2)
+    found = cost(years, scheduler=cluster.address, progress=kill_one)
     assert held == [2, 2]
-    assert len(client.nthreads()) == 1
-    assert summary["status"] == "robust"
-    local = pr.robustify(years).summary
-    assert summary["total_annual_cost"] == pytest.approx(local["total_annual_cost"], rel=2e-6)
+    assert found == pytest.approx(cost(years), rel=2e-6)
 
-    # A client of the user's own stays open, and nothing is left on the workers.
-    assert (
-        pr.robustify({"a": one_bus([10], wind=[0.5])}, scheduler=client).summary["status"]
-        == "robust"
-    )
-    assert list(client.run(years_held).values()) == [0]
+
+@pytest.mark.slow
+def test_a_worker_reads_the_files_that_it_can_and_is_sent_the_other_years(
+    cluster, tmp_path, caplog
+):
+    def hide_files():
+        from pypsa_robust.years import networks
+
+        networks.signature = lambda path: []
+
+    files = []
+    for number, (label, n) in enumerate(mixed_system(1).items()):
+        n.generators["marginal_cost"] *= 1 + number / 10
+        files.append(tmp_path / f"{label}.nc")
+        n.export_to_netcdf(files[-1])
+    expected = cost(files)
+    cluster.add(1)
+    caplog.set_level(logging.INFO, "pypsa_robust.fallback")
+    for hidden in (False, True):
+        assert cost(files, scheduler=cluster.address) == pytest.approx(expected, rel=2e-6)
+        assert ("so its years are sent" in caplog.text) == hidden
+        cluster.client.run(hide_files)
+
+
+KILLED_RUN = """
+import os, signal, sys
+from unittest.mock import Mock
+import pypsa_robust as pr
+from pypsa_robust.solvers.barrier import iterates, newton
+from tests.proof.forcing import force_barrier
+from tests.systems import mixed_system
+
+def fatal(method, iterate=newton.Barrier.iterate):
+    for number, progress in enumerate(iterate(method)):
+        if method.count > 3 and number == 6:
+            print(progress.gap, flush=True)
+            os.kill(os.getpid(), signal.SIGKILL)
+        yield progress
+
+force_barrier(Mock(setattr=setattr))
+newton.Barrier.iterate, iterates.INTERVAL_SECONDS, iterates._RARITY = fatal, 0, 0
+pr.robustify(mixed_system(1), out=sys.argv[1], scheduler=sys.argv[2])
+"""
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes_inside_its_solve(cluster, tmp_path, monkeypatch, caplog):
+    cluster.add(2)
+    out = tmp_path / "out"
+    command = [sys.executable, "-c", KILLED_RUN, out, cluster.address]
+    killed = subprocess.run(command, env=ENVIRONMENT, capture_output=True, check=False)
+    assert killed.returncode < 0
+    assert json.loads(killed.stdout) > 0
+    expected = cost(mixed_system(1))
+    force_barrier(monkeypatch)
+    caplog.set_level(logging.INFO, "pypsa_robust.fallback")
+    found = cost(mixed_system(1), out=out, scheduler=cluster.address, resume=True)
+    assert found == pytest.approx(expected, rel=2e-6)
+    assert RESUMED in caplog.messages
+    assert not (out / "iterates").exists()
 
 
 def test_a_scheduler_that_does_not_answer_is_a_system_failure():

@@ -191,6 +191,24 @@ class Block:
         self.duals = self.duals + dual * self._step.duals
         return move.max()
 
+    def state(self) -> dict[str, np.ndarray]:
+        """Return the arrays that make up the iterate."""
+        columns = self.columns
+        return {"y": columns.y, "slack": columns.slack, "price": columns.price, "duals": self.duals}
+
+    def restore(self, state: dict[str, np.ndarray]) -> bool:
+        """Take over a `state`, once started. Return False if it is not of this form."""
+        own = self.state()
+        if any(np.shape(state.get(name, ())) != values.shape for name, values in own.items()):
+            return False
+        for name, values in own.items():
+            values[:] = state[name]
+        return True
+
+    def keep(self) -> None:
+        """Hold on to this iterate, for `solution`."""
+        self._kept = self.columns.y.copy(), self.duals
+
     def solution(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the operation's schedule and the duals of its rows."""
-        return self.form.schedule(x, self.columns.y), self.form.row_duals(self.duals)
+        """Return the operation's schedule and the duals of its rows, at the kept iterate."""
+        return self.form.schedule(x, self._kept[0]), self.form.row_duals(self._kept[1])

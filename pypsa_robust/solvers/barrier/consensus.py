@@ -44,6 +44,15 @@ class Consensus:
         """Return each block's own design."""
         return self.x - self._lags[self.active]
 
+    def every_copy(self) -> np.ndarray:
+        """Return the designs of the resting blocks too."""
+        return self.x - self._lags
+
+    def restore(self, copies: np.ndarray) -> None:
+        """Start from these designs of the blocks."""
+        self.x = np.median(copies, axis=0)
+        self._lags = self.x - copies
+
     def changes(self, dx: np.ndarray) -> np.ndarray:
         """Return the change of each copy that a full step makes."""
         return dx + self._lags[self.active]

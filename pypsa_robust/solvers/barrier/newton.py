@@ -6,12 +6,15 @@ duals give bounds by weak duality, which holds however inexact they are.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from pypsa_robust.solvers.barrier.block import Block, Measure, Survey
 from pypsa_robust.solvers.barrier.consensus import Consensus
+from pypsa_robust.solvers.barrier.crew import Calls, Crew
+from pypsa_robust.solvers.barrier.iterates import State
 from pypsa_robust.solvers.barrier.steps import CENTRE, CORRECT, PREDICT
 
 _MOST_ITERATIONS, _MOST_REFINEMENTS = 600, 6
@@ -68,41 +71,80 @@ class _Step:
 
 
 class Barrier:
-    """Minimise ``cost @ x`` plus the blocks' costs, from blocks that have been started at ``x``.
+    """Minimise ``cost @ x`` plus the blocks' costs, once the blocks are started at ``x``.
 
-    The limits on the capacities, if there are any, are the last block. ``wanted`` gives the gap
-    that is small enough. Until it is reached, the years may step ``apart`` (see `Consensus`).
+    The crew holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
+    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until it
+    is reached, the years may step ``apart`` (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
     proximal term). The radius follows the last move, and shrinks when a step comes out inexact.
+
+    Attributes
+    ----------
+    count, size, largest : int
+        The numbers of blocks, of all bounds, and of one block's bounds at most.
     """
 
     def __init__(
         self,
-        blocks: Sequence[Block],
+        crew: Crew,
+        sizes: Sequence[int],
+        limits: Block | None,
         cost: np.ndarray,
         x: np.ndarray,
-        each: Callable[..., Iterable],
         wanted: Callable[[Progress], float],
+        *,
         apart: bool,
     ) -> None:
-        self._blocks, self._consensus = blocks, Consensus(cost, x, len(blocks))
-        self._map, self._wanted, self._radius = each, wanted, _FURTHEST
-        self._sizes = np.array([block.size for block in blocks])
+        self._crew, self._limits, self._years = crew, limits, len(sizes)
+        self._sizes = np.array([*sizes, *([] if limits is None else [limits.size])])
+        self.count, self.largest = len(self._sizes), int(self._sizes.max())
+        self.size = max(int(self._sizes.sum()), 1)
+        self.steps_apart = apart and limits is not None and len(sizes) > 1
+        self._consensus, self._wanted = Consensus(cost, x, self.count), wanted
+        self._radius, self._accepts = _FURTHEST, False
         self._measures: dict[int, Measure] = {}
         self._cost_size = abs(cost) + 1e-2
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
         # A corrector pays where the factorisation is the dearer part.
         self._correctors = 6 if len(x) > 100 else 4 if len(x) > 30 else 2
-        self._together = not apart
+
+    def _call(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
+        years = {k: arguments for k, arguments in calls.items() if k < self._years}
+        found = self._crew.each(function, years) if years else []
+        return found + [function(self._limits, *calls[k]) for k in calls if k not in years]
+
+    def each(self, function: Callable[..., Any]) -> list[Any]:
+        """Return ``function(block)`` for all blocks."""
+        return self._call(function, dict.fromkeys(range(self.count), ()))
 
     def _each(self, method: Callable[..., Any], *common: Any, own: Iterable = ()) -> list[Any]:
         """Call a method of each active block, with these arguments and then its own."""
-        blocks = [self._blocks[k] for k in self._consensus.active]
-        own = list(own) or [()] * len(blocks)
-        return list(self._map(lambda block, its: method(block, *common, *its), blocks, own))
+        active, accepts, self._accepts = self._consensus.active, self._accepts, False
+        pairs = zip(active, list(own) or [()] * len(active), strict=True)
+        return self._call(_next, {k: (accepts, method, *common, *its) for k, its in pairs})
+
+    def states(self) -> Iterator[State]:
+        """Yield what each block needs to go on later, one at a time."""
+        for k, copy in enumerate(self._consensus.every_copy()):
+            own = self._call(Block.state, {k: ()})[0]
+            yield own | {"x": copy, "radius": np.array(self._radius)}
+
+    def restore(self, first: State, others: Iterable[State | None]) -> bool:
+        """Take over the `states` of an earlier solve. Return False if they do not fit."""
+        copies = self._consensus.every_copy()
+        for k, state in enumerate(chain([first], others)):
+            if state is None or np.shape(state.get("x", ())) != copies[k].shape:
+                return False
+            if not self._call(Block.restore, {k: (state,)})[0]:
+                return False
+            copies[k] = state["x"]
+        self._consensus.restore(copies)
+        self._radius = float(first.get("radius", _FURTHEST))
+        return True
 
     def iterate(self) -> Iterator[Progress]:
         """Yield before each step. It ends by itself only when rounding stops all progress."""
@@ -111,13 +153,13 @@ class Barrier:
             yield progress
             wanted = share * self._wanted(progress)
             is_ending = progress.gap <= wanted
-            self._together |= is_ending
-            self._consensus.choose(everyone=self._together)
+            self.steps_apart &= not is_ending
+            self._consensus.choose(everyone=not self.steps_apart)
             while (step := self._newton(progress, wanted)) is None:
                 if self._radius <= _NEAREST:
                     return
                 self._radius = max(self._radius / 30, _NEAREST)
-            short = _AT_THE_END if is_ending else _TOGETHER if self._together else _APART
+            short = _AT_THE_END if is_ending else _APART if self.steps_apart else _TOGETHER
             lengths = short * step.lengths
             lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
             self._consensus.advance(step.dx, step.offers, lengths)
@@ -150,12 +192,14 @@ class Barrier:
 
     def _newton(self, progress: Progress, wanted: float) -> _Step | None:
         """Return the next step, or None if rounding has spoilt it."""
-        consensus, size = self._consensus, max(self._sizes.sum(), 1)
-        *years, last = (self._blocks[k] for k in consensus.active)
+        consensus, size = self._consensus, self.size
+        *years, last = consensus.active
         proximal = progress.gap / size / self._radius**2
         try:
-            slopes = list(self._map(lambda block: block.factor(proximal), years))
-            consensus.factor(last.factor(proximal, consensus.firmness(slopes)))
+            firmness = consensus.firmness(
+                self._call(Block.factor, dict.fromkeys(years, (proximal,)))
+            )
+            consensus.factor(*self._call(Block.factor, {last: (proximal, firmness)}))
         except np.linalg.LinAlgError:
             return None
         step = self._refined(self._step(_AIM * wanted / size, progress.gap <= wanted), progress)
@@ -163,7 +207,7 @@ class Barrier:
 
     def _surveyed(self, dx: np.ndarray, offers: np.ndarray, surveys: list[Survey]) -> _Step:
         reach, gap = map(np.array, zip(*surveys, strict=True))
-        if self._together:
+        if not self.steps_apart:
             reach[:] = reach.max(axis=0)
         return _Step(dx, offers, 1 / reach.clip(min=_TOGETHER), gap)
 
@@ -173,10 +217,6 @@ class Barrier:
         dx, offers = consensus.step(self._worth[consensus.active] + right)
         return self._surveyed(dx, offers, self._each(Block.finish, own=zip(consensus.changes(dx))))
 
-    def _accept(self) -> None:
-        for k in self._consensus.active:
-            self._blocks[k].accept()
-
     def _step(self, least: float, is_ending: bool) -> _Step:
         """Return a step towards products of slack and price of no less than ``least``."""
         active = self._consensus.active
@@ -184,13 +224,13 @@ class Barrier:
         # To aim below the wanted gap would only shorten the steps that the rows still need.
         target = min(gap / size, least)
         step = self._try(PREDICT, target if is_ending else 0.0)
-        self._accept()
+        self._accepts = True
         if not is_ending:
             primal, dual = step.lengths.clip(max=1).T
             left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
             target = max(target, gap / size * np.clip((left / gap) ** 2, 1e-3, 0.25))
             step = self._try(CORRECT, target)
-            self._accept()
+            self._accepts = True
         for _ in range(self._correctors):
             if step.lengths.min() > 0.9:
                 break
@@ -198,7 +238,7 @@ class Barrier:
             better = self._try(CENTRE, target, np.minimum(1.5 * step.lengths + 0.15, 1))
             if not np.log(better.lengths / step.lengths).mean() >= 0.01:
                 break
-            self._accept()
+            self._accepts = True
             step = better
         return step
 
@@ -233,3 +273,10 @@ class Barrier:
             moves, effects = np.vstack([moves, move]), np.vstack([effects, effect])
             sizes = np.append(sizes, size)
         return self._surveyed(dx, step.offers, self._each(Block.survey)) if len(sizes) else step
+
+
+def _next(block: Block, accepts: bool, method: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a block's method. That its trial is accepted goes along, which saves a message."""
+    if accepts:
+        block.accept()
+    return method(block, *arguments)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
 from operator import methodcaller
 from typing import TYPE_CHECKING
 
@@ -11,12 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.operation import Affine, Operation, scaled
-from pypsa_robust.quiet import SOLVER_LOGGER
+from pypsa_robust.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
+from pypsa_robust.solvers.barrier.crew import Crew, Here, UnevenError
+from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.watch import current
 
 if TYPE_CHECKING:
+    from pypsa_robust.solvers.barrier.block import Block
     from pypsa_robust.solvers.barrier.newton import Barrier, Progress
 
 #: The start is this many times too ample. A tighter one costs many short steps.
@@ -31,7 +35,13 @@ _BOUNDS_AN_ITERATION = 100_000
 
 
 def solve_barrier(
-    extensive: Extensive, gap: float, *, floor: float = 0.0, rough: bool = False, threads: int = 1
+    extensive: Extensive,
+    gap: float,
+    *,
+    floor: float = 0.0,
+    rough: bool = False,
+    crew: Crew | None = None,
+    iterates: Iterates | None = None,
 ) -> Point | None:
     """Return a point near the optimum; the latest one if time runs out; or None after a stall.
 
@@ -41,96 +51,155 @@ def solve_barrier(
         It ends within this share of the objective, or within this amount of the optimum.
     rough : bool
         The schedules will not be used, so the rows need only hold to the gap.
+    crew : Crew, optional
+        Holds the years, in place of the extensive form's own.
+    iterates : Iterates, optional
+        Where an earlier attempt at this solve has left its iterate, and where this one does.
+
+    Raises
+    ------
+    UnevenError
+        If the crew wants to spread its years anew. A further call then goes on.
     """
-    # A run that never comes here is spared the import of numba.
+    crew = crew or Here(extensive.operations, extensive.costs)
+    # An overflow only ends the method, which notices it by itself.
+    with np.errstate(all="ignore"):
+        return _Solve(extensive, gap, floor, rough, crew, iterates).point()
+
+
+@dataclass
+class _Solve:
+    extensive: Extensive
+    gap: float
+    floor: float
+    rough: bool
+    crew: Crew
+    iterates: Iterates | None
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return self.extensive.capacities.lower < self.extensive.capacities.upper
+
+    def point(self) -> Point | None:
+        # Years that step apart are quicker, and those in lockstep are surer.
+        for apart in (True, False):
+            if (barrier := self._started(apart)) is None:
+                return None
+            may_differ, found = barrier.steps_apart, self._run(barrier)
+            if self.iterates is not None and current().seconds_left > 0:
+                self.iterates.clear()
+            if found is not None:
+                return self._solution(barrier, found)
+            if not may_differ:
+                break
+        return None
+
+    def _started(self, apart: bool) -> Barrier | None:
+        # A run that never comes here is spared the import of numba.
+        from pypsa_robust.solvers.barrier.newton import Barrier
+
+        extensive, free = self.extensive, self.free
+        capacities, units, money = extensive.capacities, extensive.units, extensive.money
+        cost = (capacities.cost * units)[free] / money
+        lower, upper = (capacities.lower / units)[free], (capacities.upper / units)[free]
+        make = partial(_block, free=free, held=capacities.lower, units=units, money=money)
+        built = self.crew.build(make)
+        limits = make(_limits(extensive, free), np.zeros(0)) if free.any() else None
+        sizes = [size for size in built if size is not None]
+        if len(sizes) < len(built) or (limits is None and free.any()):
+            return None
+        x = _start(cost, lower, upper, extensive.load)
+        barrier = Barrier(self.crew, sizes, limits, cost, x, self._wanted, apart=apart)
+        target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / barrier.size or 100 * _AMPLENESS
+        if not all(barrier.each(methodcaller("start", x, target))):
+            return None
+        if self.iterates is not None and (first := self.iterates.load(0)) is not None:
+            states = map(self.iterates.load, range(1, barrier.count))
+            if not barrier.restore(first, states):
+                self.iterates.clear()
+                return self._started(apart)
+            FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
+        return barrier
+
+    def _wanted(self, progress: Progress) -> float:
+        return max(self.gap * abs(progress.objective), self.floor / self.extensive.money) or 1e-300
+
+    def _error(self, progress: Progress) -> float:
+        """Return how many times further from the optimum than wanted an iterate is."""
+        rows = self.gap * self.extensive.load / 100 if self.rough else _ROW_ERROR
+        errors = progress.gap / self._wanted(progress), progress.dual / self.gap
+        return float(np.max([*errors, progress.primal / rows, progress.leak / _LEAK]))
+
+    def _run(self, barrier: Barrier) -> Progress | None:
+        """Iterate to the aim. Short of it, return the best iterate that is of use.
+
+        The blocks keep the schedules and duals of the iterate that is returned.
+        """
+        watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10), 0
+        patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
+        closest = np.full(3, np.inf)
+        for number, progress in enumerate(self._stored_now_and_then(barrier)):
+            SOLVER_LOGGER.debug("%s", progress)
+            share = progress.gap / (abs(progress.objective) + progress.gap or 1)
+            watch.detail = f"barrier iteration {number}, its gap {share:.1e}"
+            error, is_late = self._error(progress), watch.seconds_left <= 0
+            idle += 1
+            if error < least or is_late:
+                barrier.each(methodcaller("keep"))
+                best, least, idle = progress, error, 0
+            if error <= 1 or is_late:
+                break
+            errors = np.array([progress.gap, progress.primal, progress.dual])
+            # A gap that closes while the rows stay broken is no progress.
+            noise = [1e-13 * abs(progress.objective), 1e-8, 1e-9]
+            if best is None and (closer := (errors < 0.7 * closest) & (errors > noise)).any():
+                closest, idle = np.where(closer, errors, closest), 0
+            if idle > (patience if best is None else _PATIENCE_NEAR_END):
+                break
+        watch.detail = ""
+        if self.iterates is not None and watch.seconds_left <= 0:
+            self.iterates.save(barrier.states())
+        return best
+
+    def _stored_now_and_then(self, barrier: Barrier) -> Iterator[Progress]:
+        for number, progress in enumerate(barrier.iterate()):
+            yield progress
+            if self.iterates is not None and number:
+                is_uneven = self.crew.is_uneven()
+                is_due = is_uneven or self.iterates.is_due
+                if is_due and self.iterates.save(barrier.states()) and is_uneven:
+                    raise UnevenError
+
+    def _solution(self, barrier: Barrier, progress: Progress) -> Point:
+        capacities, free = self.extensive.capacities, self.free
+        x = capacities.lower.copy()
+        x[free] = progress.x * self.extensive.units[free]
+        years = dict.fromkeys(range(barrier.count - int(free.any())), ())
+        found = self.crew.each(methodcaller("solution", progress.x), years)
+        return Point(
+            x.clip(capacities.lower, capacities.upper),
+            [schedule for schedule, _ in found],
+            [duals * self.extensive.money for _, duals in found],
+            self._error(progress) <= 10,
+        )
+
+
+def _block(
+    operation: Operation,
+    cost: np.ndarray,
+    free: np.ndarray,
+    held: np.ndarray,
+    units: np.ndarray,
+    money: float,
+) -> Block | None:
+    """Return an operation's block. The capacities that are not ``free`` are ``held``."""
     from pypsa_robust.solvers.barrier.block import Block
-    from pypsa_robust.solvers.barrier.newton import Barrier
     from pypsa_robust.solvers.barrier.standard import Standard
 
-    capacities, units, money = extensive.capacities, extensive.units, extensive.money
-    free = capacities.lower < capacities.upper
-    pairs = [*zip(extensive.operations, extensive.costs, strict=True)]
-    pairs += [(_limits(extensive, free), np.zeros(0))] * bool(free.any())
-    cost = (capacities.cost * units)[free] / money
-    lower, upper = (capacities.lower / units)[free], (capacities.upper / units)[free]
-    x = _start(cost, lower, upper, extensive.load)
-    blocks: list[Block] = []
-
-    def block_of(pair: tuple[Operation, np.ndarray]) -> Block | None:
-        operation = pair[0].fixed(~free, capacities.lower)
-        if (stages := Stages.of(operation)) is None:
-            return None
-        return Block(Standard(operation, stages, pair[1] / money, units, free))
-
-    def wanted(progress: Progress) -> float:
-        return max(gap * abs(progress.objective), floor / money) or 1e-300
-
-    def error(progress: Progress) -> float:
-        """Return how many times further from the optimum than wanted an iterate is."""
-        rows = gap * extensive.load / 100 if rough else _ROW_ERROR
-        errors = progress.gap / wanted(progress), progress.dual / gap, progress.primal / rows
-        return float(np.max([*errors, progress.leak / _LEAK]))
-
-    def point(progress: Progress) -> Point:
-        x, years = capacities.lower.copy(), blocks[: len(extensive.operations)]
-        x[free] = progress.x * units[free]
-        schedules, duals = zip(*(block.solution(progress.x) for block in years), strict=True)
-        x, converged = x.clip(capacities.lower, capacities.upper), error(progress) <= 10
-        return Point(x, list(schedules), [own * money for own in duals], converged)
-
-    # An overflow only ends the method, which notices it by itself.
-    with (
-        ThreadPoolExecutor(threads, "pypsa-robust", np.seterr, ("ignore",)) as executor,
-        np.errstate(all="ignore"),
-    ):
-        each: Callable[..., Iterable] = executor.map if threads > 1 else map
-        # Years that step apart are quicker, and those in lockstep are surer.
-        for apart in (True, False)[len(extensive.operations) < 2 or not free.any() :]:
-            blocks.clear()
-            blocks += filter(None, each(block_of, pairs))
-            size = max(sum(block.size for block in blocks), 1)
-            target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / size or 100 * _AMPLENESS
-            started = each(methodcaller("start", x, target), blocks)
-            if len(blocks) < len(pairs) or not all(started):
-                break
-            patience = _PATIENCE + len(blocks) + max(b.size for b in blocks) // _BOUNDS_AN_ITERATION
-            barrier = Barrier(blocks, cost, x, each, wanted, apart)
-            found = _run(barrier, error, point, max(1e-3 / gap, 10), patience)
-            del barrier
-            if found is not None:
-                return found
-    return None
-
-
-def _run(
-    barrier: Barrier,
-    error: Callable[[Progress], float],
-    point: Callable[[Progress], Point],
-    usable: float,
-    patience: int,
-) -> Point | None:
-    """Iterate to the aim. Short of it, return the best iterate whose error is ``usable``."""
-    watch, best, least, idle = current(), None, np.inf, 0
-    closest = np.full(3, np.inf)
-    for number, progress in enumerate(barrier.iterate()):
-        SOLVER_LOGGER.debug("%s", progress)
-        share = progress.gap / (abs(progress.objective) + progress.gap or 1)
-        watch.detail = f"barrier iteration {number}, its gap {share:.1e}"
-        if error(progress) <= 1 or watch.seconds_left <= 0:
-            best = point(progress)
-            break
-        idle += 1
-        if error(progress) < min(least, usable):
-            best, least, idle = point(progress), error(progress), 0
-        errors = np.array([progress.gap, progress.primal, progress.dual])
-        # A gap that closes while the rows stay broken is no progress.
-        closer = (errors < 0.7 * closest) & (errors > [1e-13 * abs(progress.objective), 1e-8, 1e-9])
-        if best is None and closer.any():
-            closest, idle = np.where(closer, errors, closest), 0
-        if idle > (patience if best is None else _PATIENCE_NEAR_END):
-            break
-    watch.detail = ""
-    return best
+    operation = operation.fixed(~free, held)
+    if (stages := Stages.of(operation)) is None:
+        return None
+    return Block(Standard(operation, stages, cost / money, units, free))
 
 
 def _start(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, load: float) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""The barrier method's blocks, each on the worker that holds its year."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pypsa_robust.dispatch.subproblem import Scratch
+from pypsa_robust.search.terms import Terms
+from pypsa_robust.solvers.barrier.crew import Calls, Make
+from pypsa_robust.workers.threads import Workers
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A `Crew` for years whose parts are in their scratch space. They count in this order."""
+
+    workers: Workers
+    terms: Mapping[str, Terms]
+
+    def build(self, make: Make) -> list[int | None]:
+        """See `Crew.build`."""
+        return self.workers.each(_build, {k: (terms, make) for k, terms in self.terms.items()})
+
+    def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
+        """See `Crew.each`."""
+        labels = list(self.terms)
+        return self.workers.each(_call, {labels[k]: (function, *own) for k, own in calls.items()})
+
+    def is_uneven(self) -> bool:
+        """See `Crew.is_uneven`."""
+        return self.workers.is_uneven(list(self.terms))
+
+    def release(self) -> None:
+        """Free the blocks' memory."""
+        self.workers.each(_release, dict.fromkeys(self.terms, ()))
+
+
+def _build(scratch: Scratch, terms: Terms, make: Make) -> int | None:
+    _release(scratch)
+    with np.errstate(all="ignore"):
+        block = scratch["block"] = make(*terms.stated(scratch))
+    return None if block is None else block.size
+
+
+def _call(scratch: Scratch, function: Callable[..., Any], *arguments: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return function(scratch["block"], *arguments)
+
+
+def _release(scratch: Scratch) -> None:
+    scratch.pop("block", None)

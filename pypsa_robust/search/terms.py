@@ -1,0 +1,195 @@
+"""A year's part in an extensive form. It is made, kept and judged where the year is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pypsa_robust import proof
+from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
+from pypsa_robust.program.form import TYPICAL, Form
+from pypsa_robust.program.operation import Operation
+from pypsa_robust.program.segments import Merged
+from pypsa_robust.solvers.barrier.stages import suits
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What the search needs to know of a year's part.
+
+    Attributes
+    ----------
+    price, load, shortest : float
+        The year's price and mean load in the form's units, and its shortest snapshot in hours.
+    energy : float
+        The most MWh unserved per unit of a column.
+    follows_time : bool
+        Whether the barrier method can take it.
+    """
+
+    rows: int
+    snapshots: int
+    price: float
+    load: float
+    shortest: float
+    energy: float
+    follows_time: bool
+
+
+@dataclass(frozen=True)
+class Part:
+    """A year's operation, as it goes into an extensive form.
+
+    Attributes
+    ----------
+    rows : numpy.ndarray or None
+        Where its snapshots are merged, the row that each of the form's went into.
+    energy : numpy.ndarray
+        MWh unserved per unit of each column, if they are not.
+    """
+
+    operation: Operation
+    rows: np.ndarray | None
+    energy: np.ndarray
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a year's schedule counts for. An allowance and a worst year each add a row.
+
+    Attributes
+    ----------
+    penalty, weight : float
+        The factors on its shedding and on its operating cost.
+    counts_unserved : bool
+        Its unserved MWh count instead.
+    allowance : float or None
+        It may shed so many MWh, and nothing counts.
+    worst : tuple or None
+        Its cost is at most the last of so many capacities, in units of this price.
+    elastic : bool
+        Every row may give way, and only that counts.
+    """
+
+    penalty: float = 0.0
+    weight: float = 0.0
+    counts_unserved: bool = False
+    allowance: float | None = None
+    worst: tuple[int, float] | None = None
+    elastic: bool = False
+
+    def stated(self, scratch: Scratch) -> tuple[Operation, np.ndarray]:
+        """Return the operation and the objective of the part that `outline` has left there."""
+        part: Part = scratch["part"]
+        operation = part.operation
+        cost = self.penalty * operation.energy
+        if self.elastic:
+            return operation.elastic()
+        if self.counts_unserved:
+            return operation, part.energy
+        nothing = np.zeros(operation.coupling.shape[1] if self.worst is None else self.worst[0])
+        if self.allowance is not None:
+            size = part.energy.max()
+            return operation.with_row(part.energy / size, nothing, self.allowance / size), 0 * cost
+        if self.worst is not None:
+            price = self.worst[1]
+            nothing[-1] = -1 / price
+            row = operation.cost / price
+            return operation.with_row(row, nothing, -operation.offset / price), cost
+        return operation, cost + self.weight * operation.cost
+
+
+def _part(form: Form, starts: np.ndarray | None) -> Part:
+    if starts is None:
+        return Part(form.operation, None, form.cost(form.year.operation.energy))
+    merged = Merged.of(form.operation, starts)
+    return Part(merged.operation, merged.rows, np.ones(1))
+
+
+def outline(sub: Subproblem, starts: np.ndarray | None, careful: bool) -> Outline:
+    """Leave a year's part in its scratch space: on these segments, and unreduced if ``careful``."""
+    form, year = Form.whole(sub.year) if careful else sub.form, sub.year
+    part = sub.scratch["part"] = _part(form, starts)
+    units = form.frame.column_unit[form.shedding][: year.demand.load.shape[1]]
+    return Outline(
+        rows=len(part.operation.row_lower),
+        snapshots=int(part.operation.column_snapshot.max()) + 1,
+        price=year.price * form.frame.ratio,
+        load=float((year.demand.by_bus / units).sum()) or TYPICAL,
+        shortest=float(year.demand.hours.min()),
+        energy=float(part.energy.max()),
+        follows_time=not careful and suits([part.operation]),
+    )
+
+
+@dataclass(frozen=True)
+class Review:
+    """What the check has accepted of a year's solution, and what that sheds in the form's units."""
+
+    cuts: list[proof.Cut]
+    evaluation: proof.Evaluation | None
+    shed: float
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A year's share of an extensive form's solution.
+
+    Attributes
+    ----------
+    x : numpy.ndarray or None
+        The allowed design that follows from it.
+    prices : tuple of float
+        What the year's operating cost and each MWh shed count for; 0 if that is open.
+    offered : bool
+        Whether the schedule should be the cheapest for that design.
+    """
+
+    x: np.ndarray | None
+    y: np.ndarray
+    duals: np.ndarray | None
+    prices: tuple[float, float]
+    offered: bool
+
+
+def review(sub: Subproblem, starts: np.ndarray | None, careful: bool, claim: Claim) -> Review:
+    """Return the cut that a year's duals prove, and its verdict if its schedule serves it."""
+    form, x = Form.whole(sub.year) if careful else sub.form, claim.x
+    # The year may have moved to another worker since the solve.
+    part: Part = sub.scratch.pop("part", None) or _part(form, starts)
+    y = None if x is None or part.rows is not None else form.schedule(x, claim.y)
+    cuts, shed = [], float(part.operation.energy @ claim.y)
+    if claim.duals is not None:
+        duals = claim.duals[: len(part.operation.row_lower)]
+        cuts = _cuts(sub, form, duals if part.rows is None else duals[part.rows], y, *claim.prices)
+    if x is None or y is None or not claim.offered:
+        return Review(cuts, None, shed)
+    try:
+        schedule = sub.checked(x, y)
+    except proof.RejectedError as error:
+        sub.note("the extensive form's schedule", str(error))
+        return Review(cuts, None, shed)
+    return Review(cuts, None if schedule.unserved else sub.judged(x, [schedule]), shed)
+
+
+def _cuts(
+    sub: Subproblem,
+    form: Form,
+    duals: np.ndarray,
+    y: np.ndarray | None,
+    weight: float,
+    shedding: float,
+) -> list[proof.Cut]:
+    year, operation = sub.year, sub.year.operation
+    if weight:
+        return sub.cuts("cost", form.duals(operation.cost, duals / weight), y)
+    duals = form.duals(operation.energy, duals)
+    # Any multiple of the duals gives a cut. The tightest makes the dearest MWh count as one.
+    paid = (duals @ operation.matrix)[year.shedding] / operation.energy[year.shedding]
+    shedding = shedding or max(paid.max(), 1e-9 * abs(duals).max(initial=0)) or 1.0
+    return sub.cuts("unserved", duals / shedding, y)
+
+
+def operability_cuts(sub: Subproblem, duals: np.ndarray) -> list[proof.Cut]:
+    """Return what the duals of a year's `Terms.elastic` part prove."""
+    sub.scratch.clear()
+    return sub.cuts("operability", Form.whole(sub.year).duals(0 * sub.year.operation.cost, duals))
