@@ -34,6 +34,18 @@ def one_bus(load, **availability):
     return n
 
 
+def fuelled_system(years):
+    """Return years of wind, diesel and a battery, which differ in the wind alone."""
+    rng, found = np.random.default_rng(0), {}
+    load = rng.uniform(5, 15, 48)
+    for year in range(2001, 2001 + years):
+        n = found[str(year)] = one_bus(load, wind=rng.uniform(0, 1, 48) ** 2, diesel=np.ones(48))
+        n.generators[["capital_cost", "marginal_cost"]] = [[200.0, 0.0], [100.0, 50.0]]
+        bus = n.buses.index[0]
+        n.add("Store", "battery", bus=bus, e_nom_extendable=True, e_cyclic=True, capital_cost=30)
+    return found
+
+
 def hydrogen_system(seed, years=3, steps=120):
     """Return the paper's kind of system on random weather. Only its series differ by year."""
     rng = np.random.default_rng(seed)

@@ -11,7 +11,7 @@ import pypsa_robust as pr
 from pypsa_robust.search.models import Models
 from pypsa_robust.solvers.barrier import iterates, newton
 from tests.proof.forcing import force_barrier
-from tests.systems import hydrogen_system, mixed_system, one_bus
+from tests.systems import fuelled_system, hydrogen_system, one_bus
 from tests.workers.conftest import ENVIRONMENT
 
 pytest.importorskip("distributed", reason="needs the extra `cluster`")
@@ -28,7 +28,7 @@ def cost(source, **options):
 def test_a_solve_survives_a_killed_worker_and_gives_a_late_one_its_share(
     cluster, monkeypatch, caplog
 ):
-    years, held, gaps = mixed_system(1, years=4), [], []
+    years, held, gaps = fuelled_system(4), [], []
     expected, iterate = cost(years), newton.Barrier.iterate
 
     def eventful(method):
@@ -56,7 +56,8 @@ def test_a_solve_survives_a_killed_worker_and_gives_a_late_one_its_share(
         assert cost(years, scheduler=cluster.address) == pytest.approx(expected, rel=2e-6)
     assert held[:3] == [[4], [2, 2], [4]]
     assert gaps[1][0] == pytest.approx(gaps[0][-1])
-    assert gaps[2][0] == pytest.approx(gaps[1][-2])
+    # The worker is lost during a save, so some years are one step ahead of the others.
+    assert 0.999 * gaps[1][-1] <= gaps[2][0] <= 1.001 * gaps[1][-2] < gaps[1][0]
     assert caplog.messages.count(RESUMED) == 2
 
     # A client of the user's own stays open, and nothing is left on the workers.
@@ -96,7 +97,7 @@ def test_a_worker_reads_the_files_that_it_can_and_is_sent_the_other_years(
         networks.signature = lambda path: []
 
     files = []
-    for number, (label, n) in enumerate(mixed_system(1).items()):
+    for number, (label, n) in enumerate(fuelled_system(3).items()):
         n.generators["marginal_cost"] *= 1 + number / 10
         files.append(tmp_path / f"{label}.nc")
         n.export_to_netcdf(files[-1])
@@ -115,7 +116,7 @@ from unittest.mock import Mock
 import pypsa_robust as pr
 from pypsa_robust.solvers.barrier import iterates, newton
 from tests.proof.forcing import force_barrier
-from tests.systems import mixed_system
+from tests.systems import fuelled_system
 
 def fatal(method, iterate=newton.Barrier.iterate):
     for number, progress in enumerate(iterate(method)):
@@ -126,7 +127,7 @@ def fatal(method, iterate=newton.Barrier.iterate):
 
 force_barrier(Mock(setattr=setattr))
 newton.Barrier.iterate, iterates.INTERVAL_SECONDS, iterates._RARITY = fatal, 0, 0
-pr.robustify(mixed_system(1), out=sys.argv[1], scheduler=sys.argv[2])
+pr.robustify(fuelled_system(3), out=sys.argv[1], scheduler=sys.argv[2])
 """
 
 
@@ -138,10 +139,10 @@ def test_a_killed_run_resumes_inside_its_solve(cluster, tmp_path, monkeypatch, c
     killed = subprocess.run(command, env=ENVIRONMENT, capture_output=True, check=False)
     assert killed.returncode < 0
     assert json.loads(killed.stdout) > 0
-    expected = cost(mixed_system(1))
+    expected = cost(fuelled_system(3))
     force_barrier(monkeypatch)
     caplog.set_level(logging.INFO, "pypsa_robust.fallback")
-    found = cost(mixed_system(1), out=out, scheduler=cluster.address, resume=True)
+    found = cost(fuelled_system(3), out=out, scheduler=cluster.address, resume=True)
     assert found == pytest.approx(expected, rel=2e-6)
     assert RESUMED in caplog.messages
     assert not (out / "iterates").exists()
