@@ -86,7 +86,7 @@ class Benders:
             near = self.search.held or self.active
             binding = partial(binding_years, self.engine, self.master, near, self._divisible)
             return Optimum("optimal", self._robust.x, self._bound(), binding, added)
-        if self._robust is None and self.master.is_impossible():
+        if self._robust is None and self._is_hopeless():
             return Optimum("infeasible", None, callback_cuts=added)
         best = self._robust or self._incumbent
         return Optimum("stalled", self.search.centre if best is None else best.x, self._bound())
@@ -98,7 +98,7 @@ class Benders:
                 self._solve_extensive()
             relaxed, best = self._relax(), self._incumbent
             if relaxed is None:
-                if self.master.is_impossible() or not self._fall_back("the master finds no design"):
+                if self._is_hopeless() or not self._fall_back("the master finds no design"):
                     return False
             elif best is not None and self._is_within(gap, relaxed.value):
                 if not relaxed.limited:
@@ -190,6 +190,9 @@ class Benders:
 
     def _bound(self) -> float | None:
         return self.engine.ledger.note_bound(self.goal, None)
+
+    def _is_hopeless(self) -> bool:
+        return self.engine.ledger.is_hopeless(self.goal, self.master)
 
     def _is_closed(self) -> bool:
         """Return whether the cuts leave no design, or none much better than the incumbent."""

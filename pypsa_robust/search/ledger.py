@@ -35,6 +35,7 @@ class Ledger:
     cuts: list[Cut] = field(default_factory=list)
     has_costs: dict[str, bool] = field(default_factory=dict)
     _bounds: dict[Hashable, float] = field(default_factory=dict)
+    _hopeless: frozenset[Hashable] = frozenset()
 
     def copy(self) -> "Ledger":
         """Return a ledger that goes on by itself."""
@@ -89,6 +90,12 @@ class Ledger:
                 self.note_bound(goal, relaxed.bound)
         return self.note_bound(goal, None)
 
-    def is_hopeless(self, goal: Goal) -> bool:
-        """Return whether the limits and the cuts so far are proven to rule out every design."""
-        return self.master(goal).is_impossible()
+    def is_hopeless(self, goal: Goal, master: Master | None = None) -> bool:
+        """Return whether the limits and the cuts so far are proven to rule out every design.
+
+        A proof is remembered, since a ``master`` in other units may not find it again.
+        """
+        key = (*goal.weights,), (*goal.fixed.items(),), (*goal.allowance.items(),), goal.counts
+        if key not in self._hopeless and (master or self.master(goal)).is_impossible():
+            self._hopeless |= {key}
+        return key in self._hopeless
