@@ -141,7 +141,7 @@ def design_of(sizes: Sizes, capacities: Capacities) -> np.ndarray:
     x[assets["position"]] = [sizes[a.component].get(a.name, 0.0) for a in assets.itertuples()]
     if len(assets) == len(capacities):
         return x
-    given, rows = np.isin(np.arange(len(x)), assets["position"]), capacities.rows
+    given, rows = capacities.is_asset, capacities.rows
     # A design need not keep the potentials or the modules, so rows on sizes alone are left out.
     involved = abs(rows.matrix) @ ~given > 0
     lower, upper = np.where(given, x, capacities.lower), np.where(given, x, capacities.upper)

@@ -73,6 +73,11 @@ class Capacities:
         return np.bincount(self.rows.matrix.indices, minlength=len(self)) > 0
 
     @property
+    def is_asset(self) -> np.ndarray:
+        """Marks the capacities that are an asset's size."""
+        return np.isin(np.arange(len(self)), self.assets()["position"])
+
+    @property
     def money(self) -> float:
         """EUR/a for a typical capacity at its typical size; 0 if none has a cost."""
         spent = np.sort(abs(self.cost * self.typical)[self.cost != 0])
@@ -80,8 +85,7 @@ class Capacities:
 
     def priced_otherwise(self) -> np.ndarray:
         """Mark the capacities that rows tie to a priced variable other than an asset's size."""
-        pattern = abs(self.rows.matrix)
-        is_asset = np.isin(np.arange(len(self)), self.assets()["position"])
+        pattern, is_asset = abs(self.rows.matrix), self.is_asset
         reached = ~is_asset & (self.cost != 0)
         while True:
             wider = reached | ((pattern @ (reached & ~is_asset) > 0) @ pattern > 0)

@@ -32,7 +32,7 @@ def priced_fairly(x: np.ndarray, capacities: Capacities) -> np.ndarray:
 
     Such as a piecewise cost, they follow from the sizes, and meet no year's operation.
     """
-    is_size = np.isin(np.arange(len(x)), capacities.assets()["position"])
+    is_size = capacities.is_asset
     if not capacities.cost[~is_size].any():
         return x
     lower, upper = (np.where(is_size, x, end) for end in (capacities.lower, capacities.upper))

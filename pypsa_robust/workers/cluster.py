@@ -200,7 +200,7 @@ class Cluster:
         def call(worker: str) -> Any:
             if worker not in alive:
                 return None
-            # A task takes ten times as long as such a call to come back.
+            # Unlike a task, such a call does not wait in the scheduler's batches.
             own = {label: calls[label] for label in groups[worker]}
             arguments = resident.each, self._id, function, own
             return self._client.run(*arguments, workers=[worker], on_error="ignore").get(worker)

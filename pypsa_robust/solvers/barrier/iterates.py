@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pypsa_robust.drafts import draft_of
 from pypsa_robust.quiet import FALLBACK_LOGGER
 
 FORMAT_VERSION = 1
@@ -34,13 +35,12 @@ class Iterates:
 
     def save(self, states: Iterable[State]) -> bool:
         """Store the blocks' states, one at a time. Return False if the disk does not take them."""
-        began, draft = time.monotonic(), self._folder / ".partial"
+        began = time.monotonic()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             for number, state in enumerate(states):
-                with draft.open("wb") as file:
+                with draft_of(self._folder / f"{number}.npz") as draft, draft.open("wb") as file:
                     np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **state)
-                draft.replace(self._folder / f"{number}.npz")
         except OSError as error:
             FALLBACK_LOGGER.warning("The solve goes on without storing its iterate: %s.", error)
             self.clear()
