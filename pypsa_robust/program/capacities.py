@@ -73,6 +73,11 @@ class Capacities:
         return np.bincount(self.rows.matrix.indices, minlength=len(self)) > 0
 
     @property
+    def modular(self) -> bool:
+        """Whether any whole number is left to choose."""
+        return bool((self.integer & (self.lower < self.upper)).any())
+
+    @property
     def is_asset(self) -> np.ndarray:
         """Marks the capacities that are an asset's size."""
         return np.isin(np.arange(len(self)), self.assets()["position"])

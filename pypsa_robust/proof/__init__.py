@@ -7,6 +7,7 @@ A year is served, at this cost             `check_schedule`
 Every schedule costs, or sheds, this much  `check_cut`, `requirement_cuts`
 A year passes, fails, or is undecided      `Evaluation`
 No design costs less; no design exists     `check_bound`, `check_impossible`
+The same, in whole modules                 `Boxes`
 A design keeps its limits                  `keeps_limits`
 Exchanged series are the year's own        `check_series`
 =========================================  ==========================================
@@ -19,6 +20,7 @@ from pypsa_robust.proof.bounds import (
     keeps_limits,
     reconciled,
 )
+from pypsa_robust.proof.boxes import Boxes
 from pypsa_robust.proof.cuts import Cut, CutKind, check_cut, requirement_cuts
 from pypsa_robust.proof.schedules import TOLERANCE, RejectedError, Schedule, check_schedule
 from pypsa_robust.proof.series import check_series
@@ -26,6 +28,7 @@ from pypsa_robust.proof.verdict import Evaluation, Tolerance
 
 __all__ = [
     "TOLERANCE",
+    "Boxes",
     "Certificate",
     "Cut",
     "CutKind",

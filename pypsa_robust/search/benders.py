@@ -33,6 +33,8 @@ _MOST_CANDIDATES = (150, 25)
 _SHARE_OF_GAP = 0.7
 #: With more capacities than this, a callback's unstabilised candidates take too long.
 _MOST_FOR_CALLBACK = 36
+#: The sets of modules that are solved to confirm an optimum which the solver has already claimed.
+_MOST_MODULE_SETS = 40
 
 
 class Benders:
@@ -56,6 +58,7 @@ class Benders:
         self._observe, self._gap = observe, gap or engine.strategy.gap
         on_gurobi = engine.options.solver == "gurobi" and gap is None
         self.master = engine.ledger.master(goal, "gurobi" if on_gurobi else "highs")
+        self.master.gap = self._gap / 4
         self._at_once = engine.strategy.extensive and goal.direction is None
         few = len(engine.capacities) <= _MOST_FOR_CALLBACK
         self._callback = on_gurobi and few and not self._at_once
@@ -68,6 +71,9 @@ class Benders:
         self._effort = 0
         self._landing: np.ndarray | None = None
         self._divisible: np.ndarray | None = None
+        #: The sets of modules whose extensive form was solved, and the solver's unchecked bound.
+        self._module_sets: set[bytes] = set()
+        self._claimed = -np.inf
         self._lenient = self._reported = False
 
     def solve(self) -> Optimum:
@@ -100,17 +106,19 @@ class Benders:
             if relaxed is None:
                 if self._is_hopeless() or not self._fall_back("the master finds no design"):
                     return False
-            elif best is not None and self._is_within(gap, relaxed.value):
+            elif best is not None and (self._is_within(gap, relaxed.value) or self._gives_up()):
                 if not relaxed.limited:
                     if not self._reach_further(best.x):
                         return False
                 elif self._callback:
                     return True
                 elif self._passes_the_rest(relaxed):
-                    if self._is_proven():
+                    if self._is_proven() or self._ends_by_branching():
                         return True
                     if not self._fall_back("the check does not confirm the master's bound"):
                         return False
+            elif self._effort and self._solve_modules(relaxed.x):
+                continue
             elif self._repeats(x := self._candidate(relaxed)):
                 if not self._fall_back("new cuts no longer move the design"):
                     return False
@@ -118,6 +126,44 @@ class Benders:
                 self._try(x)
                 if self._effort < 2 and len(self._tried) > _MOST_CANDIDATES[self._effort]:
                     self._fall_back("the cuts close the gap too slowly", needed=False)
+
+    def _gives_up(self) -> bool:
+        """Return whether the solver's word for an optimum in modules takes too long to confirm."""
+        many = len(self._module_sets) > _MOST_MODULE_SETS
+        return many and self._is_within(self._gap, self._claimed)
+
+    def _ends_by_branching(self) -> bool:
+        """Prove the optimum in whole modules, or as much of it as a limited effort can."""
+        if self._incumbent is None or not self.master.capacities.modular:
+            return False
+        value = self._incumbent.value
+        tree = self.master.branch(value - 0.95 * self._gap * self._size(value))
+        self.engine.ledger.note_bound(self.goal, tree.bound if np.isfinite(tree.bound) else None)
+        if self._is_proven():
+            return True
+        if self._bound() is None or not (tree.exhausted or self._gives_up()):
+            return False
+        FALLBACK_LOGGER.warning(
+            "The solver finds no cheaper design in whole modules, but there are too many to "
+            "check that. The lower bound is what has been checked, so the gap is wider."
+        )
+        return True
+
+    def _solve_modules(self, x: np.ndarray) -> bool:
+        """Solve the extensive form for a design's modules; return False if that is nothing new."""
+        engine, whole = self.engine, np.flatnonzero(self.master.capacities.integer)
+        key = x[whole].tobytes()
+        applies = self.goal.direction is None and self.master.capacities.modular
+        if not applies or key in self._module_sets:
+            return False
+        self._module_sets.add(key)
+        goal = replace(self.goal, fixed={**self.goal.fixed, **{int(i): x[i] for i in whole}})
+        form = ExtensiveForm.of(engine, goal, self.active, 0.25 * self._gap)
+        with suppress(UnboundedError):
+            solved = replace(form, careful=self._effort > 1).design()
+            if solved is not None and solved.x is not None:
+                self._try(solved.x)
+        return True
 
     def _reach_further(self, best: np.ndarray) -> bool:
         """Go on where the cuts do not limit the cost. Return False if no way is left."""
@@ -169,6 +215,7 @@ class Benders:
             self._solve_extensive()
             return
         if solved is not None and solved.x is not None:
+            self._claimed = -np.inf if solved.claimed is None else solved.claimed
             self._land(solved.x, solved.raw)
 
     def _land(self, x: np.ndarray, divisible: np.ndarray) -> None:
@@ -224,7 +271,7 @@ class Benders:
             x = (
                 None
                 if centre is None
-                else self.master.nearest(centre, relaxed.value + step, margin)
+                else self.master.nearest(centre, relaxed.value + step, margin, relaxed.x)
             )
             if x is not None and not self._repeats(x):
                 return x
@@ -334,6 +381,7 @@ class Benders:
         if joining := [label for label in labels if label not in self.active]:
             self.active += joining
             self._incumbent, self._effort = self._robust, 0
+            self._module_sets.clear()
             self._tried.clear()
         return bool(joining)
 

@@ -50,11 +50,16 @@ Statement = tuple[Extensive, dict[str, Terms]]
 
 @dataclass(frozen=True)
 class Solved:
-    """An extensive form's design as the solver left it, and the allowed one that follows."""
+    """An extensive form's design as the solver left it, and the allowed one that follows.
+
+    ``sheds`` is about load that may not be shed. ``claimed`` is the bound of the solver's
+    branch and bound, which no check has seen.
+    """
 
     raw: np.ndarray
     x: np.ndarray | None
     sheds: bool
+    claimed: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class ExtensiveForm:
     careful : bool
         Give HiGHS the years' unreduced models.
     modular : bool
-        Keep the modules whole. There are then no cuts, but a bound from branch and bound.
+        Keep the modules whole. There are then no cuts.
     penalty : float
         A factor on the price of shedding.
     """
@@ -97,7 +102,7 @@ class ExtensiveForm:
         UnboundedError
             If the cost of these years has no lower limit.
         """
-        engine, goal, form = self.engine, self.goal, self
+        engine, form = self.engine, self
         try:
             solved = self.solve()
         except UnboundedError:
@@ -106,13 +111,13 @@ class ExtensiveForm:
             raise
         if solved is None and self.careful:
             self._rule_out_inoperable()
-        while solved is not None and solved.sheds and goal.is_plain and form.penalty < 1e6:
+        while solved is not None and solved.sheds and form.penalty < 1e6:
             if form.penalty > 1 and self._is_hopeless():
                 return None
             form = replace(form, penalty=1e3 * form.penalty)
             solved = form.solve() or solved
         small = engine.models.shape.rows * len(self.starts) <= SIMPLEX_ROWS
-        if solved is not None and self.capacities.integer.any() and small:
+        if solved is not None and self.capacities.modular and small:
             whole = replace(form, careful=True, modular=True).solve()
             return solved if whole is None or whole.sheds else replace(whole, raw=solved.raw)
         return solved
@@ -148,11 +153,12 @@ class ExtensiveForm:
         raw = point.x[: len(capacities)]
         # The margin lets any solver confirm the design.
         margin = min(self.gap, 2e-7) * (engine.models.monotone & ~capacities.in_rows)
-        wanted = np.where(capacities.integer & self.modular, raw.round(), raw + margin * abs(raw))
+        whole = capacities.integer & (self.modular or not capacities.modular)
+        wanted = np.where(whole, raw.round(), raw + margin * abs(raw))
         x = at_least(wanted, capacities)
         # Rounding up to modules makes a larger design, for which other schedules are cheaper.
         # Nor need those of a branch and bound that ends early be the cheapest.
-        is_final = self.gap <= 1e-5 if self.modular else not capacities.integer.any()
+        is_final = self.gap <= 1e-5 if self.modular else not capacities.modular
         offered = point.converged and not self._is_merged and is_final
         calls, price = {}, max(part.price for part in parts.values())
         for number, (label, part) in enumerate(parts.items()):
@@ -171,12 +177,14 @@ class ExtensiveForm:
         with engine.watch.suspended():
             reviews = engine.map(review, calls, enter)
         least = max(self.gap, 1e-7) * TYPICAL
-        sheds = any(reviews[label].shed > least * part.shortest for label, part in parts.items())
+        sheds = self.goal.counts != "unserved" and any(
+            reviews[label].shed > least * part.shortest and not self.goal.allowance.get(label)
+            for label, part in parts.items()
+        )
         # Years that are left out only relax the problem, unless they add to the cost.
         left_out = [k for k in self.goal.weights if k not in parts]
-        if self.goal.worst or not any(engine.ledger.has_costs.get(k, True) for k in left_out):
-            engine.ledger.note_bound(self.goal, point.bound)
-        return Solved(raw, x, sheds)
+        relaxes = self.goal.worst or not any(engine.ledger.has_costs.get(k, True) for k in left_out)
+        return Solved(raw, x, sheds, point.bound if relaxes else None)
 
     @property
     def _is_merged(self) -> bool:
@@ -202,7 +210,7 @@ class ExtensiveForm:
                 penalty=float(penalty),
                 weight=float(goal.weights[label]) * (goal.counts == "cost"),
                 counts_unserved=goal.counts == "unserved",
-                allowance=goal.allowance.get(label),
+                allowance=goal.allowance.get(label) or None,
                 worst=(len(capacities), price) if has_worst else None,
             )
             for label in parts
@@ -218,7 +226,7 @@ class ExtensiveForm:
         last = max(-duals[-1], 0) if duals is not None and has_row else 0.0
         if goal.counts == "unserved":
             return 0.0, 1.0
-        if label in goal.allowance:
+        if goal.allowance.get(label):
             return 0.0, last / part.energy
         if goal.counts is None or not part.price:
             return 0.0, 0.0

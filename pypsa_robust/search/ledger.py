@@ -1,7 +1,7 @@
 """All that has been proven about the designs so far, and what follows from it for a goal."""
 
 from collections.abc import Hashable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -83,10 +83,8 @@ class Ledger:
 
     def lower_bound(self, goal: Goal) -> float | None:
         """Return the least cost that the cuts so far allow, if they bound it."""
-        # Only branch and bound can take long.
-        patience = nullcontext() if self.capacities.integer.any() else current().suspended()
-        with suppress(StoppedError), patience:
-            if (relaxed := self.master(goal).relax()) is not None:
+        with suppress(StoppedError), current().suspended():
+            if (relaxed := self.master(goal).relax(quick=True)) is not None:
                 self.note_bound(goal, relaxed.bound)
         return self.note_bound(goal, None)
 

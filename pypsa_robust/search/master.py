@@ -9,8 +9,9 @@ from scipy import sparse
 
 from pypsa_robust import proof
 from pypsa_robust.program.capacities import Capacities
-from pypsa_robust.proof import Certificate, Cut, RejectedError
+from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError
 from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.search.branching import Tree, branch_and_bound
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.solvers import SOLVERS, Basis, Problem, Solution, UnboundedError, inconclusive
 from pypsa_robust.solvers.gurobi import LicenceError
@@ -18,6 +19,8 @@ from pypsa_robust.solvers.gurobi import LicenceError
 _TOLERANCE, _FAINTEST = 1e-9, 2e-11
 #: Proposals keep this far inside each cut, so that rounding cannot bring a design back.
 MARGIN = 2e-8
+#: The nodes of branch and bound for each candidate, and for the last proof.
+_FEW_NODES, _MOST_NODES = 100, 40_000
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,14 @@ class Master:
     ----------
     reach : float
         Stands in for "no limit" while the cuts do not yet bound the master, in scaled units.
+    gap : float
+        Where a solver's branch and bound may end.
     """
 
     def __init__(
         self, capacities: Capacities, goal: Goal, cuts: Sequence[Cut], unit: float, solver: str
     ) -> None:
-        self.capacities, self.goal, self.reach = capacities, goal, 1e4
+        self.capacities, self.goal, self.reach, self.gap = capacities, goal, 1e4, 1e-8
         self._all_cuts, self._solver = cuts, SOLVERS[solver]
         labels, count = list(goal.weights), len(capacities)
         self._column = {label: count + (0 if goal.worst else i) for i, label in enumerate(labels)}
@@ -133,6 +138,7 @@ class Master:
             row_upper=np.concatenate([capacities.rows.upper / self._own_size, [budget], limits]),
             integer=np.pad(capacities.integer, (0, len(priced))),
             tolerance=_TOLERANCE,
+            gap=self.gap,
         )
 
     def _is_feasibility(self) -> np.ndarray:
@@ -161,68 +167,70 @@ class Master:
             self._bases[name] = solution.basis
         return solution
 
-    def relax(self, margin: float = 0.0) -> Relaxed | None:
-        """Solve the master; return None if the solver finds that the cuts leave no design."""
+    def relax(self, margin: float = 0.0, *, quick: bool = False) -> Relaxed | None:
+        """Solve the master; return None if the solver finds that the cuts leave no design.
+
+        If ``quick``, only the bound is of use, since many modules are left divisible.
+        """
         try:
-            solution, limited = self._run("bound", problem := self.problem(margin)), True
-        except UnboundedError:
             solution, limited = (
-                self._run("bound", problem := self.problem(margin, self.reach)),
-                False,
+                self._run("bound", _divisible(problem := self.problem(margin))),
+                True,
             )
+        except UnboundedError:
+            problem, limited = self.problem(margin, self.reach), False
+            solution = self._run("bound", _divisible(problem))
         if solution is None:
             return None
         # The first unit is a guess, which an asset that is never built can put far off.
         terms = float(abs(self._total) @ abs(solution.values))
-        is_money = limited and not margin and self.goal.is_plain
-        if is_money and terms > 1e-9 and not 1e-3 < terms < 1e4 and "scaled" not in self._bases:
+        proves = self.goal.is_plain and not margin
+        is_off = terms > 1e-9 and not 1e-3 < terms < 1e4
+        if limited and proves and is_off and "scaled" not in self._bases:
             self._rescale(self.unit * terms)
             self._bases["scaled"] = None
-            return self.relax()
+            return self.relax(quick=quick)
         self._bases.pop("scaled", None)
-        margin_cost = 3.0
-        if not problem.is_mip:
-            margin_cost = max(self._cut_duals(solution) @ self._is_feasibility(), 1)
-        bound = self._bound(problem, solution) if self.goal.is_plain and not margin else None
+        margin_cost = max(-solution.row_duals[len(self._own) + 1 :] @ self._is_feasibility(), 1)
+        bound = self._bound(solution) if proves else None
+        if problem.is_mip:
+            tree = branch_and_bound(problem, self._boxes(), self._certificate, _FEW_NODES)
+            if proves and np.isfinite(tree.bound):
+                bound = tree.bound
+            if not tree.exhausted:
+                solution = tree.optimum
+            elif not quick:
+                # With many modules, the solver's own branch and bound proposes far sooner.
+                solution = self._solve(problem, None)
+            if solution is None:
+                return None
         x, value = self.design(solution.values), solution.bound * self.unit
         return Relaxed(value, x, bound, limited or bound is not None, margin_cost * self.unit)
 
-    def _cut_duals(self, solution: Solution) -> np.ndarray:
-        return -solution.row_duals[len(self._own) + 1 :]
+    def branch(self, enough: float) -> Tree:
+        """Try at length to prove that no design in whole modules costs less than ``enough``."""
+        problem = self.problem()
+        return branch_and_bound(
+            problem, self._boxes(), self._certificate, _MOST_NODES, enough / self.unit
+        )
 
-    def _certificate(self, solution: Solution, worth: float) -> Certificate:
-        multipliers = self._cut_duals(solution) * worth / [size for _, _, size in self._rows]
-        row_duals = solution.row_duals[: len(self._own)] * worth / self._own_size
-        x = solution.values[: len(self.scale)] * self.scale
-        return Certificate(self._cuts, multipliers, row_duals, x)
+    def _boxes(self) -> Boxes:
+        return Boxes(self.capacities, self.goal.weights, self.goal.worst, self.goal.allowance)
 
-    def _bound(self, problem: Problem, solution: Solution) -> float | None:
-        """Return what the check makes of the master's duals.
+    def _certificate(self, duals: np.ndarray, values: np.ndarray) -> Certificate:
+        """Return the rows' duals as multipliers on the cuts and constraints, in their own units."""
+        own, count = len(self._own), len(self.scale)
+        used = np.flatnonzero(duals[own + 1 :])
+        multipliers = -duals[own + 1 + used] * self.unit / [self._rows[i][2] for i in used]
+        row_duals = duals[:own] * self.unit / self._own_size
+        cuts = [self._cuts[i] for i in used]
+        return Certificate(cuts, multipliers, row_duals, values[:count] * self.scale)
 
-        Branch and bound has none. Its bound counts only as far as the check confirms it for the
-        numbers of modules that it has chosen.
-        """
-        capacities, goal, most = self.capacities, self.goal, np.inf
-        if problem.is_mip:
-            whole, x = capacities.integer, self.design(solution.values)
-            lower, upper = (np.where(whole, x, end) for end in (capacities.lower, capacities.upper))
-            capacities, most = (
-                replace(capacities, lower=lower, upper=upper),
-                solution.bound * self.unit,
-            )
-            fixed = replace(
-                problem, integer=None, lower=problem.lower.copy(), upper=problem.upper.copy()
-            )
-            fixed.lower[: len(x)], fixed.upper[: len(x)] = lower / self.scale, upper / self.scale
-            found = None
-            with suppress(UnboundedError):
-                found = self._solve(fixed, None)
-            if found is None:
-                return None
-            solution = found
+    def _bound(self, solution: Solution) -> float | None:
+        """Return what the check makes of the master's duals."""
+        goal, certificate = self.goal, self._certificate(solution.row_duals, solution.values)
         try:
-            certificate = self._certificate(solution, self.unit)
-            return min(proof.check_bound(capacities, goal.weights, goal.worst, certificate), most)
+            return proof.check_bound(self.capacities, goal.weights, goal.worst, certificate)
         except RejectedError as error:
             FALLBACK_LOGGER.debug("The master proves no bound: %s.", error)
             return None
@@ -250,21 +258,26 @@ class Master:
         )
         if (solution := self._solve(elastic, None)) is None:
             return False
-        allowance = {label: self.goal.allowance.get(label, 0.0) for label in self.goal.weights}
-        try:
-            proof.check_impossible(capacities, allowance, self._certificate(solution, 1.0))
-        except RejectedError:
-            # Where only whole modules leave no design, branch and bound alone can tell.
-            return master.is_mip and not solution.objective and self._solver(loose, None) is None
-        return True
+        boxes = self._boxes()
+        with suppress(RejectedError):
+            boxes.exclude(0, self._certificate(solution.row_duals, solution.values))
+        # It may be only the whole modules that leave no design.
+        if boxes.bound < np.inf and master.is_mip:
+            branch_and_bound(loose, boxes, self._certificate, _MOST_NODES)
+        return boxes.bound == np.inf
 
-    def nearest(self, centre: np.ndarray, level: float, margin: float) -> np.ndarray | None:
+    def nearest(
+        self, centre: np.ndarray, level: float, margin: float, modules: np.ndarray
+    ) -> np.ndarray | None:
         """Return the design nearest to ``centre`` that the cuts value at ``level`` or less.
 
         The distance is the largest change of any capacity plus a share of all changes. It is
-        close to the Euclidean one, and keeps the problem linear.
+        close to the Euclidean one, and keeps the problem linear. The whole numbers are those of
+        the design ``modules``.
         """
-        master = self.problem(max(margin, MARGIN), self.reach)
+        master = _divisible(self.problem(max(margin, MARGIN), self.reach))
+        whole = np.flatnonzero(self.capacities.integer)
+        master.lower[whole] = master.upper[whole] = modules[whole]
         count, columns = len(self.scale), len(master.cost)
         pick, unit = sparse.eye_array(count, columns), sparse.eye_array(count)
         here, free = centre / self.scale, np.full(count, np.inf)
@@ -288,19 +301,22 @@ class Master:
             row_upper=np.concatenate(
                 [here, np.where(weight > 0, 0, np.inf), [level / self.unit], master.row_upper]
             ),
-            integer=np.pad(self.capacities.integer, (0, columns + count + 1)),
         )
         solution = self._run("nearest", problem)
         return None if solution is None else self.design(solution.values)
 
     def binding_years(self) -> list[str]:
         """Return the years whose demand raises the master's optimum, with divisible modules."""
-        solution = self._solve(replace(self.problem(reach=self.reach), integer=None), None)
+        solution = self._solve(_divisible(self.problem(reach=self.reach)), None)
         if solution is None:
             return []
         binding = {
             cut.year
-            for cut, dual in zip(self._cuts, self._cut_duals(solution), strict=True)
+            for cut, dual in zip(self._cuts, -solution.row_duals[len(self._own) + 1 :], strict=True)
             if dual > 1e-7 and (cut.kind != "cost" or (self.goal.worst and cut.gradient.any()))
         }
         return [label for label in self.goal.weights if label in binding]
+
+
+def _divisible(problem: Problem) -> Problem:
+    return replace(problem, integer=None)

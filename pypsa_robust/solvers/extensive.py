@@ -56,7 +56,7 @@ class Point:
     converged : bool
         False if time ran out, or if rounding stopped the method short of its aim.
     bound : float or None
-        What branch and bound has proven. There are then no duals.
+        What the solver's branch and bound claims. There are then no duals.
     """
 
     x: np.ndarray
@@ -82,7 +82,7 @@ def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> 
     large = len(problem.row_lower) > SIMPLEX_ROWS
     if gap:
         integer = np.pad(capacities.integer, (0, len(units) - len(capacities)))
-        solution = highs.solve(replace(problem, integer=integer), None, {"mip_rel_gap": gap})
+        solution = highs.solve(replace(problem, integer=integer, gap=gap))
     elif large and solver == "gurobi":
         solution = gurobi.solve(problem, None, {"Method": 2, "Crossover": 0})
     elif large and solver == "highs":

@@ -86,7 +86,7 @@ def _load(problem: Problem) -> tuple[Any, Any, Any]:
     """Return the model, its variables, and the problem's row behind each of its constraints."""
     gp = _gurobipy()
     model = gp.Model(env=environment())
-    model.Params.MIPGap = 1e-9
+    model.Params.MIPGap = problem.gap
     kinds = "C" if problem.integer is None else np.where(problem.integer, "I", "C")
     y = model.addMVar(len(problem.cost), problem.lower, problem.upper, problem.cost, kinds)
     # Gurobi's rows have one limit each, so a row with two different ones is added twice.

@@ -70,7 +70,7 @@ def load(problem: Problem, options: Mapping[str, Any] | None = None) -> _Highs:
         "dual_feasibility_tolerance": problem.tolerance,
         "mip_feasibility_tolerance": problem.tolerance,
         "small_matrix_value": min(problem.tolerance / 100, 1e-9),
-        "mip_rel_gap": 1e-8,
+        "mip_rel_gap": problem.gap,
         "mip_abs_gap": 0.0,
     }
     for key, value in {**_DEVEX, **precision, **(options or {})}.items():
@@ -190,3 +190,28 @@ def solve(
         if status == Status.kUnbounded:
             raise UnboundedError
     raise UndecidedError(f"HiGHS stopped short of an optimum: {highs.modelStatusToString(status)}.")
+
+
+class Resolver:
+    """A small linear program that is solved many times, with other limits on some columns."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._highs = load(problem, {"presolve": "off"})
+
+    def within(
+        self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> Solution | np.ndarray | None:
+        """Return the optimum; or the rows' ray that shows that there is none; or None."""
+        highs = self._highs
+        highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        for _ in ("warm", "cold"):
+            highs.run()
+            if (status := highs.getModelStatus()) == Status.kOptimal:
+                found, value = highs.getSolution(), highs.getObjectiveValue()
+                values, duals = np.array(found.col_value), np.array(found.row_dual)
+                return Solution(value, value, values, duals, np.empty(0))
+            # The method is missing in the stubs.
+            if status == Status.kInfeasible and (ray := highs.getDualRay())[1]:  # type: ignore[attr-defined]
+                return np.asarray(ray[2])
+            highs.clearSolver()
+        return None

@@ -16,7 +16,7 @@ class Problem:
     """Minimise ``cost @ y`` with ``row_lower <= matrix @ y <= row_upper``, ``lower <= y <= upper``.
 
     ``integer`` marks the columns that must be whole numbers. A solution may break a limit by
-    ``tolerance``.
+    ``tolerance``, and branch and bound ends at the relative ``gap``.
     """
 
     matrix: sparse.csc_array
@@ -27,6 +27,7 @@ class Problem:
     row_upper: np.ndarray
     integer: np.ndarray | None = None
     tolerance: float = 1e-7
+    gap: float = 1e-8
 
     @classmethod
     def of(cls, operation: Operation, x: np.ndarray, cost: np.ndarray) -> "Problem":

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from pypsa_robust.search import master
 from tests.trust.islands import (
     COST,
     assert_proven,
@@ -76,8 +77,8 @@ def test_sales_that_pay_without_limit_in_the_reference_year_alone_leave_the_opti
     assert_proven(robustify(years, **route), cost, {"solar": 40, "ferry": 30})
 
 
-@routes("small", "plain")
-def test_whole_modules_give_the_cheapest_of_all_combinations(route):
+def turbines():
+    """Return two years with three kinds of modules, and their optimum by enumeration."""
     modules, prices = np.array([7.0, 11.0, 17.0]), np.array([10.0, 9.6, 9.3])
     output = {"a": [[1, 0.6, 0.8], [0.5, 1, 0.7]], "b": [[0.7, 0.9, 0.6], [0.9, 0.4, 1]]}
     years = {label: bare([61, 58]) for label in output}
@@ -88,7 +89,24 @@ def test_whole_modules_give_the_cheapest_of_all_combinations(route):
             build(n, name, price, p_nom_mod=module, p_max_pu=series(factors))
     designs = modules * np.array(list(itertools.product(range(20), repeat=3)))
     serves = (designs @ np.vstack(list(output.values())).T >= [61, 58, 61, 58]).all(axis=1)
-    assert_proven(robustify(years, **route), (designs[serves] @ prices).min())
+    return years, (designs[serves] @ prices).min()
+
+
+@routes("small", "plain")
+def test_whole_modules_give_the_cheapest_of_all_combinations(route):
+    years, cost = turbines()
+    assert_proven(robustify(years, **route), cost)
+
+
+@pytest.mark.thorough
+def test_where_modules_are_too_many_to_check_the_bound_stays_a_checked_one(monkeypatch, caplog):
+    monkeypatch.setattr(master, "_FEW_NODES", 0)
+    monkeypatch.setattr(master, "_MOST_NODES", 0)
+    years, cost = turbines()
+    summary = robustify(years).summary
+    assert (summary["status"], summary["total_annual_cost"]) == ("robust", pytest.approx(cost))
+    assert 0.9 * cost < summary["lower_bound"] < 0.9999 * cost
+    assert "the gap is wider" in caplog.text
 
 
 @pytest.mark.thorough
