@@ -86,10 +86,13 @@ def _least(
     )
     gradients = np.array([cut.gradient for cut in cuts]).reshape(len(cuts), len(cost))
     reduced = cost + multipliers @ gradients - duals @ rows.matrix
-    terms = abs(constants.sum()) + abs(cost) @ abs(certificate.x)
     bounds = capacities.lower, capacities.upper
+    # A proof that there is no design may rest on the capacities' own limits alone.
+    ends = np.nan_to_num(abs(np.where(reduced > 0, *bounds)), posinf=0.0)
+    held = 0.0 if cost.any() else abs(reduced) @ np.minimum(ends, capacities.typical)
+    terms = abs(constants.sum()) + abs(cost) @ abs(certificate.x) + held
     least, _ = cheaper_bounds(reduced, *bounds, capacities.typical, ROUNDING * terms, certificate.x)
-    return float(constants.sum() + least), float(abs(constants).sum())
+    return float(constants.sum() + least), float(abs(constants).sum() + held)
 
 
 def keeps_limits(capacities: Capacities, x: np.ndarray, tolerance: float = TOLERANCE) -> bool:

@@ -11,7 +11,7 @@ from pypsa_robust.proof import Boxes, Certificate, RejectedError
 from pypsa_robust.solvers import Problem, Solution, highs
 from pypsa_robust.watch import current
 
-_WHOLE = 1e-9
+_WHOLE, _FAINT = 1e-9, 1e-8
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def branch_and_bound(
     ``certificate`` takes the rows' duals and the columns' values.
     """
     whole, watch = boxes.whole, current()
-    relaxation = highs.Resolver(replace(problem, integer=None))
+    relaxation = highs.Resolver(_relaxation(problem))
     open_: list[tuple[float, int, np.ndarray]] = []
     # Pseudocosts: how much the value has risen for each unit of rounding down and up.
     risen, rounded = np.zeros((2, len(whole))), np.zeros((2, len(whole)))
@@ -79,3 +79,14 @@ def branch_and_bound(
             rounded[side, which] += parts[side, which]
             risen[side, which] += 1e-2 * abs(value) if reached is None else reached - value
     return Tree(boxes.bound)
+
+
+def _relaxation(problem: Problem) -> Problem:
+    """Leave out the coefficients that are rounding beside their row's limit.
+
+    Through them, a box that holds no design would hold one of absurd size, which no solver finds.
+    """
+    matrix, limits = problem.matrix.copy(), np.nan_to_num(abs(problem.row_upper), posinf=0.0)
+    matrix.data[abs(matrix.data) < _FAINT * limits[matrix.indices].clip(max=1)] = 0
+    matrix.eliminate_zeros()
+    return replace(problem, matrix=matrix, integer=None)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import highspy
@@ -36,8 +37,10 @@ _STATUSES = np.array(
 
 # Steepest-edge weights cost more to set up than they save on a warm start.
 _DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+# A few faint coefficients mislead HiGHS's own scaling.
+_UNSCALED = {"presolve": "off", "simplex_scale_strategy": 0}
 # Tried in turn, from a cold start, when a solve ends with neither an optimum nor a proof.
-_FALLBACKS: tuple[dict[str, Any], ...] = ({"presolve": "off"}, {"solver": "ipx"})
+_FALLBACKS: tuple[dict[str, Any], ...] = ({"presolve": "off"}, _UNSCALED, {"solver": "ipx"})
 #: A linear program of fewer rows ends too soon to be worth a thread that Ctrl-C can leave.
 _QUICK_ROWS = 3000
 
@@ -193,25 +196,26 @@ def solve(
 
 
 class Resolver:
-    """A small linear program that is solved many times, with other limits on some columns."""
+    """A small, scaled linear program that is solved many times, with other limits on some columns."""
 
     def __init__(self, problem: Problem) -> None:
-        self._highs = load(problem, {"presolve": "off"})
+        self._problem, self._highs = problem, load(problem, _UNSCALED)
 
     def within(
         self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> Solution | np.ndarray | None:
         """Return the optimum; or the rows' ray that shows that there is none; or None."""
-        highs = self._highs
-        highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
-        for _ in ("warm", "cold"):
+        colds = (load(self._problem, options) for options in ({}, *_FALLBACKS))
+        for highs in chain([self._highs], colds):
+            highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
             highs.run()
             if (status := highs.getModelStatus()) == Status.kOptimal:
                 found, value = highs.getSolution(), highs.getObjectiveValue()
                 values, duals = np.array(found.col_value), np.array(found.row_dual)
                 return Solution(value, value, values, duals, np.empty(0))
-            # The method is missing in the stubs.
-            if status == Status.kInfeasible and (ray := highs.getDualRay())[1]:  # type: ignore[attr-defined]
-                return np.asarray(ray[2])
+            if status == Status.kInfeasible:
+                _, exists, ray = highs.getDualRay()  # type: ignore[attr-defined]  # not in the stubs
+                if exists:
+                    return np.asarray(ray)
             highs.clearSolver()
         return None

@@ -186,3 +186,9 @@ def test_a_bound_below_the_cost_stays_and_one_above_it_by_rounding_becomes_the_c
 def test_a_bound_above_a_checked_cost_is_raised_as_a_bug(above, cost):
     with pytest.raises(SolverError, match="lies above the checked cost"):
         reconciled(above, cost, terms=abs(cost))
+
+
+def test_a_proof_from_the_limits_alone_allows_for_rounding():
+    at_most = with_row([1.0, -1e-17], -np.inf, 0)
+    assert is_impossible(replace(at_most, lower=np.array([1.0, 0])), rows=[-1])
+    assert not is_impossible(at_most, rows=[-1])
