@@ -196,7 +196,7 @@ def solve(
 
 
 class Resolver:
-    """A small, scaled linear program that is solved many times, with other limits on some columns."""
+    """A small, scaled linear program that is solved many times within other limits."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._highs = problem, load(problem, _UNSCALED)
