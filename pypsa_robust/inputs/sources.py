@@ -13,7 +13,8 @@ from pypsa_robust.inputs.geography import Geography, shape_files
 from pypsa_robust.inputs.patterns import expand
 from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.inputs.study import Study
-from pypsa_robust.inputs.supply import Supply
+from pypsa_robust.inputs.supply import ANY_REGION, Supply
+from pypsa_robust.names import fold
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
 
@@ -89,11 +90,8 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
             opened.supplies |= cutouts.supplies()
             opened.geography.coordinates = cutouts.coordinates()
             opened.origins["coordinates"] = str(sources.atlite.shapes)
-    for quantity, files in _series_files(scenario).items():
-        opened.supplies.pop(quantity, None)
-        with problems.gathered():
-            opened.supplies[quantity] = open_series(quantity, files, calendar)
 
+    in_tables = Problems()
     for name, read in (
         ("potentials", lambda file: regional.read_potentials(file, opened.warnings)),
         ("distances", regional.read_distances),
@@ -101,7 +99,37 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
     ):
         if file := getattr(sources, name):
             setattr(opened.geography, name, None)
-            with problems.gathered():
+            with in_tables.gathered():
                 setattr(opened.geography, name, read(file))
                 opened.origins[name] = str(file.file)
+
+    potentials = opened.geography.potentials
+    known = [*(scenario.regions or ()), *(() if potentials is None else potentials.index)]
+    for quantity, files in _series_files(scenario).items():
+        opened.supplies.pop(quantity, None)
+        with problems.gathered():
+            opened.supplies[quantity] = open_series(
+                quantity, _with_regions(files, known), calendar, warn=opened.warnings.append
+            )
+    problems += in_tables
+    if not known:
+        _name_the_region(list(opened.supplies.values()))
     return opened
+
+
+def _with_regions(
+    files: FactorFiles | DemandFiles, regions: list[str]
+) -> FactorFiles | DemandFiles:
+    """Declare that the columns of known regions are regions, be they called "2001" or "Hydro"."""
+    renamed = set(map(fold, files.rename))
+    own = {region: region for region in regions if fold(region) not in renamed}
+    return files if files.column else files.model_copy(update={"rename": own | files.rename})
+
+
+def _name_the_region(supplies: list[Supply]) -> None:
+    """Call the one region after a column's header, if nothing else gives it a name."""
+    labelled = [supply for supply in supplies if supply.label]
+    named = any(supply.regions != [ANY_REGION] for supply in supplies)
+    if not named and len({fold(supply.label) for supply in labelled}) == 1:
+        for supply in labelled:
+            supply.regions = [str(supply.label)]

@@ -28,6 +28,8 @@ class Supply:
         Regions that it serves only if asked, such as a country's total.
     notes, credit : list of str
         How it was understood, and whom to thank. Reading may add notes.
+    label : str or None
+        The header of a lone column that names no region, such as ``DE_wind_profile``.
     """
 
     origin: str
@@ -37,3 +39,4 @@ class Supply:
     spare: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     credit: list[str] = field(default_factory=list)
+    label: str | None = None

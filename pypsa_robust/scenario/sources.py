@@ -45,21 +45,39 @@ class TableFile(Reading, Section):
 
 
 class SeriesFiles(Reading, Section):
-    """Time series with one column per region, in one file or several."""
+    """Time series in one file or several, with a column for each region or weather year.
+
+    Attributes
+    ----------
+    column : str or None
+        The column to read, where a file holds several quantities.
+    timestamps : str or None
+        What a time marks. By default that is what the file shows, or else the start of its row.
+    fill_gaps : float or None
+        Gaps of up to so many hours are filled by linear interpolation.
+    """
 
     file: Files
     unit: str | None = None
     column: Name | None = None
     rename: dict[Name, Name] = Field(default_factory=dict)
     timezone: TimeZone | None = None
-    timestamps: Literal["start", "end"] = "start"
+    timestamps: Literal["start", "end"] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+    fill_gaps: Annotated[Number, Field(ge=0, le=8760)] | None = None
 
 
 class FactorFiles(SeriesFiles):
-    """Capacity factors, or the output of a plant of known `capacity`."""
+    """Capacity factors, or the output of a plant of known `capacity`.
+
+    Attributes
+    ----------
+    clip : bool
+        Cuts factors at 1, and raises those just below 0 to 0.
+    """
 
     capacity: Positive | None = None
+    clip: bool = False
 
 
 class DemandFiles(SeriesFiles):

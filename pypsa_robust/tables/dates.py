@@ -17,13 +17,20 @@ _DATES = (
     r"(?P<day>\d\d?)[ .-]+(?P<name>[a-zä]{3})[a-z]*[ .-]+(?P<year>\d{4}|\d\d)",
     r"(?P<name>[a-zä]{3})[a-z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})",
 )
+_YEARLESS = (
+    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)\.?",
+    r"(?P<day>\d\d?)[ .-]+(?P<name>[a-zä]{3})[a-z]*\.?",
+    r"(?P<name>[a-zä]{3})[a-z]*[ .-]+(?P<day>\d\d?)",
+)
+#: Dates that run into their time, as in 2018013123 and 20180131:2310.
+COMPACT = r"^\x01?((?:19|20)\d\d[01]\d[0-3]\d):?([0-2]\d(?:[0-5]\d){0,2})$"
 _TIME = (
     r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<seconds>\d\d)(?:[.,]\d+)?)?)?"
     r" ?(?P<half>am|pm)?(?:uhr)?"
     r" ?(?P<zone>z|utc|gmt|ces?t|mes?z)?(?:(?P<sign>[-+])(?P<east>\d\d):?(?P<more>\d\d)?)?)?"
-    r"(?: \(ces?t\))?"
+    r"(?: \([cew]es?t\)| dst)?"
     # An interval, as in ENTSO-E's exports, counts from its start.
-    r"(?P<until> - .*)?"
+    "(?P<until> (?:[-\u2013]|to|bis) .*)?"
 )
 _MONTHS = {
     name: number + 1
@@ -37,32 +44,53 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz":
 
 @dataclass
 class Clock:
-    """Times as written, in minutes since 1970, and their offsets from UTC if they state them."""
+    """Times as written, in minutes since 1970, and their offsets from UTC if they state them.
+
+    Attributes
+    ----------
+    marks : str or None
+        What the way of writing shows: that times are the ``start`` or the ``end`` of their rows,
+        or the ``number`` of a period of the day, whose start is then given here.
+    has_year : bool
+        If not, the times lie in 2001, or in 2000 if there is a 29 February.
+    midnights : numpy.ndarray or None
+        The start of each row's day, if times count on from there through a change of the clocks.
+    """
 
     minutes: np.ndarray
     offsets: np.ndarray | None = None
+    marks: str | None = None
+    has_year: bool = True
+    midnights: np.ndarray | None = None
 
 
-def read_dates(table: Table, column: int, cells: pa.Array, date_order: str | None) -> Clock:
+def read_dates(
+    table: Table, column: int, cells: pa.Array, date_order: str | None, *, yearless: bool = False
+) -> Clock:
     """Read a column in the one format that most of its cells have.
 
     A spreadsheet that converts only some dates swaps their day and month, so a mix is refused.
+    With `yearless`, dates such as ``31.01.`` and ``Jan 31`` count too.
     """
     cells = pc.utf8_lower(pc.replace_substring_regex(cells, r"[\pZ\s]+", " "))
-    patterns = [f"^{date}{_TIME}$" for date in _DATES]
+    if re.match(COMPACT, cells[0].as_py()):
+        cells = pc.replace_substring_regex(cells, COMPACT, r"\1 \2")
+    patterns = [f"^{date}{_TIME}$" for date in (*_DATES, *(_YEARLESS if yearless else ()))]
     sample = cells.take(np.linspace(0, len(cells) - 1, 100).astype(int)).to_pylist()
     pattern = max(patterns, key=lambda p: sum(bool(re.match(p, cell)) for cell in sample))
     parts = _Parts(pc.extract_regex(cells, pattern))
 
-    year, hour = parts.number("year"), parts.number("hour")
-    year = np.where(year >= 100, year, year + np.where(year < 50, 2000, 1900))
     if "first" in parts.names:
         day, month = _day_and_month(table, column, parts, date_order)
     else:
         day = parts.number("day")
         month = parts.lookup("name", _MONTHS) if "name" in parts.names else parts.number("month")
+    has_year = "year" in parts.names
+    leap = ((month == 2) & (day == 29)).any()
+    year = parts.number("year") if has_year else np.full(len(cells), 2000 if leap else 2001)
+    year = np.where(year >= 100, year, year + np.where(year < 50, 2000, 1900))
     half = parts.lookup("half", {"am": 1, "pm": 2})
-    minute = parts.number("minute")
+    hour, minute = parts.number("hour"), parts.number("minute")
     wrong = ~parts.found | (month < 1) | (month > 12) | (day < 1) | (minute > 59) | (year < 1000)
     wrong |= (60 * hour + minute > 24 * 60) | ((half > 0) & (hour > 12))
     hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
@@ -81,12 +109,18 @@ def read_dates(table: Table, column: int, cells: pa.Array, date_order: str | Non
 
     # Spreadsheets that fill down by 1/24 end up a second short of the hour.
     minutes = days.astype(np.int64) * 1440 + 60 * hour + minute + (parts.number("seconds") >= 30)
+    clock = Clock(minutes, has_year=has_year)
+    if parts.given("until").any():
+        clock.marks = "start"
+    elif (hour == 24).any() and (hour + minute).all():
+        clock.marks = "end"
     if not stated.any():
-        return Clock(minutes)
+        return clock
     east = parts.lookup("sign", {"+": 1, "-": -1}) * (
         60 * parts.number("east") + parts.number("more")
     )
-    return Clock(minutes, parts.lookup("zone", _ZONES) + east)
+    clock.offsets = parts.lookup("zone", _ZONES) + east
+    return clock
 
 
 class _Parts:

@@ -53,7 +53,8 @@ def _separator(lines: list[str]) -> str:
     best, most = "\0", 0
     for separator in _SEPARATORS:
         # Decimal commas in a single column, under a header with no comma, separate nothing.
-        if separator == "," and all(is_number(line) for line in lines if "," in line):
+        decimals = "," not in lines[0] and all(is_number(line) for line in lines if "," in line)
+        if separator == "," and decimals:
             break
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         widths = Counter(len(row) for row in reader if len(row) > 1)

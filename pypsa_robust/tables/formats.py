@@ -24,8 +24,11 @@ from pypsa_robust.tables.reading import Reading
 from pypsa_robust.text import decode, unreadable
 
 
-def read_grid(path: Path, reading: Reading) -> Grid:
-    """Return the cells of a CSV (plain, gzipped or zipped), xlsx, Parquet or netCDF file."""
+def read_grid(path: Path, reading: Reading, region: str | None = None) -> Grid:
+    """Return the cells of a CSV (plain, gzipped or zipped), xlsx, Parquet or netCDF file.
+
+    Of a workbook's sheets, the one called `region` is read, unless `reading` names another.
+    """
     try:
         _check_bytes(path, path.stat().st_size)
         with path.open("rb") as file:
@@ -36,7 +39,7 @@ def read_grid(path: Path, reading: Reading) -> Grid:
         if data.startswith(b"\x1f\x8b"):
             data = _gunzip(path, data)
         if data.startswith(b"PK\x03\x04"):
-            return _zipped(path, data, reading)
+            return _zipped(path, data, reading, region)
         if data.startswith(b"PAR1"):
             return _parquet(path, data)
         if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -68,11 +71,11 @@ def _gunzip(path: Path, data: bytes) -> bytes:
     return b"".join(parts)
 
 
-def _zipped(path: Path, data: bytes, reading: Reading) -> Grid:
+def _zipped(path: Path, data: bytes, reading: Reading, region: str | None) -> Grid:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_bytes(path, sum(member.file_size for member in archive.infolist()))
         if "[Content_Types].xml" in archive.namelist():
-            return _workbook(path, data, reading)
+            return _workbook(path, data, reading, region)
         tables = [
             name
             for name in archive.namelist()
@@ -86,7 +89,7 @@ def _zipped(path: Path, data: bytes, reading: Reading) -> Grid:
         return split_text(decode(archive.read(tables[0]), path, reading.encoding), str(path))
 
 
-def _workbook(path: Path, data: bytes, reading: Reading) -> Grid:
+def _workbook(path: Path, data: bytes, reading: Reading, region: str | None) -> Grid:
     import openpyxl
 
     with warnings.catch_warnings():
@@ -99,6 +102,8 @@ def _workbook(path: Path, data: bytes, reading: Reading) -> Grid:
             if not sheets:
                 hint = suggest(reading.sheet, book.sheetnames)
                 raise InputError(f"{path}: has no sheet '{reading.sheet}'. {hint}")
+        if len(sheets) > 1 and region:
+            sheets = [sheet for sheet in sheets if fold(sheet.title) == fold(region)] or sheets
         if len(sheets) > 1:
             sheets = [sheet for sheet in sheets if _holds_a_table(sheet)] or sheets
         if len(sheets) != 1:

@@ -17,9 +17,12 @@ NATIVE = "\x01"
 #: How many rows are looked at to find the separator and the header.
 SAMPLE_ROWS = 200
 
+#: The ways in which exports say that they have no value.
+MISSING = r"(?i)^(|nan?|n/[ade]|n\.[av]\.?|nd|null|none|missing|#n/a|#nv|[-–—?]+)$"  # noqa: RUF001
+
 _NUMBER = re.compile(r"\x01?[-+\u2212]?[\d.,'\s]*\d[.,]?(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 _DATE = re.compile(
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d{8}[T ]\d|\d\d?[ .-]+[^\W\d]{3,9}[ .-]+\d{2,4}\b"
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d{8}[T :]\d|\d\d?[ .-]+[^\W\d]{3,9}[ .-]+\d{2,4}\b"
     r"|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
 )
 
@@ -34,6 +37,13 @@ def is_number(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Tell whether a cell starts with a date."""
     return bool(_DATE.match(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d*)?", cell)
+
+
+def year_named(header: str) -> int | None:
+    """Return the weather year that a header such as ``2018``, ``2018.0`` or ``CY2018`` names."""
+    prefix = r"(?:[cw]y|(?:climate|weather)?[ _]?year|(?:wetter)?jahr)?[ _]?"
+    found = re.fullmatch(rf"\x01?{prefix}(19[4-9]\d|20\d\d)(?:[.,]0+)?", header, re.IGNORECASE)
+    return int(found[1]) if found else None
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.names import fold, listing
-from pypsa_robust.tables.grid import NATIVE, is_number
+from pypsa_robust.tables.grid import MISSING, NATIVE, is_number
 
 UNLIMITED = ("unlimited", "inf", "infinity", "unbegrenzt", "∞")
 #: So many faults of one kind are shown for each file. The rest are counted.
@@ -50,7 +50,9 @@ class Table:
     positions, rows
         The numbers that columns and rows have in the file.
     preamble : list of str
-        The comments, and the lines above the header.
+        The comments, and the lines above and below the table, with tabs between their cells.
+    headers : list of str
+        Each column's header as it was written, with its unit.
     """
 
     source: str
@@ -63,9 +65,15 @@ class Table:
     preamble: list[str]
     decimal: str | None
     comma_separated: bool
+    headers: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Return some of the rows, whose numbers are read as in the whole table."""
+        columns = [column.take(rows) for column in self.columns]
+        return replace(self, columns=columns, rows=self.rows[rows], decimal=self.mark)
 
     def where(self, row: int | None = None, column: int | None = None) -> str:
         """Name a row, a column or a cell for a message."""
@@ -109,8 +117,7 @@ class Table:
         filled = cells.filter(pc.not_equal(cells, "")).unique()
         step = max(1, len(filled) // 200)
         sample = filled.take(np.arange(0, len(filled), step)).to_pylist()
-        blank = re.compile(r"nan|n/?a|n\.a\.|n/e|null|none|-+|#.*", re.IGNORECASE)
-        words = [cell for cell in sample if not blank.fullmatch(cell)]
+        words = [cell for cell in sample if not re.match(MISSING, cell) and cell[0] != "#"]
         # "12 MW" is a faulty number, which must be reported and not passed over as a remark.
         numeric = re.compile(r"[-+]?[\d.,\s]+[a-z%/]{1,5}", re.IGNORECASE)
         return bool(words) and not any(
@@ -151,7 +158,7 @@ class Table:
         return any(pc.any(pc.match_substring(column, ",")).as_py() for column in self.columns)
 
     @functools.cached_property
-    def _mark(self) -> str | None:
+    def mark(self) -> str | None:
         """The decimal mark, from the cells that can be read in one way only."""
         if self.decimal:
             return self.decimal
@@ -177,6 +184,7 @@ class Table:
         percent: float | None = None,
         empty: float | None = None,
         unlimited: bool = False,
+        gaps: bool = False,
     ) -> np.ndarray:
         """Read cells as numbers, by row and column.
 
@@ -190,23 +198,29 @@ class Table:
             The value of empty cells. Without it they are faults.
         unlimited : bool
             Whether a cell may say ``unlimited``.
+        gaps : bool
+            Whether cells may be empty or say ``N/A`` or the like. Then only those become NaN, and
+            faults become 0.
         """
         chosen = np.arange(len(self)) if rows is None else rows
         values = np.empty((len(chosen), len(columns)), order="F")
-        doubtful = np.zeros(values.shape, bool)
+        doubtful, missing = np.zeros((2, *values.shape), bool)
         for number, column in enumerate(columns):
             cells = self.columns[column] if rows is None else self.columns[column].take(rows)
             parsed = self._plain(cells)
             if parsed is None:
                 parsed, doubtful[:, number] = self._parse(cells, percent)
+                if gaps:
+                    missing[:, number] = matches(cells, MISSING)
                 if empty is not None:
                     parsed[matches(cells, "^-?$")] = empty
                 if unlimited:
                     parsed[matches(cells, f"(?i)^({'|'.join(UNLIMITED)})$")] = np.inf
             values[:, number] = parsed
-        faults = self.faults(np.isnan(values), chosen, columns, self._not_a_number)
+        wrong = np.isnan(values) & ~missing
+        faults = self.faults(wrong, chosen, columns, self._not_a_number)
         faults += self.faults(doubtful, chosen, columns, _two_readings)[:1]
-        values[doubtful] = np.nan
+        values[wrong | doubtful] = 0 if gaps else np.nan
         if problems is None:
             Problems(faults).raise_if_any()
         else:
@@ -223,16 +237,16 @@ class Table:
         # Only from 1.000 up could a point mark thousands.
         if standard and np.abs(values).max(initial=0) >= 1:
             standard = not self._has_commas
-        return values if np.isfinite(values).all() and (standard or self._mark == ".") else None
+        return values if np.isfinite(values).all() and (standard or self.mark == ".") else None
 
     def _parse(self, cells: pa.Array, percent: float | None) -> tuple[np.ndarray, np.ndarray]:
         """Return the numbers, NaN where there is none, and where there are two readings."""
         if not pc.all(pc.string_is_ascii(cells)).as_py():
             cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "\u2212", "-")
         doubtful = np.zeros(len(cells), bool)
-        if self._mark is None:
+        if self.mark is None:
             doubtful = matches(cells, _either_way("," if self.comma_separated else ".,"))
-        mark = self._mark or "."
+        mark = self.mark or "."
         shares = matches(cells, "%$")
         if percent is not None and shares.any():
             cells = pc.utf8_rtrim(cells, "% ")
@@ -252,9 +266,9 @@ class Table:
     def _not_a_number(self, cell: str) -> str:
         if not cell:
             return "the cell is empty. Fill it in."
-        if is_number(cell) and _other(self._mark or ".") in cell:
+        if is_number(cell) and _other(self.mark or ".") in cell:
             return (
-                f"'{cell}' does not fit the decimal mark '{self._mark or '.'}' of this file. "
+                f"'{cell}' does not fit the decimal mark '{self.mark or '.'}' of this file. "
                 "Write all numbers alike."
             )
         return f"'{cell}' is not a number. Replace it with one."

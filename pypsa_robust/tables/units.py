@@ -20,10 +20,20 @@ _SPELLINGS = {
     "miles": "mi",
 }
 _UNIT_IN_HEADER = (
-    r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]",
-    r"(.+?)(?: in |[ _/]+)([kMGT]Wh?|km|%)",
-    # Germany's SMARD portal adds the resolution after the unit.
-    r"(.+?)\s*\[([^\[\]]*)][\w ]+",
+    r"(?i)(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]()",
+    r"(?i)(.+?)(?: in |[ _/]+)([kMGT]Wh?|km|%)()",
+    # Plain words after the unit are a remark, such as the resolution.
+    r"(.+?)\s*\[([^\[\]]*)][\w ]+()",
+    # Anything else tells columns apart, as in "Load [MW] - North" and "Load (MW) (adjusted)".
+    r"(?i)(.+?)\s*[(\[]([kMGT]?Wh?|%)[)\]](.+)",
+    r"(.+[a-z])([kMGT]W)()",
+    r"(?i)(.{3,}[a-z])([kMGT]Wh)()",
+)
+# Prices, weather and emissions, which exports often hold beside the series.
+_OTHER_UNIT = re.compile(
+    r"[(\[]\s*([^()\[\]]*(?:[€$£°]|\b(?:eur|usd|gbp|dkk)\b|m/s|km/h|w/m|/[km]wh)[^()\[\]]*"
+    r"|deg(?:rees?)?(?: ?c(?:elsius)?)?|hz|hpa|mvar)\s*[)\]]",
+    re.IGNORECASE,
 )
 
 
@@ -35,10 +45,16 @@ def unit_named(text: str) -> str | None:
 def split_unit(header: str) -> tuple[str, str | None]:
     """Split ``North [MW]`` or ``onwind_GW`` into name and unit. ``Frankfurt (Oder)`` is a name."""
     for pattern in _UNIT_IN_HEADER:
-        match = re.fullmatch(pattern, header, re.IGNORECASE) if len(header) < 200 else None
+        match = re.fullmatch(pattern, header) if len(header) < 200 else None
         if match and (unit := unit_named(match[2])):
-            return match[1], unit
+            return match[1] + match[3], unit
     return header, None
+
+
+def other_unit(label: str) -> str | None:
+    """Return a unit in brackets that is neither power, energy nor a share, such as ``EUR/MWh``."""
+    found = _OTHER_UNIT.search(label[:300])
+    return found[1] if found else None
 
 
 def choose_unit(
@@ -50,10 +66,14 @@ def choose_unit(
         raise InputError(f"{key}.unit: '{declared}' does not fit. Use {', '.join(choices)}.")
     if unit is None:
         raise InputError(
-            f"{where}: its unit is not stated. Set {key}.unit to one of {', '.join(choices)}."
+            f"{where}: its unit is not stated. Set {key}.unit to the one that the file's source "
+            f"gives: {', '.join(choices)}."
         )
     if in_file and in_file != unit:
-        raise InputError(f"{where}: is in {in_file}, but {key}.unit says {unit}. Correct one.")
+        raise InputError(
+            f"{where}: is in {in_file}, but {key}.unit says {unit}. That key names the file's "
+            "own unit and converts nothing, so remove it, unless the file is wrong."
+        )
     if unit not in choices:
-        raise InputError(f"{where}: {unit} does not fit here. Use {', '.join(choices)}.")
+        raise InputError(f"{where}: {unit} does not fit here. Give values in {', '.join(choices)}.")
     return unit

@@ -89,7 +89,7 @@ def test_demand_out_of_scale_with_the_potentials_gets_a_warning(project, unit, c
 
 def test_regions_without_corridors_and_tiny_factors_get_a_warning(project):
     project.write("wind.csv", hourly())
-    keys = {"sources.distances": None, "sources.capacity_factors.onwind.unit": "%"}
+    keys = {"sources.distances": None, "sources.capacity_factors.onwind.capacity": 100}
     tiny, unlinked = project.load(keys).attrs["warnings"]
     assert "never pass 1%" in tiny
     assert "No corridor reaches A, B" in unlinked

@@ -2,31 +2,29 @@
 
 import re
 from calendar import isleap
-from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.calendar import MINUTES_A_DAY, YearCalendar
+from pypsa_robust.inputs.series import zones
+from pypsa_robust.inputs.series.clock import (
+    field_column,
+    hour_column,
+    label,
+    read_clock,
+    time_columns,
+)
+from pypsa_robust.names import listing
 from pypsa_robust.scenario.fields import time_zone
 from pypsa_robust.scenario.sources import SeriesFiles
-from pypsa_robust.tables.dates import Clock, read_dates
-from pypsa_robust.tables.grid import NATIVE, is_date
-from pypsa_robust.tables.table import Table, column_key
+from pypsa_robust.tables.dates import Clock
+from pypsa_robust.tables.table import Table, matches
 
-#: Names of the time column, the best first.
-TIME_NAMES = (
-    *("utc", "utc timestamp", "utc time", "time utc", "time", "timestamp", "datetime", "date time"),
-    *("snapshot", "snapshots", "start", "start date", "datum von", "zeitstempel", "zeitpunkt"),
-    *("date", "datum", "zeit", "mtu", "local time", "hour", "stunde", "timestep", "t", "index"),
-)
-_TIME_OF_DAY = ("time", "uhrzeit", "zeit", "start", "anfang", "von", "hour", "stunde")
-_OTHER_TIMES = {*TIME_NAMES, *_TIME_OF_DAY, "end", "ende", "bis", "year", "month", "day", "jahr"}
-_SPREADSHEET_EPOCH_DAYS = 25569
+_LONGEST_STEP = 360
 
 
 @dataclass
@@ -41,6 +39,12 @@ class Stamps:
         Minutes: since 1970 in UTC, of the row's length, and by which its clock is ahead of UTC.
     zone : str
         How the times were understood, for people.
+    assumed : bool
+        Whether neither the file nor its key in the scenario names the zone.
+    may_end : bool
+        Whether the times look like the ends of their rows, though nothing says so.
+    notes : list of str
+        What else people should know of how the times were read.
     """
 
     rows: np.ndarray
@@ -48,189 +52,214 @@ class Stamps:
     steps: np.ndarray
     offsets: np.ndarray
     zone: str = "UTC"
-
-
-def time_columns(table: Table) -> list[int]:
-    """Return the columns that tell the time, the best first."""
-
-    def rank(column: int) -> tuple[bool, int]:
-        key = column_key(table.names[column])
-        place = TIME_NAMES.index(key) if key in TIME_NAMES else len(TIME_NAMES)
-        return not _holds_dates(table, column), place
-
-    def tells_time(column: int) -> bool:
-        name = table.names[column]
-        index = column == 0 and re.fullmatch(r"(Unnamed: 0)?", name) and len(table.names) > 1
-        return bool(index) or column_key(name) in _OTHER_TIMES or _holds_dates(table, column)
-
-    return sorted(filter(tells_time, range(len(table.names))), key=rank)
-
-
-def _holds_dates(table: Table, column: int) -> bool:
-    cells = table.columns[column]
-    if not any(map(is_date, cells.slice(0, 5).to_pylist())):
-        return False
-    # A remark such as the date of export is the same in every row.
-    return len(table) < 200 or pc.count_distinct(cells.slice(0, 2000)).as_py() > 1
+    assumed: bool = False
+    may_end: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 def read_stamps(
-    table: Table, files: SeriesFiles, calendar: YearCalendar, year: int | None, utc: bool
+    table: Table,
+    files: SeriesFiles,
+    calendar: YearCalendar,
+    year: int | None,
+    noted_zone: str | None,
+    *,
+    redate: bool = False,
+    clock: Clock | None = None,
 ) -> tuple[Stamps, bool]:
-    """Return the rows' times, and whether the file tells their year.
+    """Return the rows' times, and whether their year is known.
 
     Parameters
     ----------
     year : int, optional
-        The year in the file's name, for rows that are only counted.
-    utc : bool
-        Whether the file's format puts its times in UTC.
+        The year of rows that do not tell their own.
+    noted_zone : str, optional
+        The zone that the file's notes give.
+    redate : bool
+        Whether `year` also replaces the year of the dates.
+    clock : Clock, optional
+        The table's times, if they have been read already.
     """
-    columns = time_columns(table)
-    clock = _read_clock(table, columns, files) if columns else None
+    columns = time_columns(table, files)
+    clock = replace(clock) if clock else read_clock(table, columns, files)
+    stated = _stated_zone(table, columns, noted_zone)
     zone = files.timezone or calendar.timezone
+    where = table.where(None, columns[0] if columns else None)
     if clock is None:
+        if stated:
+            zone = zones.settle_zone(where, stated, files.timezone, zone, lambda _: False)
         return _counted(table, columns, zone, calendar, year), year is not None
-    column = columns[0]
-    stated = _stated_zone(table, column, utc)
-    if stated and files.timezone and not _same_zone(stated, files.timezone):
+    if clock.marks in ("start", "end") and files.timestamps not in (None, clock.marks):
         raise InputError(
-            f"{table.where(None, column)}: says that it is in {stated}, but its timezone in the "
-            f"scenario is {files.timezone}. Remove that; calendar.timezone sets the model's clock."
+            f"{where}: its times mark the {clock.marks} of their rows, but the scenario says "
+            f"`timestamps: {files.timestamps}`. Remove that."
         )
-    zone = stated or zone
-    rows, offsets = np.arange(len(table)), clock.offsets
+    ends = (clock.marks or files.timestamps) == "end"
+    kept = np.arange(len(table))
+    if year is not None and (redate or not clock.has_year):
+        kept = _move_to_year(table, clock, year, ends)
+        table = table.take(kept) if len(kept) < len(table) else table
+    values = [column for column in range(len(table.names)) if column not in columns]
+
+    def filled(row: int) -> bool:
+        cells = (table.text(row, column) for column in values)
+        return any(re.match(r"\W*\d", cell) for cell in cells)
+
+    rows, local, offsets = np.arange(len(table)), clock.minutes, clock.offsets
     if offsets is None:
-        rows, offsets = _offsets(table, columns, clock.minutes, zone)
+
+        def changes(name: str) -> bool | None:
+            if clock.midnights is not None:
+                return True
+            return zones.follows_changes(local - ends, name, filled) or (
+                zones.follows_changes(local, name, filled)
+            )
+
+        if stated:
+            zone = zones.settle_zone(where, stated, files.timezone, zone, changes)
+        rows, offsets = _offsets(table, columns[0], clock, zone, ends, filled)
     else:
         zone = "times with offsets" if offsets.any() else "UTC"
-    local = clock.minutes[rows]
-    order = np.argsort(local - offsets, kind="stable")
-    rows, local, offsets = rows[order], local[order], offsets[order]
-    starts = local - offsets
-    step = _step(table, column, starts)
-    # Three-hourly rows on a local clock are an hour shorter or longer when it changes.
-    regular = (np.diff(local) == step) & (np.diff(starts) > 0) & (step > 60)
-    steps = np.where(regular, np.diff(starts), step)
-    if files.timestamps == "end":
-        steps = np.append(step, steps)
-        return Stamps(rows, starts - steps, steps, offsets, zone), True
-    return Stamps(rows, starts, np.append(steps, step), offsets, zone), True
+    order = np.argsort(local[rows] - offsets, kind="stable")
+    rows, offsets = rows[order], offsets[order]
+    stamps = _spans(where, kept[rows], local[rows], offsets, ends)
+    stamps.zone = zone
+    stamps.assumed = not (stated or files.timezone) and clock.offsets is None
+    if files.timestamps is None and clock.marks is None:
+        _to_the_hour(stamps, calendar)
+        first, last = (stamps.starts + offsets)[[0, -1]] % MINUTES_A_DAY
+        # A year in UTC, written on a clock that is one hour ahead, looks the same.
+        shifted = clock.offsets is not None or not stamps.starts[0] % MINUTES_A_DAY
+        stamps.may_end = bool(first == stamps.steps[0] and last == 0 and not shifted)
+    return stamps, clock.has_year or year is not None
 
 
-def _read_clock(table: Table, columns: list[int], files: SeriesFiles) -> Clock | None:
-    """Read dates, or numbers that stand for dates. Return None if the rows are only counted."""
-    column = columns[0]
-    cells = table.columns[column]
-    if _holds_dates(table, column) or table.is_text(column):
-        clock = read_dates(table, column, cells, files.date_order)
-    else:
-        if column_key(table.names[column]) in ("year", "month", "day", "jahr"):
-            return None
-        numbers = table.numbers([column])[:, 0]
-        if numbers.min() < 10_000:
-            return None
-        if numbers.max() < 100_000:
-            clock = Clock(
-                np.rint((numbers - _SPREADSHEET_EPOCH_DAYS) * MINUTES_A_DAY).astype(np.int64)
-            )
-        elif numbers.min() > 1e7 and numbers.max() < 1e8:
-            clock = read_dates(table, column, pc.utf8_ltrim(cells, NATIVE), None)
-        else:
-            seconds = numbers / (1000 if numbers.max() > 1e11 else 1)
-            if (seconds % 60).any() or seconds.max() > 1e10:
-                raise InputError(
-                    f"{table.where(0, column)}: '{table.text(0, column)}' is no time that can be "
-                    "read. Write times as in 2018-01-31 23:00."
-                )
-            return Clock((seconds // 60).astype(np.int64), np.zeros(len(table), np.int64))
-    beside = [c for c in columns[1:] if column_key(table.names[c]) in _TIME_OF_DAY]
-    if beside and not (clock.minutes % MINUTES_A_DAY).any():
-        clock.minutes = clock.minutes + _time_of_day(table, beside[0])
-    return clock
+def _stated_zone(table: Table, columns: list[int], noted: str | None) -> str | None:
+    labels = [label(table, column) for column in columns[:1]]
+    hour = hour_column(table)
+    # Beside whole times, a column of hours plays no part.
+    if hour is not None and not matches(table.columns[columns[0]][:99], r"[1-9]0?:\d\d").any():
+        labels.append(label(table, hour))
+    local = any("local" in text.lower() for text in labels)
+    return next(filter(None, map(zones.zone_named, labels)), None if local else noted)
 
 
-def _time_of_day(table: Table, column: int) -> np.ndarray:
-    cells = table.columns[column]
-    if pc.any(pc.match_substring(cells, ":")).as_py():
-        text = pa.scalar("1970-01-01", cells.type), cells, pa.scalar(" ", cells.type)
-        return read_dates(table, column, pc.binary_join_element_wise(*text), None).minutes
-    hours = table.numbers([column])[:, 0]
-    if hours.max() <= 1:
-        hours = hours * 24  # A spreadsheet's fraction of a day.
-    elif hours.min() == 1 and hours.max() == 24:
-        hours = hours - 1
-    return np.rint(60 * hours.clip(-1e6, 1e6)).astype(np.int64)
-
-
-def _stated_zone(table: Table, column: int, utc: bool) -> str | None:
-    label = f"{table.names[column]} {table.subheads[column]}".replace("_", " ")
-    if fixed := re.search(r"\b(?:UTC|GMT)(\s*[+-](0?\d|1[0-4])(:[0-5]\d)?\b)?", label.upper()):
-        return fixed[0]
-    if re.search(r"\bCET.CEST\b", label.upper()):
-        return "Europe/Brussels"
-    return "UTC" if utc and "local" not in label.lower() else None
-
-
-def _same_zone(first: str, second: str) -> bool:
-    def offsets(zone: tzinfo) -> list[object]:
-        return [zone.utcoffset(datetime(2020, month, 15)) for month in (1, 7)]
-
-    return offsets(time_zone(first)) == offsets(time_zone(second))
+def _move_to_year(table: Table, clock: Clock, year: int, ends: bool) -> np.ndarray:
+    """Put the clock's dates in a year. Return the rows but those of a 29 February it lacks."""
+    times = (clock.minutes - ends).astype("datetime64[m]")
+    months = times.astype("datetime64[M]")
+    number = months.astype(np.int64) % 12
+    if (np.diff(number) < 0).sum() == 1 and number[0] and len(set(number[:24])) == 1:
+        raise InputError(
+            f"{table.source}: its dates pass New Year, so it is not clear which of them lie in "
+            f"{year}. Write each date with its own year, and give the years one column."
+        )
+    own = (12 * (year - 1970) + number).astype("datetime64[M]")
+    moved = own.astype("datetime64[m]") + (times - months)
+    kept = np.flatnonzero(moved.astype("datetime64[M]") == own)
+    clock.minutes = moved[kept].astype(np.int64) + ends
+    clock.offsets = None if clock.offsets is None else clock.offsets[kept]
+    clock.midnights = None
+    return kept
 
 
 def _offsets(
-    table: Table, columns: list[int], local: np.ndarray, name: str
+    table: Table, column: int, clock: Clock, name: str, ends: bool, filled: Callable[[int], bool]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows that exist on a zone's clock, and their offsets from UTC."""
-    zone, rows = time_zone(name), np.arange(len(local))
-    fixed = zone.utcoffset(None)
+    local, rows = clock.minutes, np.arange(len(table))
+    fixed = time_zone(name).utcoffset(None)
+    if fixed is not None and clock.midnights is not None:
+        raise InputError(
+            f"{table.source}: has days of 23 or 25 hours, which {name} has not. Set the file's "
+            "timezone to its local one, such as Europe/London."
+        )
     if fixed is not None:
         return rows, np.full(len(local), round(fixed.total_seconds() / 60))
-    times = pd.DatetimeIndex(local.astype("datetime64[m]").astype("datetime64[s]"))
-
-    def in_utc(summer: np.ndarray) -> np.ndarray:
-        aware = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-        return aware.tz_convert(None).to_numpy().astype("datetime64[m]")
-
     # When the clocks go back, the hour that is listed first is the summer one.
     backwards = np.median(np.diff(local)) < 0 if len(local) > 1 else False
-    summer = ~times.duplicated(keep="last" if backwards else "first")
-    moments = in_utc(summer)
+    summer = ~pd.Index(local).duplicated(keep="last" if backwards else "first")
+    if clock.midnights is not None:
+        # Numbered periods keep the offset that their day began with.
+        eve = clock.midnights - 1
+        return rows, eve - zones.in_utc(eve, name, summer=False).astype(np.int64)
+    moments = zones.in_utc(local, name, summer)
+    if ends and (np.isnat(moments).any() or pd.Index(moments).has_duplicates):
+        # An hour that is named after its end may end at a time that the clocks never show.
+        local = local - 1
+        moments = zones.in_utc(local, name, summer)
     skipped = np.isnat(moments)
-    twice = np.flatnonzero(~summer & (moments != in_utc(~summer)) & ~skipped)
+    twice = np.flatnonzero(~summer & (moments != zones.in_utc(local, name, ~summer)) & ~skipped)
     steps = np.diff(local) * (-1 if backwards else 1)
     if twice.size and (steps < 0).sum() > twice.size + len(local) // 8000:
         raise InputError(
-            f"{table.where(twice[0], columns[0])}: this time comes twice as the clocks go back, "
-            "and the rows are out of order, so either could be first. Sort them, or use UTC."
+            f"{table.where(twice[0], column)}: this time comes twice as the clocks go back, "
+            "and the rows are out of order, so either could be first. Export the file again in "
+            "the order of time, or in UTC."
         )
     # Some exports keep a row without values for the hour that the clocks skip.
-    values = [column for column in range(len(table.names)) if column not in columns]
-    filled = skipped.copy()
-    for row in np.flatnonzero(skipped).tolist():
-        filled[row] = any(re.search(r"\d", table.text(row, column)) for column in values)
-    standard = YearCalendar(name).utc_offset_minutes
+    wrong = skipped.copy()
+    wrong[skipped] = [filled(row) for row in np.flatnonzero(skipped).tolist()]
     fault = (
-        f"does not exist in {name}, where the clocks go forward then. If the file keeps standard "
-        f"time all year, set its timezone to UTC{'-' if standard < 0 else '+'}"
-        "{}:{:02}.".format(*divmod(abs(standard), 60))
+        f"does not exist in {name}, where the clocks go forward then. If the file's source has no "
+        f"summer time, set its timezone to {zones.fixed_zone(min(zones.seasonal_offsets(name)))}. "
+        "If it has, and only repeats values in this hour, remove the hour's rows."
     )
-    faults = table.faults(filled[:, None], rows, columns[:1], lambda cell: f"'{cell}' {fault}")
+    faults = table.faults(wrong[:, None], rows, [column], lambda cell: f"'{cell}' {fault}")
     Problems(faults[:1]).raise_if_any()
     return rows[~skipped], (local - moments.astype(np.int64))[~skipped]
 
 
-def _step(table: Table, column: int, starts: np.ndarray) -> int:
-    gaps = np.diff(starts)
+def _spans(
+    where: str, rows: np.ndarray, local: np.ndarray, offsets: np.ndarray, ends: bool
+) -> Stamps:
+    """Give each row its length. The rows are in the order of time."""
+    moments = local - offsets
+    gaps = np.diff(moments)
+    usual = _usual_steps(where, gaps)
+    # Three-hourly rows on a local clock are an hour shorter or longer when it changes.
+    steps = np.where((np.diff(local) == usual) & (gaps > 0) & (usual > 60), gaps, usual)
+    first, last = usual[[0, -1]] if len(usual) else (60, 60)
+    steps = np.append(first, steps) if ends else np.append(steps, last)
+    stamps = Stamps(rows, moments - steps * ends, steps, offsets)
+    if len(lengths := pd.unique(usual)) > 1:
+        stamps.notes.append(f"its step changes within the file: {listing(lengths)} minutes.")
+    if ends:
+        stamps.notes.append("each time marks the end of its row.")
+    return stamps
+
+
+def _usual_steps(where: str, gaps: np.ndarray) -> np.ndarray:
+    """Return the step that holds between each two rows, be there rows missing or not."""
     lengths, counts = np.unique(gaps[gaps > 0], return_counts=True)
     step = int(lengths[counts.argmax()]) if counts.size else 60
-    if step > 360 or MINUTES_A_DAY % step:
+    if step > _LONGEST_STEP or MINUTES_A_DAY % step:
         raise InputError(
-            f"{table.where(None, column)}: the times are {step / 60:g} hours apart. Give a value "
-            "for every hour, quarter of an hour or up to six hours, each with its time of day."
+            f"{where}: the times are {step / 60:g} hours apart. Give a value for every hour, "
+            "quarter of an hour or up to six hours, each with its time of day."
         )
-    return step
+    if len(lengths) < 2:
+        return np.full(len(gaps), step)
+    # A step has changed once the new one has lasted a day. Anything shorter is a gap.
+    runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    lasting = (np.bincount(runs, gaps)[runs] >= MINUTES_A_DAY) & (gaps <= _LONGEST_STEP)
+    lasting &= MINUTES_A_DAY % np.maximum(gaps, 1) == 0
+    if len(set(gaps[lasting])) < 2:
+        return np.full(len(gaps), step)
+    known = pd.Series(gaps).where(lasting)
+    return np.fmin(known.ffill(), known.bfill()).to_numpy(np.int64)
+
+
+def _to_the_hour(stamps: Stamps, calendar: YearCalendar) -> None:
+    """Let a value at 00:10, such as a satellite's, stand for the hour in which it lies."""
+    grid = np.minimum(stamps.steps, 60)
+    past = (stamps.starts + stamps.offsets) % grid
+    astray = (stamps.starts + calendar.utc_offset_minutes) % grid
+    if past.any() and astray.any() and np.ptp(past) <= grid.min() / 6:
+        stamps.starts = stamps.starts - past
+        stamps.notes.append(
+            f"its times lie {past.max()} minutes into their steps, and stand for the whole step."
+        )
 
 
 def _counted(
@@ -238,7 +267,8 @@ def _counted(
 ) -> Stamps:
     """Place rows without dates in one year, from 1 January on the zone's standard time."""
     rows = np.arange(len(table))
-    counters = [c for c in columns if column_key(table.names[c]) not in ("year", "month", "day")]
+    fields = [field_column(table, field) for field in ("year", "month", "day", "minute")]
+    counters = [column for column in columns if column not in fields]
     if counters:
         rows = counted_rows(table, counters[0])
     days = next((days for days in (365, 366) if len(rows) / days in (4, 6, 8, 12, 24, 48, 96)), 0)
