@@ -26,9 +26,10 @@ _YEARLESS = (
 COMPACT = r"^\x01?((?:19|20)\d\d[01]\d[0-3]\d):?([0-2]\d(?:[0-5]\d){0,2})$"
 _TIME = (
     r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<seconds>\d\d)(?:[.,]\d+)?)?)?"
-    r" ?(?P<half>am|pm)?(?:uhr)?"
-    r" ?(?P<zone>z|utc|gmt|ces?t|mes?z)?(?:(?P<sign>[-+])(?P<east>\d\d):?(?P<more>\d\d)?)?)?"
-    r"(?: \([cew]es?t\)| dst)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?(?:uhr)?"
+    r" ?(?P<zone>z|utc|gmt|[ce]es?t|mes?z|[ecmp][sd]t)?"
+    r"(?:(?P<sign>[-+])(?P<east>\d\d):?(?P<more>\d\d)?)?)?"
+    r"(?: \((?:utc|[cew]es?t(?:/[cew]es?t)?)\)| dst)?"
     # An interval, as in ENTSO-E's exports, counts from its start.
     "(?P<until> (?:[-\u2013]|to|bis) .*)?"
 )
@@ -39,7 +40,21 @@ _MONTHS = {
     )
     for name in names.split()
 }
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
+_ZONES = {
+    name: 60 * hours
+    for hours, names in {
+        0: "z utc gmt",
+        1: "cet mez",
+        2: "cest mesz eet",
+        3: "eest",
+        -4: "edt",
+        -5: "est cdt",
+        -6: "cst mdt",
+        -7: "mst pdt",
+        -8: "pst",
+    }.items()
+    for name in names.split()
+}
 
 
 @dataclass
@@ -89,7 +104,7 @@ def read_dates(
     leap = ((month == 2) & (day == 29)).any()
     year = parts.number("year") if has_year else np.full(len(cells), 2000 if leap else 2001)
     year = np.where(year >= 100, year, year + np.where(year < 50, 2000, 1900))
-    half = parts.lookup("half", {"am": 1, "pm": 2})
+    half = parts.lookup("half", {"a": 1, "p": 2})
     hour, minute = parts.number("hour"), parts.number("minute")
     wrong = ~parts.found | (month < 1) | (month > 12) | (day < 1) | (minute > 59) | (year < 1000)
     wrong |= (60 * hour + minute > 24 * 60) | ((half > 0) & (hour > 12))
@@ -100,6 +115,9 @@ def read_dates(
 
     stated = parts.given("zone") | parts.given("sign")
     wrong |= parts.number("east") > 14
+    if not parts.lookup("zone", {"cdt": 1}).any():
+        # Without its summer time beside it, CST may as well be China's.
+        wrong |= parts.lookup("zone", {"cst": 1}) > 0
     if stated.sum() > len(stated) / 2:
         wrong |= ~stated
     elif stated.any():

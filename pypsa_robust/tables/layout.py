@@ -196,7 +196,7 @@ def _is_units_row(row: list[str], header: list[str]) -> bool:
         return True
     measured = [fold(name) for name, unit in map(split_unit, others) if unit]
     return (
-        row[0] not in others
+        any(name and cell not in others for name, cell in zip(header, row, strict=True))
         and all(name or not cell for name, cell in zip(header[1:], row[1:], strict=True))
         and any(map(_MEASURE.fullmatch, measured))
     )

@@ -183,7 +183,7 @@ def _fields(table: Table, hour: int) -> Clock | None:
         return None
     years = np.full(len(days), 2000 if days.max() > 365 else 2001)
     if year is not None:
-        years = table.numbers([year])[:, 0].astype(np.int64)
+        years = table.numbers([year])[:, 0].clip(1000, 9999).astype(np.int64)
     new_year = (years - 1970).astype("datetime64[Y]").astype("datetime64[m]").astype(np.int64)
     days = days.astype(np.int64) - (days.min() >= 1)
     return Clock(new_year + days * MINUTES_A_DAY, has_year=year is not None)

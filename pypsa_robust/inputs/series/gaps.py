@@ -54,9 +54,13 @@ def interpolate(
     gaps = []
     for place, first, count, energy in zip(found, firsts, counts, sums, strict=True):
         before, after = edges[place : place + 2].tolist()
-        inner = before >= 0 and after < len(known)
-        length = (starts[after] - ends[before]) / 60 if inner else np.inf
-        gaps.append(Gap(before, after, int(moments[first]), count * grain / 60, length, energy))
+        hours, length = count * grain / 60, np.inf
+        if before >= 0 and after < len(known):
+            length = (starts[after] - ends[before]) / 60
+        elif hours < 1 and after - before > 1:
+            # Half-hourly values in quarter-hourly rows leave the very last cell blank.
+            length = hours
+        gaps.append(Gap(before, after, int(moments[first]), hours, length, energy))
     return values, gaps
 
 

@@ -95,7 +95,7 @@ def measures(name: str) -> frozenset[str]:
 def are_several(names: list[str]) -> bool:
     """Tell whether names stand for different quantities, and not for one in several regions."""
     # One region may well be called Wind River, Offshore or PV.
-    clear = [name for name in names if len(name) > 3 and fold(name) not in ("onshore", "offshore")]
+    clear = [name for name in names if len(name) > 2 and fold(name) not in ("onshore", "offshore")]
     bare = any(measures(name) and not place_in(name) for name in clear)
     return len({*map(measures, clear)} - {frozenset()}) > 1 or (bare and len(names) > 1)
 

@@ -170,8 +170,10 @@ def _by_year_rows(part: Part, files: SeriesFiles) -> list[Part]:
     """Split rows that are only counted by the year beside them."""
     table = part.table
     column = field_column(table, "year")
-    if column is None or read_clock(table, time_columns(table, files), files):
+    if column is None:
         return [part]
+    if clock := read_clock(table, time_columns(table, files), files):
+        return [replace(part, clock=clock)]
     years = table.numbers([column])[:, 0]
     found = np.unique(years)
     if found[0] < 1000 or found[-1] > 9999 or (len(found) == 1 and part.match.year):

@@ -40,7 +40,7 @@ class Stamps:
     zone : str
         How the times were understood, for people.
     assumed : bool
-        Whether neither the file nor its key in the scenario names the zone.
+        Whether neither the file nor its key in the scenario settles the zone.
     may_end : bool
         Whether the times look like the ends of their rows, though nothing says so.
     notes : list of str
@@ -124,7 +124,9 @@ def read_stamps(
     rows, offsets = rows[order], offsets[order]
     stamps = _spans(where, kept[rows], local[rows], offsets, ends)
     stamps.zone = zone
-    stamps.assumed = not (stated or files.timezone) and clock.offsets is None
+    # "GMT+1" in a header may hold for the winter only.
+    loose = stated is None or bool(re.match("GMT|UTC.", stated))
+    stamps.assumed = loose and not files.timezone and clock.offsets is None
     if files.timestamps is None and clock.marks is None:
         _to_the_hour(stamps, calendar)
         first, last = (stamps.starts + offsets)[[0, -1]] % MINUTES_A_DAY
@@ -140,6 +142,8 @@ def _stated_zone(table: Table, columns: list[int], noted: str | None) -> str | N
     # Beside whole times, a column of hours plays no part.
     if hour is not None and not matches(table.columns[columns[0]][:99], r"[1-9]0?:\d\d").any():
         labels.append(label(table, hour))
+    if columns:
+        labels += re.findall(r"\(.*\)$", table.text(0, columns[0]))
     local = any("local" in text.lower() for text in labels)
     return next(filter(None, map(zones.zone_named, labels)), None if local else noted)
 

@@ -18,7 +18,7 @@ from pypsa_robust.tables.table import SHOWN
 _NEARLY_A_YEAR = 360 * MINUTES_A_DAY
 _CLOCK_CHANGE = (
     "Clocks change at such a time, so set the file's timezone: to a place such as Europe/Berlin "
-    "if these are local times, or to UTC if they are not."
+    "if these are local times, or to {} if they are not."
 )
 
 
@@ -88,7 +88,8 @@ class Timeline:
     def span(self) -> tuple[date, date]:
         """The days on which the rows begin and after which they end, to the nearest midnight."""
         edges = np.array([self.starts[0], self.ends[-1]]) + self.offsets[[0, -1]]
-        first, end = np.rint(edges / MINUTES_A_DAY).astype(np.int64).astype("datetime64[D]")
+        days = np.rint(edges / MINUTES_A_DAY).astype(np.int64).astype("datetime64[D]")
+        first, end = days.clip(np.datetime64("1000-01-01"), np.datetime64("9999-01-01"))
         return first.item(), end.item()
 
     def years(self, calendar: YearCalendar) -> list[int]:
@@ -271,7 +272,7 @@ class Timeline:
         span = f"{gap.hours:,g} hour{are} missing from {self._clock(gap.start, near)}"
         remedy = advice(gap, self.key, self.fill_gaps) if piece.blank else "Add the data."
         if self._skipped_by_clocks(gap):
-            remedy = f"{_CLOCK_CHANGE} Only then can `fill_gaps` close a gap here."
+            remedy = _CLOCK_CHANGE.format(piece.stamps.zone) + " Only then can `fill_gaps` help."
         if gap.after - gap.before > 1:
             row = max(gap.before + 1, int(self._rows_at(np.array([gap.start]))[0]))
             blank = self.pieces[self.owners[row]].blank
@@ -286,6 +287,8 @@ class Timeline:
                 "The times run from one step past midnight to midnight. If each marks the end of "
                 "its row, set timestamps: end."
             )
+        elif piece.stamps.assumed and gap.hours <= 14:
+            remedy += f" If its times are not in {piece.stamps.zone}, set the file's timezone."
         elif first.day == end.day == 1 and calendar.first_month != first.month == end.month:
             remedy += (
                 f" The data holds whole years from {first:%B}, which every series can follow "
@@ -310,7 +313,7 @@ class Timeline:
             if len(later) > used.sum() / 4:
                 remedy = "Give each region or quantity its own column, or its own file."
             elif self._at_clock_change(self.starts[row], row):
-                remedy = _CLOCK_CHANGE
+                remedy = _CLOCK_CHANGE.format(self.pieces[self.owners[row]].stamps.zone)
             problems.append(
                 f"{self._where(row)}: {self._clock(self.starts[row], row)} is already covered by "
                 f"{self._where(row - 1)}. {remedy}"

@@ -50,7 +50,7 @@ class Values:
     def stated_unit(self, column: int) -> str | None:
         """Return the unit in a column's header, or else in the legend."""
         legend = self._legend(column)
-        noted = units.split_unit(legend)[1] if legend.endswith((")", "]")) else None
+        noted = units.split_unit(legend)[1] if "(" in legend or "[" in legend else None
         return self.table.units[column] or noted
 
     def other_unit(self, column: int) -> str | None:

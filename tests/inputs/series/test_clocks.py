@@ -37,6 +37,11 @@ TIMES = {
         "Local Time at End of Hour": written(AMERICAN, "America/Chicago", 1),
         "UTC Time at End of Hour": written(AMERICAN, hours_later=1),
     },
+    "zones beside the times": lambda: {
+        "time": UTC.tz_convert("America/Chicago")
+        .strftime("%m/%d/%Y %I %p %Z")
+        .str.replace("M ", ".m. ")
+    },
     "UTC after local": lambda: {"HourDK": LOCAL, "HourUTC": ISO},
     "offsets after local": lambda: {
         "Date": written("%Y-%m-%d", "Europe/Berlin"),
@@ -45,6 +50,7 @@ TIMES = {
     },
     "CET with summer time": lambda: {"Time (CET)": LOCAL},
     "MEZ without": lambda: {"Datum (MEZ)": written(GERMAN, "Etc/GMT-1")},
+    "a zone after each span": lambda: {"MTU": LOCAL + " - later (CET/CEST)"},
     "EET/EEST": lambda: {"MTU (EET/EEST)": written(GERMAN, "Europe/Athens")},
     "a place": lambda: {"time [America/New_York]": written(GERMAN, "America/New_York")},
     "an offset": lambda: {"time UTC+0100": written(GERMAN, "Etc/GMT-1")},
@@ -73,6 +79,12 @@ def test_cet_is_asked_about_if_the_times_do_not_show_summer_time(read):
     text = csv({"time (CET)": ISO[::3], "load [MW]": LOAD[::3]})
     assert "do not show whether that includes summer time" in read.refusal(text)
     assert_array_equal(read(text, timezone="UTC+1"), np.roll(LOAD[::3].repeat(3), -1))
+
+
+def test_an_offset_that_holds_only_in_winter_leads_to_the_right_zone(read):
+    refusal = read.refusal(csv({"Date (GMT+1)": LOCAL, "load [MW]": LOAD}), fill_gaps=1)
+    assert "Europe/Berlin if these are local times, or to GMT+1 if" in refusal
+    assert_array_equal(read(None, timezone="Europe/Berlin"), LOAD)
 
 
 def test_a_zone_with_several_meanings_is_asked_about(read):

@@ -40,6 +40,12 @@ def test_missing_rows_and_blank_cells_make_one_gap_in_each_region(read):
     assert_allclose(found.T, [bridged(LOAD, [50]), bridged(LOAD, [50, 51])])
 
 
+def test_values_in_every_other_row_are_filled_to_the_end(read):
+    times = pd.date_range("2018", periods=2 * 8760, freq="30min")
+    text = csv({"time": times, "load [MW]": np.c_[LOAD, np.full(8760, np.nan)].ravel()})
+    assert_allclose(read(text, fill_gaps=1), (3 * LOAD + np.r_[LOAD[1:], LOAD[-1]]) / 4)
+
+
 def test_a_gap_at_new_year_is_filled_from_a_year_that_is_not_used(read):
     times = pd.date_range("2017-12-31", "2018-12-31 23:00", freq="h")
     wind = np.r_[np.full(22, 0.5), 0.1, np.nan, np.nan, 0.4, WIND[2:]]

@@ -46,6 +46,7 @@ def test_numbered_buses_beside_whole_times_stay_regions(read):
     assert_array_equal(read(None, "onwind", [2002], region="A"), WIND[::-1])
 
 
+@pytest.mark.thorough
 def test_a_region_takes_the_sheet_of_its_name(read):
     read.path = read.path.with_suffix(".xlsx")
     with pd.ExcelWriter(read.path) as book:
@@ -139,6 +140,14 @@ def test_the_scenarios_regions_are_found_among_other_quantities(project):
 def test_a_column_is_not_taken_only_because_no_other_fits(read, names):
     text = csv({"time": ISO[::6]} | dict.fromkeys(names, 0))
     assert "Set sources.capacity_factors.solar.column" in read.refusal(text, "solar")
+
+
+@pytest.mark.parametrize("name", ["Solar", "Load forecast"])
+def test_a_lone_column_that_seems_to_be_something_else_is_pointed_out(read, name):
+    read(csv({"time": ISO[::6], name: 5}), unit="MW")
+    assert f"'{name}' is read as demand" in read.warnings[0]
+    read(None, unit="MW", column=name)
+    assert not read.warnings
 
 
 def test_a_lone_described_column_serves_the_one_region(project):
