@@ -50,8 +50,7 @@ class SeriesFile:
     ) -> None:
         self.part = part = source if isinstance(source, Part) else read_whole(source, files)
         self.path, self.table, self.files = part.match.path, part.table, files
-        self.quantity = "demand" if isinstance(files, DemandFiles) else quantity
-        self.key = key or key_of(quantity)
+        self.quantity, self.key = quantity, key or key_of(quantity)
         self._new_names = {fold(old): new for old, new in files.rename.items()}
         self.notes = read_notes(self.table, self.path)
         self.values = Values(self.table, self.notes, files, self.key)

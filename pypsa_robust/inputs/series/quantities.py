@@ -22,9 +22,10 @@ _QUANTITIES = re.compile(
     r"demand|consum|consomm|verbrauch|netzlast|gesamtlast|residual|generat|erzeugung|production"
     r"|leistung|capacity|profile|onshore|offshore|photovolt|nuclea|kernenergie|biomass|kohle"
     r"|wasserkraft|speicher|storage|pumping|exchange|irradia|temperat|humidity|curtail"
+    r"|electricity"
     r"|(?<![a-z])(?:load|last|wind|eolien|solar|solaire|pv|hydro|gas|erdgas|gaz|coal|lignite|price"
     r"|preis|prix|power|output|energy|speed|co2|imports?|exports?|loss(?:es)?|t2m|ws10m|ghi|dni"
-    r"|dhi)(?![a-z])"
+    r"|dhi|heat)(?![a-z])"
 )
 _QUALIFIERS = re.compile(
     r"gross|adjusted|imputed|embedded|monitored|installed|rooftop"
@@ -34,13 +35,14 @@ _FORECAST = re.compile(
     r"forecast|prognos|prevision|previst|predict|(?:day|week) ?ahead|\b(?:intraday|fcst)\b"
 )
 _KINDS = {
-    "demand": r"demand|consum|consomm|verbrauch|(netz|gesamt)?last|load|power|leistung|energy",
+    "demand": r"demand|consum|consomm|verbrauch|(netz|gesamt)?last|load",
     "onwind": r"wind|eolien|onshore",
     "offwind": r"wind|eolien|offshore",
     "solar": r"solar|solaire|pv|photovolt",
     "solar rooftop": r"solar|solaire|pv|photovolt",
 }
-_OUTPUT = r"power|leistung|energy|output|generat|erzeugung|production|profile|capacity"
+_ANY_KIND = r"power|leistung|energy|electricity"
+_OUTPUT = r"output|generat|erzeugung|production|profile|capacity"
 _ACTUAL = re.compile(r"\b(?:actual|measured|observed|ist|realisiert\w*|aggregated|bzn|cta|cty)\b")
 
 
@@ -76,8 +78,8 @@ def is_actual(name: str) -> bool:
 
 def is_other(name: str, quantity: str) -> bool:
     """Tell whether a name speaks of something else than a carrier's output, or than ``demand``."""
-    own = _KINDS.get(quantity, re.escape(_words(quantity)).replace(r"\ ", "|"))
-    own += "" if quantity == "demand" else f"|{_OUTPUT}"
+    own = _KINDS.get(quantity) or "|".join([*_words(quantity).split(), _KINDS["demand"]])
+    own += f"|{_ANY_KIND}" + ("" if quantity == "demand" else f"|{_OUTPUT}")
     return not all(re.fullmatch(own, word) for word in _QUANTITIES.findall(_words(name)))
 
 

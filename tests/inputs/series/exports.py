@@ -39,7 +39,7 @@ class Export:
     def __call__(self, text, quantity="demand", years=(2018,), calendar=None, region=None, **keys):
         if text is not None:
             self.path.write_text(text, encoding="utf-8")
-        kind = DemandFiles if quantity == "demand" else FactorFiles
+        kind = DemandFiles if quantity in ("demand", "heat") else FactorFiles
         files = kind(file={region: self.path} if region else self.path, **keys)
         self.warnings = []
         supply = open_series(quantity, files, calendar or YearCalendar(), warn=self.warnings.append)

@@ -150,6 +150,12 @@ def test_a_lone_column_that_seems_to_be_something_else_is_pointed_out(read, name
     assert not read.warnings
 
 
+def test_a_series_of_the_users_own_takes_no_other_quantitys_column(read):
+    text = csv({"time": ISO[::6], "load": 1, "heat": 2})
+    assert (read(text, "heat", unit="MW") == 2).all()
+    assert "is run of river. Set" in read.refusal(None, "run of river")
+
+
 def test_a_lone_described_column_serves_the_one_region(project):
     project.write("demand.csv", csv({"time": ISO, "Netzlast": LOAD}))
     project.write("wind.csv", csv({"time": ISO, "XX_wind_profile": WIND}))
