@@ -200,7 +200,8 @@ def _unserved(opened: Opened, supply: Supply, missing: list[str], regions: list[
     if supply.regions == [ANY_REGION]:
         return (
             f"{supply.origin}: does not say which of {listing(regions)} it is for. "
-            "List it as `file: {REGION: path}`, with a file for each region."
+            "List it as `file: {REGION: path}`, with a file for each region. If those are "
+            "no regions but another file's quantities, pick one there with `column`."
         )
     unused = [name for name in supply.regions if fold(name) not in set(map(fold, regions))]
     return lineup.lacking(opened, supply.origin, missing, unused)
