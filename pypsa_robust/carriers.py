@@ -1,12 +1,11 @@
-"""The carriers of the built networks: their names, roles and colours."""
+"""The bundled technologies' carriers: their names and colours."""
 
 from pypsa_robust.names import fold
 
 GENERATORS = ("onwind", "offwind", "solar", "solar rooftop")
 STORES = ("battery", "H2 Store")
-CONVERTERS = ("H2 Electrolysis", "H2 turbine")
-CORRIDORS = ("DC", "H2 pipeline")
-TECHNOLOGIES = (*GENERATORS, *STORES, *CONVERTERS, *CORRIDORS)
+TECHNOLOGIES = (*GENERATORS, *STORES, "H2 Electrolysis", "H2 turbine", "DC", "H2 pipeline")
+ELECTRICITY = "AC"
 #: Matches the carriers by which a user's own network may mean hydrogen.
 HYDROGEN = r"(?i)h2|hydrogen"
 

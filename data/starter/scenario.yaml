@@ -1,3 +1,5 @@
+# yaml-language-server: $schema=scenario.schema.json
+#
 # A small scenario that runs as it is. Replace its files one by one with your own.
 #
 #   pypsa-robust validate scenario.yaml    shows what is read, and solves nothing
@@ -43,8 +45,11 @@ technologies:
     max_hours: 4
   DC:
     loss_per_km: 3.5e-5
+  # A technology of your own has a type: generator, storage, converter or corridor.
+  # OCGT: { type: generator, capex: 450, lifetime: 25, efficiency: 0.4, fuel_cost: 35, co2_intensity: 0.2 }
 
 # More to try:
 # regions: [North]                # only some regions
+# co2: { cap: 2e6 }               # tonnes in each weather year
 # nodes: 1                        # all regions as one node
 # calendar: { first_month: 7 }    # July to June, with years: 2017-2018

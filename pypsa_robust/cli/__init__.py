@@ -28,6 +28,7 @@ app.command()(compare.compare)
 app.command()(report.report)
 app.command()(project.init)
 app.command()(project.validate)
+app.command()(project.schema)
 app.add_typer(study.app, name="study")
 app.add_typer(data.app, name="data")
 

@@ -1,4 +1,4 @@
-"""The commands `init` and `validate`. Neither imports PyPSA, except to look up a method."""
+"""The commands `init`, `schema` and `validate`. None imports PyPSA, except to look up a method."""
 
 import logging
 import math
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from rich.console import Console
 
-    from pypsa_robust.scenario.technologies import Technology
-
 
 def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
     """Write a small commented scenario with sample files, which runs as it is."""
@@ -26,6 +24,13 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
     console.print(f"Wrote {', '.join(file.name for file in files)} in {folder}. Next:")
     for command in ("validate", "run"):
         console.print(f'  pypsa-robust {command} "{folder / "scenario.yaml"}"')
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, from which editors complete and check keys."""
+    from pypsa_robust.scenario.json_schema import json_schema_text
+
+    typer.echo(json_schema_text(), nl=False)
 
 
 def validate(
@@ -39,6 +44,7 @@ def validate(
     from pypsa_robust.inputs import describe
     from pypsa_robust.inputs.assemble import load_all, logger
     from pypsa_robust.inputs.calendar import YearCalendar
+    from pypsa_robust.inputs.costs import origin_in_words
     from pypsa_robust.scenario import format_years, load_scenario
 
     loaded = load_scenario(scenario, overrides, data=data, years=years)
@@ -54,7 +60,7 @@ def validate(
     logger.setLevel(logging.ERROR)
     try:
         with problems.gathered():
-            inputs, technologies = load_all(loaded)
+            inputs, costs = load_all(loaded)
     finally:
         logger.setLevel(level)
     problems.raise_if_any()
@@ -76,26 +82,26 @@ def validate(
         console.print(note)
     _show(console, "Demand and full-load hours by node", describe.by_node(inputs))
     _show(console, "Demand and full-load hours by year", describe.by_year(inputs))
-    _show(console, "Potentials", describe.potentials(inputs))
-    console.print("\nTechnologies (EUR per kW, per kWh for stores, per kW and km for corridors)")
-    for carrier, technology in technologies.items():
-        console.print(f"  {carrier}: {_parameters(technology)}")
+    _show(console, "Potentials", describe.potentials(inputs, costs.technologies))
+    if (existing := describe.existing(inputs, costs.technologies)).size:
+        _show(console, "Existing capacity", existing)
+    console.print("\nTechnologies", style="bold")
+    for name, technology in costs.technologies.items():
+        console.print(f"{name} ({technology.type}: {', '.join(technology.carriers)})")
+        for parameter, origin in costs.origins[name].items():
+            console.print("  {} {}, from {}".format(parameter, *origin_in_words(origin)))
+    if unused := [name for name in loaded.all_technologies() if name not in costs.technologies]:
+        console.print(
+            f"Left out, for want of a series or a place, or on request: {', '.join(unused)}"
+        )
+    for key, value in loaded.co2.model_dump(exclude_none=True).items():
+        console.print(f"CO2 {key}: {value:,.10g} {'t a year' if key == 'cap' else 'EUR/t'}")
     console.print()
     for line in inputs.attrs["credit"]:
         console.print(line)
-    for warning in inputs.attrs["warnings"]:
+    for warning in (*inputs.attrs["warnings"], *costs.warnings):
         console.print(f"Warning: {warning}", style="yellow")
     console.print("The scenario is valid.", style="green")
-
-
-def _parameters(technology: "Technology") -> str:
-    if not technology.enabled:
-        return "not enabled"
-    given = technology.model_dump(exclude_defaults=True, exclude={"potential", "potential_factor"})
-    return ", ".join(
-        f"{key} {value:g}" if isinstance(value, float) else f"{key} {value}"
-        for key, value in given.items()
-    )
 
 
 def _figure(value: float) -> str:

@@ -2,47 +2,65 @@
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pypsa_robust import limits
-from pypsa_robust.carriers import GENERATORS
+from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs import regions as lineup
 from pypsa_robust.inputs.cache import cached
 from pypsa_robust.inputs.calendar import HOURS
-from pypsa_robust.inputs.costs import load_technologies
+from pypsa_robust.inputs.costs import Costs, load_costs
 from pypsa_robust.inputs.folders import data_folder
-from pypsa_robust.inputs.nodes import merge_regions
+from pypsa_robust.inputs.nodes import DEMANDS, further_demands, merge_regions, series_of
+from pypsa_robust.inputs.own_sources import all_files, open_all
 from pypsa_robust.inputs.plausibility import doubts
-from pypsa_robust.inputs.regional import SITED
-from pypsa_robust.inputs.sources import Opened, open_sources, source_files
+from pypsa_robust.inputs.regional import sited
+from pypsa_robust.inputs.sizes import existing_corridors, scaled_potentials
+from pypsa_robust.inputs.sources import Opened
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
 from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario import Scenario, format_years
-from pypsa_robust.scenario.technologies import Technology
 
 logger = logging.getLogger(__name__)
 
 
-def load_all(scenario: Scenario) -> tuple[xr.Dataset, dict[str, Technology]]:
-    """Return the data and the technologies' parameters, or raise the problems of both at once."""
-    problems = Problems()
-    with problems.gathered():
-        technologies = load_technologies(scenario)
-    with problems.gathered():
+def load_all(scenario: Scenario) -> tuple[xr.Dataset, Costs]:
+    """Return the data and the technologies in use, or raise the problems of both at once."""
+    of_costs, of_data, idle = Problems(), Problems(), []
+    with of_data.gathered():
         inputs = load_inputs(scenario)
-    problems.raise_if_any()
+        idle = _idle(scenario, inputs)
+    with of_costs.gathered():
+        costs = load_costs(scenario, idle)
+    Problems([*of_costs, *of_data]).raise_if_any()
     longest = np.nanmax(inputs["distance"].data, initial=0)
-    if longest * (technologies["DC"].loss_per_km or 0) >= 1:
-        raise InputError(
-            f"technologies.DC.loss_per_km: a corridor of {longest:g} km would lose everything. "
-            "It is a fraction: write 0.0035% as 3.5e-5."
-        )
-    return inputs, technologies
+    for name, technology in costs.technologies.items():
+        if longest * (technology.loss_per_km or 0) >= 1:
+            raise InputError(
+                f"technologies.{name}.loss_per_km: a corridor of {longest:g} km would lose "
+                "everything. It is a fraction: write 0.0035% as 3.5e-5."
+            )
+    for warning in costs.warnings:
+        logger.warning("%s", warning)
+    return inputs, costs
+
+
+def _idle(scenario: Scenario, inputs: xr.Dataset) -> list[str]:
+    """Return the technologies that have no place in the network."""
+    idle = []
+    for name, technology in scenario.all_technologies().items():
+        if technology.type == "corridor":
+            has_place = not np.isnan(inputs["distance"].data).all()
+        else:
+            has_place = bool((inputs["potential"] + inputs["existing"]).sel(carrier=name).any())
+        if not has_place or (technology.profile and series_of(inputs, name) is None):
+            idle.append(name)
+    return idle
 
 
 def load_inputs(scenario: Scenario) -> xr.Dataset:
@@ -52,9 +70,11 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
     -------
     xarray.Dataset
         Capacity factors by carrier over ``(year, hour, region)``; ``demand`` in MW, without
-        ``year`` if all years share it; ``potential`` over ``(carrier, region)``; ``distance`` in
+        ``year`` if all years share it; each further demand likewise; ``existing``, ``minimum`` and
+        the ``potential`` that is left for new capacity over ``(carrier, region)``; ``distance`` in
         km over ``(region, neighbour)``; and ``x`` and ``y``. The attributes are ``credit``,
-        ``synthetic``, ``members``, ``notes`` and ``warnings``.
+        ``synthetic``, ``members``, ``known`` (all regions, chosen or not), ``profiles``,
+        ``corridors`` (those that exist), ``notes`` and ``warnings``.
 
     Raises
     ------
@@ -62,17 +82,26 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
         With every problem that was found.
     """
     # A sweep over costs, totals or resolution shares one entry of the cache.
-    own = [scenario.technology(carrier).potential for carrier in SITED]
+    technologies = [
+        (
+            (name, t.type, t.profile, t.existing, t.minimum, name in TECHNOLOGIES or t.enabled),
+            t.potential if isinstance(t.potential, dict) else t.potential is not None,
+        )
+        for name, t in sited(scenario.all_technologies()).items()
+    ]
     settings = [
         scenario.model_dump(include={"years", "regions", "nodes", "node_weather", "calendar"}),
         scenario.sources.model_dump(exclude={"costs"}),
-        [given if isinstance(given, dict) else given is not None for given in own],
+        technologies,
+        scenario.model_dump(include={"demands"}),
         data_folder(scenario.data) if scenario.sources.dataset == "study" else None,
     ]
-    inputs = cached("nodes", settings, source_files(scenario), lambda: _convert(scenario))
-    inputs["potential"] = inputs["potential"].copy(data=_scaled_potentials(scenario, inputs))
+    inputs = cached("nodes", settings, all_files(scenario), lambda: _convert(scenario))
+    inputs["potential"] = inputs["potential"].copy(data=scaled_potentials(scenario, inputs))
+    inputs.attrs["corridors"] = existing_corridors(scenario, inputs)
     if scenario.demand_factor != 1:
-        inputs["demand"] = inputs["demand"] * scenario.demand_factor
+        for name in ("demand", *further_demands(inputs).values()):
+            inputs[name] = inputs[name] * scenario.demand_factor
     inputs.attrs["warnings"] = [*inputs.attrs["warnings"], *doubts(scenario, inputs)]
     for warning in inputs.attrs["warnings"]:
         logger.warning("%s", warning)
@@ -82,37 +111,85 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
 def _convert(scenario: Scenario) -> xr.Dataset:
     logger.info("Reading the data of %s. Later runs take it from the cache.", scenario.name)
     problems = Problems()
-    opened = open_sources(scenario, problems)
-    if not problems and not any(carrier in opened.supplies for carrier in GENERATORS):
-        problems.append("sources.capacity_factors: is missing. Name a file for wind or solar.")
+    opened = open_all(scenario, problems)
+    profiles = _profiles(scenario, opened, problems)
     regions = lineup.choose_regions(scenario, opened, problems)
     potentials = lineup.potentials_of(scenario, opened, regions, problems)
+    existing, minimum = (
+        lineup.sizes_of(scenario, key, opened, regions, problems) for key in ("existing", "minimum")
+    )
     distances = lineup.distances_of(scenario, opened, regions, problems)
     places = lineup.align(opened, "coordinates", regions, problems)
     years = _choose_years(scenario, opened, problems)
     with problems.gathered():
         _check_memory(len(years), len(regions), len(opened.supplies))
-        series = _read_series(opened, years, regions, potentials, problems)
+        series = _read_series(opened, years, regions, potentials + existing, profiles, problems)
+    known = lineup.known_regions(scenario, opened)
+    annual = {
+        name: lineup.by_region(f"demands.{name}.annual", demand.annual, known, regions, problems)
+        if isinstance(demand.annual, dict)
+        else demand.annual
+        for name, demand in scenario.demands.items()
+        if demand.annual is not None
+    }
     problems.raise_if_any()
     if "heating" in series:
         series["demand"] = series["demand"] + series.pop("heating")
+    series |= {DEMANDS + k: _constant(mwh, regions, series["demand"]) for k, mwh in annual.items()}
 
     supplies = opened.supplies.values()
     inputs = xr.Dataset(
         {name: (("year", "hour", "region")[-data.ndim :], data) for name, data in series.items()},
-        coords={"year": years, "region": regions, "carrier": list(SITED)},
+        coords={"year": years, "region": regions, "carrier": list(potentials)},
         attrs={
             "credit": _distinct([*(s.credit for s in supplies), scenario.sources.credit]),
             "synthetic": scenario.sources.dataset == "synthetic" or scenario.sources.made_up,
             "notes": _distinct([supply.notes for supply in supplies]),
             "warnings": opened.warnings,
+            "profiles": profiles,
+            "known": list(known.values()),
         },
     )
-    inputs["potential"] = (("carrier", "region"), potentials.to_numpy(dtype=float).T)
+    room = (potentials - existing).clip(lower=0)
+    for name, sizes in (("potential", room), ("existing", existing), ("minimum", minimum)):
+        inputs[name] = (("carrier", "region"), sizes.to_numpy(dtype=float).T)
     inputs["distance"] = (("region", "neighbour"), distances)
     for axis in ("x", "y"):
         inputs[axis] = ("region", np.zeros(len(regions)) if places is None else places[axis].array)
     return merge_regions(inputs, scenario.nodes, scenario.node_weather == "by-potential")
+
+
+def _profiles(scenario: Scenario, opened: Opened, problems: Problems) -> dict[str, str]:
+    """Return the series that each generator follows, if it follows one."""
+    generators = {k: t for k, t in scenario.all_technologies().items() if t.type == "generator"}
+    follows = {k: k if k in opened.supplies else t.profile for k, t in generators.items()}
+    profiles = {k: series for k, series in follows.items() if series and series in opened.supplies}
+    if problems:
+        return profiles
+    for name, generator in generators.items():
+        # A bundled generator without a series is left out, unless the scenario counts on it.
+        is_wanted = generator.existing or generator.minimum
+        is_wanted = is_wanted or (name not in TECHNOLOGIES and generator.enabled)
+        if generator.profile and name not in profiles and is_wanted:
+            problems.append(
+                f"technologies.{name}: no source has the capacity factors of {generator.profile}. "
+                f"Name a file in sources.capacity_factors.{name}."
+            )
+    if not profiles and all(name in TECHNOLOGIES for name in generators):
+        problems.append("sources.capacity_factors: is missing. Name a file for wind or solar.")
+    return profiles
+
+
+def _constant(
+    annual_mwh: float | dict[str, float], regions: list[str], demand: np.ndarray
+) -> np.ndarray:
+    """Return a constant demand. A total is shared among the regions as each year's `demand` is."""
+    if isinstance(annual_mwh, dict):
+        return np.tile([annual_mwh.get(region, 0.0) / HOURS for region in regions], (HOURS, 1))
+    weights = demand.sum(axis=-2, keepdims=True)
+    weights = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0)
+    shares = weights / weights.sum(axis=-1, keepdims=True)
+    return np.repeat(annual_mwh / HOURS * shares, HOURS, axis=-2)
 
 
 def _distinct(lists: Sequence[Sequence[str]]) -> list[str]:
@@ -126,8 +203,11 @@ def _choose_years(scenario: Scenario, opened: Opened, problems: Problems) -> lis
     held = {
         name: set(supply.years)
         for name, supply in opened.supplies.items()
-        if supply.years is not None and name != "demand"
+        if supply.years is not None and name != "demand" and not name.startswith(DEMANDS)
     }
+    if not held:
+        # With no weather at all, the years are those of the demand.
+        held = {k: set(supply.years) for k, supply in opened.supplies.items() if supply.years}
     common = sorted(set.intersection(*held.values())) if held else []
     if any(len(years) > len(common) for years in held.values()):
         each = "; ".join(f"{name} {format_years(years) or 'none'}" for name, years in held.items())
@@ -161,13 +241,12 @@ def _read_series(
     years: list[int],
     regions: list[str],
     potentials: pd.DataFrame,
+    profiles: Mapping[str, str],
     problems: Problems,
 ) -> dict[str, np.ndarray]:
     series = {}
     for name, supply in opened.supplies.items():
-        users = [name] if name in GENERATORS else []
-        if name == "solar" and "solar rooftop" not in opened.supplies:
-            users.append("solar rooftop")
+        users = [generator for generator, profile in profiles.items() if profile == name]
         # A region with no potential, such as one with no coast, needs no series.
         needed = (potentials[users] > 0).any(axis=1) if users else np.ones(len(regions), bool)
         served = _served(supply, regions)
@@ -204,21 +283,3 @@ def _unserved(opened: Opened, supply: Supply, missing: list[str], regions: list[
         )
     unused = [name for name in supply.regions if fold(name) not in set(map(fold, regions))]
     return lineup.lacking(opened, supply.origin, missing, unused)
-
-
-def _scaled_potentials(scenario: Scenario, inputs: xr.Dataset) -> np.ndarray:
-    """Apply the scenario's totals, shared in proportion to the data's potentials, and factors."""
-    potentials = inputs["potential"].data.astype(float)
-    for sizes, carrier in zip(potentials, SITED, strict=True):
-        technology = scenario.technology(carrier)
-        if isinstance(technology.potential, float):
-            shares = np.isinf(sizes) if np.isinf(sizes).any() else sizes.copy()
-            if not shares.any() and technology.potential:
-                raise InputError(
-                    f"technologies.{carrier}.potential: no region has any, so a total cannot be "
-                    "shared out. Give it by region, as in {REGION: 1000}."
-                )
-            sizes[:] = 0
-            sizes[shares > 0] = technology.potential * (shares[shares > 0] / shares.sum())
-        sizes[:] = sizes * technology.potential_factor if technology.potential_factor else 0
-    return potentials

@@ -1,134 +1,305 @@
-"""Each technology's parameters: the bundled table, then the user's, then the scenario's keys."""
+"""Each technology's numbers: the bundled table, then the user's, then the scenario's keys."""
 
+import difflib
+import math
 import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-from pydantic import ValidationError
-
 from pypsa_robust.bundled import bundled
-from pypsa_robust.carriers import CORRIDORS, STORES, TECHNOLOGIES, carrier_named
+from pypsa_robust.carriers import ELECTRICITY, TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, suggest
+from pypsa_robust.inputs.cost_table import CostTable, Rows
+from pypsa_robust.inputs.cost_units import scenario_unit
+from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.scenario import Scenario
-from pypsa_robust.scenario.sources import TableFile
-from pypsa_robust.scenario.technologies import PARAMETERS, Technology
-from pypsa_robust.tables import units
-from pypsa_robust.tables.layout import read_table
-from pypsa_robust.tables.table import Table
+from pypsa_robust.scenario.costs import CostFile
+from pypsa_robust.scenario.technologies import Technology, keys_of
 
-_COLUMNS = (("technology", "carrier"), ("parameter",), ("value",), ("unit", "units"))
-_SCENARIO_ONLY = ("enabled", "cost_factor", "potential", "potential_factor")
-# The names that PyPSA's technology-data uses.
-_ALIASES = {"investment": "capex", "fom": "opex", "vom": "marginal_cost"}
-_YEARLY = r"(/a|/y|/yr|/year|pa|a)"
+_CAPITAL = ("capex", "opex", "lifetime")
+_POWER = tuple(f"power_{parameter}" for parameter in _CAPITAL)
+_FUEL = ("fuel_cost", "co2_intensity")
+_EACH_WAY = ("efficiency_store", "efficiency_dispatch")
+#: What a table may give, in an order in which each number needs only those before it.
+_NUMBERS = (
+    *("efficiency", "max_hours", *_CAPITAL, *_POWER, "discount_rate", "marginal_cost", *_FUEL),
+    *(*_EACH_WAY, "standing_loss", "loss_per_km"),
+)
+#: The names in technology-data, best first. Its "solar" is a mean of open field and rooftop.
+_CATALOGUE = {
+    "solar": ("solar-utility", "solar"),
+    "battery": ("battery", "battery storage"),
+    "H2 Store": ("H2 Store", "hydrogen storage underground"),
+    "H2 turbine": ("H2 turbine", "CCGT"),
+    "DC": ("DC", "HVDC overhead"),
+    "H2 pipeline": ("H2 (g) pipeline", "H2 pipeline"),
+}
+#: The rows that belong to a technology there, but stand under another name.
+_FUELS = {"ocgt": "gas", "ccgt": "gas"}
+_INVERTERS = {
+    "battery storage": "battery inverter",
+    "home battery storage": "home battery inverter",
+}
 
 
-def load_technologies(scenario: Scenario) -> dict[str, Technology]:
-    """Return every carrier's parameters, with nothing left open that the model needs."""
-    tables = [read_costs(TableFile(file=bundled("data") / "costs.csv"))]
-    if scenario.sources.costs:
-        tables.append(read_costs(scenario.sources.costs))
-    technologies = {}
-    for carrier in TECHNOLOGIES:
-        values: dict[str, Any] = {"discount_rate": scenario.discount_rate}
-        for table in tables:
-            values |= table.get(carrier, {})
-        own = scenario.technology(carrier).model_dump(exclude_unset=True, exclude_none=True)
-        technologies[carrier] = Technology(**(values | own))
-    return technologies
+@dataclass
+class Costs:
+    """The technologies with all the numbers that the model needs.
+
+    Attributes
+    ----------
+    origins : dict
+        By technology and parameter: the value, its unit, and the row that gave it, if any did.
+    """
+
+    technologies: dict[str, Technology] = field(default_factory=dict)
+    origins: dict[str, dict[str, dict[str, Any]]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
-def read_costs(file: TableFile) -> dict[str, dict[str, float | str]]:
-    """Read a table of technology, parameter, value and unit into the scenario's units."""
-    table = read_table(file.file, file, [name for names in _COLUMNS for name in names])
-    problems = Problems()
-    columns = []
-    for names in _COLUMNS:
-        with problems.gathered():
-            columns.append(table.require(names))
+def load_costs(scenario: Scenario, idle: Collection[str] = ()) -> Costs:
+    """Complete the enabled technologies, but for the `idle` ones, whose rows are not judged."""
+    reader, problems = _Reader(scenario), Problems()
+    entries = scenario.all_technologies()
+    problems += reader.strangers(entries)
+    for name, entry in entries.items():
+        if entry.enabled and name not in idle:
+            with problems.gathered():
+                reader.complete(name, entry)
+    problems.sort(key=_row_named)
     problems.raise_if_any()
-    carriers, parameters, written, spelled = (table.texts(column) for column in columns)
-    values = table.numbers(columns[2:3], problems=problems, percent=1.0)[:, 0]
-    found: dict[str, dict[str, float | str]] = {}
-    for row, value in enumerate(values):
-        with problems.gathered():
-            carrier, parameter = _subject(table, row, columns, carriers[row], parameters[row])
-            if parameter in found.setdefault(carrier, {}):
-                raise InputError(
-                    f"{table.where(row)}: {carrier} has a second {parameter}. Keep one."
-                )
-            if np.isnan(value):
-                continue
-            unit = "%" if written[row].endswith("%") else spelled[row]
-            converted = _convert(
-                carrier, parameter, float(value), unit, table.where(row, columns[3])
+    reader.costs.warnings += reader.doubts()
+    return reader.costs
+
+
+def _row_named(problem: str) -> float:
+    found = re.search(r", row (\d+)", problem)
+    return int(found[1]) if found else math.inf
+
+
+def origin_in_words(origin: Mapping[str, Any]) -> tuple[str, str]:
+    """Return one of `Costs.origins` as a value with its unit, and where it comes from."""
+    value = origin["value"]
+    amount = f"{value if isinstance(value, str) else format(value, 'g')} {origin['unit']}"
+    place = "the scenario"
+    if "row" in origin:
+        year = f", currency year {origin['currency_year']}" if "currency_year" in origin else ""
+        place = f"{origin.get('file')}, row {origin['row']} ({origin.get('written')}{year})"
+    return amount.removesuffix(" per unit"), place
+
+
+class _Reader:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.costs = scenario, Costs()
+        self.bundled = CostTable(CostFile(file=bundled("data") / "costs.csv"), "bundled costs.csv")
+        self.own = CostTable(scenario.sources.costs) if scenario.sources.costs else None
+
+    def strangers(self, entries: dict[str, Technology]) -> Iterator[str]:
+        """Describe the misspelt technologies of a table that was written for this scenario."""
+        table = self.own
+        if table is None:
+            return
+        links = [(e.costs_from, e.power_costs_from, e.fuel) for e in entries.values()]
+        known = [*entries, *(name for names in links for name in names if name)]
+        known += [_FUELS[fold(name)] for name in known if fold(name) in _FUELS]
+        # A catalogue has many names that are alike, so there only a gap suggests a slip.
+        meant = {
+            fold(name): name
+            for name, entry in entries.items()
+            if not (table.is_catalogue and table.rows(self._name_in_table(name, entry)))
+        }
+        ignored = []
+        for name, row in table.others(known).items():
+            near = difflib.get_close_matches(fold(name)[:200], meant, 1, 0.9)
+            if near and not table.is_catalogue:
+                where = table.table.where(row, table.columns[0])
+                yield f"{where}: '{name}' is no technology. Did you mean '{meant[near[0]]}'?"
+            elif near or not table.is_catalogue:
+                ignored.append(name)
+        if ignored:
+            self.costs.warnings.append(
+                f"{table.name}: no technology is called {listing(ignored)}, so those rows are "
+                "ignored. To use them, name them in a technology's `costs_from`."
             )
-            _check_range(parameter, converted, table.where(row, columns[2]), written[row])
-            found[carrier][parameter] = converted
-    problems.raise_if_any()
-    return found
+
+    def _name_in_table(self, name: str, entry: Technology) -> str:
+        if entry.costs_from or self.own is None or not self.own.is_catalogue:
+            return entry.costs_from or name
+        return next(filter(self.own.rows, _CATALOGUE.get(name, ())), name)
+
+    def _named(self, name: str, key: str, wanted: str) -> tuple[CostTable, Rows]:
+        """Return the rows that a key such as `costs_from` points to."""
+        tables = [table for table in (self.own, self.bundled) if table]
+        for table in tables:
+            if rows := table.rows(wanted):
+                return table, rows
+        hint = suggest(wanted, tables[0].technologies)
+        remedy = hint if hint.startswith("Did") else "Name a table that has it in sources.costs."
+        raise InputError(f"technologies.{name}.{key}: {tables[0].name} has no '{wanted}'. {remedy}")
+
+    def _candidates(self, name: str, entry: Technology) -> dict[str, tuple[CostTable, list[int]]]:
+        """Return the rows for each parameter. Later ones replace earlier ones."""
+        listed = self._name_in_table(name, entry)
+        layers = [(self.bundled, self.bundled.rows(name))]
+        if entry.costs_from:
+            layers.append(self._named(name, "costs_from", listed))
+        elif self.own:
+            layers.append((self.own, self.own.rows(listed)))
+        table, rows = layers[-1]
+        if table.is_catalogue and entry.type == "generator" and fold(listed) == fold(entry.serves):
+            # technology-data's "oil" and "coal" are power stations as well as fuels.
+            rows = {key: rows[key] for key in _FUEL if key in rows}
+            layers[-1] = table, rows
+        if listed != name and "capex" in rows:
+            # technology-data leaves out a fixed cost of zero.
+            layers[0][1].pop("opex", None)
+        # A table row that is written for the technology itself still counts.
+        if self.own and entry.costs_from and not self.own.is_catalogue:
+            layers.append((self.own, self.own.rows(name)))
+
+        fuel = entry.fuel or _FUELS.get(fold(listed), "")
+        if entry.fuel and entry.fuel_cost is None:
+            table, rows = self._named(name, "fuel", fuel)
+        else:
+            rows = table.rows(fuel) if fuel else {}
+        of_fuel = (table, {key: rows[key] for key in _FUEL if key in rows})
+        if entry.fuel:
+            layers = [
+                (t, {k: v for k, v in found.items() if k not in _FUEL}) for t, found in layers
+            ]
+        layers.insert(0, of_fuel)
+
+        if part := self._power_part(name, entry, listed):
+            table, rows = self._named(name, "power_costs_from", part)
+            renamed = {f"power_{key}": rows[key] for key in _CAPITAL if key in rows}
+            if "efficiency" in rows:
+                renamed |= dict.fromkeys(_EACH_WAY, rows["efficiency"])
+            layers.insert(0, (table, renamed))
+        return {key: (table, found) for table, rows in layers for key, found in rows.items()}
+
+    def _power_part(self, name: str, entry: Technology, listed: str) -> str | None:
+        """Return the table's name for what charges and discharges a storage."""
+        if entry.power_costs_from or entry.type != "storage":
+            return entry.power_costs_from
+        part = _INVERTERS.get(fold(listed))
+        if not part or self.own is None or not self.own.rows(part):
+            return None
+        if entry.max_hours is None:
+            self.costs.warnings.append(
+                f"{name} has no limit on its power, so the cost and the losses of '{part}' in "
+                f"{self.own.name} are left out. Set technologies.{name}.max_hours to count them."
+            )
+            return None
+        return part
+
+    def complete(self, name: str, entry: Technology) -> None:
+        """Fill in what the scenario leaves open, from the rows that this takes."""
+        candidates = self._candidates(name, entry)
+        wanted = [key for key in _NUMBERS if key in keys_of(name, entry.type)]
+        problems = Problems(self._unknown_parameters(name, entry, wanted))
+        origins: dict[str, dict[str, Any]] = {}
+        for key in wanted:
+            value, origin = getattr(entry, key), {}
+            if value is None and key in candidates and _is_needed(key, entry):
+                table, rows = candidates[key]
+                with problems.gathered():
+                    value, origin = table.read(rows, name, entry, key)
+                    if key in _EACH_WAY and _is_round_trip(table, rows[0]):
+                        value = math.sqrt(float(value))
+            if value is None and key == "discount_rate":
+                value = self.scenario.discount_rate
+            if value is not None:
+                entry = entry.model_copy(update={key: value})
+                unit = (
+                    "of the capex a year" if isinstance(value, str) else scenario_unit(key, entry)
+                )
+                origins[key] = {"value": value, "unit": unit, **origin}
+        problems.raise_if_any()
+        problems += [f"technologies.{name}.{gap}" for gap in _missing(name, entry, self.scenario)]
+        problems.raise_if_any()
+        self.costs.technologies[name], self.costs.origins[name] = entry, origins
+
+    def _unknown_parameters(self, name: str, entry: Technology, known: list[str]) -> Iterator[str]:
+        table = self.own
+        if table is None or entry.costs_from or entry.power_costs_from:
+            return
+        for parameter, rows in table.rows(name).items():
+            near = difflib.get_close_matches(parameter[:200], [*known, "investment"], 1, 0.9)
+            if parameter not in known and (near or not table.is_catalogue):
+                written = table.parameters[rows[0]]
+                where = table.table.where(rows[0], table.columns[1])
+                hint = suggest(written, near or known)
+                yield f"{where}: {name} has no parameter '{written}'. {hint}"
+
+    def doubts(self) -> Iterator[str]:
+        """Describe what is valid, but may not be what was meant."""
+        table, scenario, technologies = self.own, self.scenario, self.costs.technologies
+        if scenario.co2.cap is not None or scenario.co2.price:
+            unknown = [
+                k for k, t in technologies.items() if t.fuel_cost and t.co2_intensity is None
+            ]
+            if unknown:
+                yield f"No co2_intensity is given for {listing(unknown)}, so it counts as 0."
+            elif not any(technology.co2_intensity for technology in technologies.values()):
+                yield "co2: no technology emits any, so this has no effect."
+        if table is None:
+            return
+        if len(table.currency_years) > 1:
+            yield (
+                f"{table.name}: has prices in the money of {listing(sorted(table.currency_years))}"
+                ", which are used as they are. If they were never adjusted to one year, set "
+                "sources.costs.inflation."
+            )
+        fallen_back = [
+            name
+            for name, origins in self.costs.origins.items()
+            if name in TECHNOLOGIES and origins.get("capex", {}).get("file") == self.bundled.name
+        ]
+        if table.is_catalogue and fallen_back:
+            yield (
+                f"{table.name}: gives no investment for {listing(fallen_back)}, so the bundled "
+                "figures for 2050 are used. A technology's `costs_from` names other rows."
+            )
+        if table.is_catalogue and "discount_rate" not in scenario.model_fields_set:
+            yield "discount_rate: is not set, so capital costs no interest unless a row says so."
 
 
-def _subject(
-    table: Table, row: int, columns: list[int], technology: str, name: str
-) -> tuple[str, str]:
-    carrier = carrier_named(technology)
-    if carrier is None:
-        raise InputError(
-            f"{table.where(row, columns[0])}: '{technology}' is no technology. "
-            + suggest(technology, TECHNOLOGIES)
+def _is_round_trip(table: CostTable, row: int) -> bool:
+    """Tell whether an efficiency is for both ways together. That of a charger is for one."""
+    is_charger = fold(table.technologies[row]).endswith("charger")
+    return fold(table.parameters[row]) == "efficiency" and not is_charger
+
+
+def _is_needed(key: str, entry: Technology) -> bool:
+    if key not in (*_CAPITAL, *_POWER, "discount_rate"):
+        return True
+    is_free = key.endswith("lifetime") and getattr(entry, key.replace("lifetime", "capex")) == 0
+    return not (is_free or entry.potential == 0 or entry.potential_factor == 0)
+
+
+def _missing(name: str, entry: Technology, scenario: Scenario) -> Iterator[str]:
+    """Describe the numbers that neither the scenario nor a table gave."""
+    remedy = "Give it, or name the cost table's rows in `costs_from`."
+    if _is_needed("capex", entry):
+        if entry.capex is None:
+            unit = scenario_unit("capex", entry)
+            yield f"capex: is missing ({unit}). {remedy} If none may be built, set `potential: 0`."
+        elif entry.capex and entry.lifetime is None:
+            yield f"lifetime: is missing (years). {remedy}"
+        if entry.power_capex and not (entry.power_lifetime or entry.lifetime):
+            yield "power_lifetime: is missing (years). Give it."
+        if entry.power_costs_from and entry.power_capex is None:
+            yield f"power_capex: is missing, and '{entry.power_costs_from}' has no investment."
+    if (entry.power_capex or entry.power_opex) and entry.max_hours is None:
+        yield "max_hours: is missing. A cost per kW needs the storage's energy over its power."
+    burns = bool(entry.fuel_cost or entry.co2_intensity) and entry.serves == ELECTRICITY
+    if entry.efficiency is None and (burns or entry.type == "converter"):
+        yield f"efficiency: is missing (output per input). {remedy}"
+    has_series = entry.profile or fold(name) in map(fold, scenario.sources.capacity_factors)
+    needs_fuel = entry.fuel or (entry.efficiency and not has_series)
+    if entry.type == "generator" and needs_fuel and entry.fuel_cost is None:
+        yield (
+            "fuel_cost: is missing (EUR/MWh of fuel). Give it, as 0 if it burns nothing, or name "
+            "a fuel of the cost table in `fuel`."
         )
-    known = [key for key in PARAMETERS[carrier] if key not in _SCENARIO_ONLY]
-    parameter = _ALIASES.get(fold(name), fold(name).replace(" ", "_"))
-    if parameter not in known:
-        raise InputError(
-            f"{table.where(row, columns[1])}: {carrier} has no parameter '{name}'. "
-            + suggest(name, known)
-        )
-    return carrier, parameter
-
-
-def _convert(carrier: str, parameter: str, value: float, unit: str, where: str) -> float | str:
-    """Return a value in the unit that the scenario's key of the same name has."""
-    text = fold(unit).replace("€", "eur").replace("euro", "eur")
-    text = re.sub(r"[\s()*·.]", "", re.sub(r"\bper\b", "/", text))
-    if parameter == "opex" and re.fullmatch(f"%{_YEARLY}?", text):
-        return f"{value!r}%"
-    if parameter in ("capex", "opex", "marginal_cost"):
-        size = "h" if carrier in STORES or parameter == "marginal_cost" else ""
-        span = "/?km" if carrier in CORRIDORS else ""
-        yearly = f"{_YEARLY}?" if parameter == "opex" else ""
-        money = re.fullmatch(f"([km]?)eur/([kmg]?w){size}(?:el?|p)?{span}{yearly}", text)
-        target = "MW" if parameter == "marginal_cost" else "kW"
-        if money:
-            per = units.POWER[units.unit_named(money[2]) or ""] / units.POWER[target]
-            return value * {"": 1, "k": 1e3, "m": 1e6}[money[1]] / per
-        example = f"EUR/{target}{size}{span.replace('?', '')}{'/a or %' if yearly else ''}"
-    elif parameter in ("lifetime", "max_hours"):
-        example = "years" if parameter == "lifetime" else "hours"
-        words = "a|y|yr|years?|jahre?" if parameter == "lifetime" else "h|hours?|stunden?"
-        if re.fullmatch(words, text):
-            return value
-    else:
-        rate = {"standing_loss": "(/h|/hour)?", "loss_per_km": "(/km)?"}.get(parameter, "")
-        example = "per unit or %"
-        if re.fullmatch(f"%{rate}", text):
-            return value / 100
-        if re.fullmatch(f"(/unit|pu|1|){rate}", text):
-            return value
-    raise InputError(
-        f"{where}: '{unit}' is no unit for the {parameter} of {carrier}. Use {example}."
-    )
-
-
-def _check_range(parameter: str, value: float | str, where: str, written: str) -> None:
-    try:
-        Technology.model_validate({parameter: value})
-    except ValidationError as error:
-        rule = error.errors()[0]["msg"].replace("Input should", "it must")
-        rule = "it cannot be negative" if written.startswith("-") else rule
-        raise InputError(
-            f"{where}: '{written}' is out of range for {parameter}: {rule}. "
-            "Correct the value or its unit."
-        ) from None

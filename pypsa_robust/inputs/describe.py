@@ -1,12 +1,14 @@
 """Tables that show what was read from a scenario's sources."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_robust.carriers import GENERATORS, STORES
 from pypsa_robust.inputs.calendar import HOURS
-from pypsa_robust.inputs.nodes import series_of
+from pypsa_robust.inputs.nodes import further_demands, series_of
+from pypsa_robust.scenario.technologies import Technology
 
 
 def _by_year(series: xr.DataArray) -> np.ndarray:
@@ -16,8 +18,9 @@ def _by_year(series: xr.DataArray) -> np.ndarray:
 def full_load_hours(inputs: xr.Dataset) -> dict[str, np.ndarray]:
     """Return each generator's hours by year and node, NaN where it cannot be built."""
     hours = {}
-    for carrier in GENERATORS:
-        series, built = series_of(inputs, carrier), inputs["potential"].sel(carrier=carrier) > 0
+    for carrier in inputs.attrs["profiles"]:
+        series = series_of(inputs, carrier)
+        built = (inputs["potential"] + inputs["existing"]).sel(carrier=carrier) > 0
         if series is not None and built.any():
             hours[carrier] = np.where(built.data, series.data.sum(axis=1), np.nan)
     return hours
@@ -29,6 +32,10 @@ def by_node(inputs: xr.Dataset) -> pd.DataFrame:
     columns = {
         "demand GWh/a": demand.sum(axis=1).mean(axis=0) / 1e3,
         "peak MW": demand.max(axis=(0, 1)),
+        **{
+            f"{name} GWh/a": _by_year(inputs[variable]).sum(axis=1).mean(axis=0) / 1e3
+            for name, variable in further_demands(inputs).items()
+        },
         **{f"{name} h": hours.mean(axis=0) for name, hours in full_load_hours(inputs).items()},
     }
     return pd.DataFrame(columns, inputs.indexes["region"].rename("node"))
@@ -46,17 +53,26 @@ def by_year(inputs: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns, inputs.indexes["year"])
 
 
-def potentials(inputs: xr.Dataset) -> pd.DataFrame:
+def potentials(inputs: xr.Dataset, technologies: Mapping[str, Technology]) -> pd.DataFrame:
     """Return the potentials of the generators, and of all else that has a limit, by node."""
-    table = inputs["potential"].to_pandas().T.rename_axis("node")
-    assert isinstance(table, pd.DataFrame)  # noqa: S101 - for the type checker
-    shown = [
-        carrier
-        for carrier in table
-        if carrier in full_load_hours(inputs.isel(year=[0]))
-        or (carrier not in GENERATORS and np.isfinite(table[carrier]).any())
-    ]
-    return table[shown].rename(columns=lambda c: f"{c} {'MWh' if c in STORES else 'MW'}")
+    table = _sizes(inputs["potential"] + inputs["existing"], technologies)
+    shown = [c for c in table if technologies[c].type == "generator" or np.isfinite(table[c]).any()]
+    return table[shown].rename(columns=lambda name: _unit(name, technologies))
+
+
+def existing(inputs: xr.Dataset, technologies: Mapping[str, Technology]) -> pd.DataFrame:
+    """Return the capacity that stands already, by node."""
+    table = _sizes(inputs["existing"], technologies)
+    return table.loc[:, table.any()].rename(columns=lambda name: _unit(name, technologies))
+
+
+def _sizes(sizes: xr.DataArray, technologies: Mapping[str, Technology]) -> pd.DataFrame:
+    table = pd.DataFrame(sizes.data.T, sizes.indexes["region"], sizes.indexes["carrier"])
+    return table.filter(list(technologies)).rename_axis("node")
+
+
+def _unit(name: str, technologies: Mapping[str, Technology]) -> str:
+    return f"{name} {'MWh' if technologies[name].type == 'storage' else 'MW'}"
 
 
 def corridors(inputs: xr.Dataset) -> pd.Series:

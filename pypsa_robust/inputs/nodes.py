@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from pypsa_robust.carriers import GENERATORS
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.names import fold, suggest
 
 Groups = dict[str, list[int]]
+#: Starts the name of a further demand's variable. No technology has a dot in its name.
+DEMANDS = "demands."
 
 
 def merge_regions(
@@ -35,12 +36,15 @@ def merge_regions(
     member = np.zeros((len(names), len(groups)))
     for node, rows in enumerate(groups.values()):
         member[rows, node] = 1
-    potential = regions["potential"]
-    totals = np.stack([potential.data[:, rows].sum(axis=1) for rows in groups.values()], axis=1)
+    sizes = {
+        name: np.stack([regions[name].data[:, rows].sum(axis=1) for rows in groups.values()], 1)
+        for name in ("potential", "existing", "minimum")
+    }
+    demands = [regions[name] for name in ("demand", *further_demands(regions).values())]
     merged = xr.Dataset(
         {
-            "demand": (regions["demand"].dims, regions["demand"].data @ member),
-            "potential": (potential.dims, totals),
+            **{demand.name: (demand.dims, demand.data @ member) for demand in demands},
+            **{name: (regions[name].dims, totals) for name, totals in sizes.items()},
             "distance": (("region", "neighbour"), _distances(corridors, routes, groups)),
         },
         coords={"year": regions["year"], "carrier": regions["carrier"], "region": list(groups)},
@@ -49,19 +53,24 @@ def merge_regions(
     )
     for axis in ("x", "y"):
         merged[axis] = ("region", regions[axis].data @ member / member.sum(axis=0))
-    for carrier in GENERATORS:
+    room = regions["potential"] + regions["existing"]
+    for carrier in regions.attrs["profiles"]:
         series = series_of(regions, carrier)
         if series is not None and (by_potential or carrier in regions):
-            sizes = potential.sel(carrier=carrier).data if by_potential else np.ones(len(names))
-            merged[carrier] = (series.dims, (series.data @ _shares(member, sizes)).clip(0, 1))
+            weights = room.sel(carrier=carrier).data if by_potential else np.ones(len(names))
+            merged[carrier] = (series.dims, (series.data @ _shares(member, weights)).clip(0, 1))
     return merged
 
 
 def series_of(inputs: xr.Dataset, carrier: str) -> xr.DataArray | None:
-    """Return a generator's capacity factors. Rooftop PV with none of its own takes open-field's."""
-    if carrier == "solar rooftop" and carrier not in inputs:
-        carrier = "solar"
-    return inputs.get(carrier)
+    """Return a generator's capacity factors: its own, or else those of its `profile`."""
+    return inputs.get(carrier if carrier in inputs else inputs.attrs["profiles"].get(carrier, ""))
+
+
+def further_demands(inputs: xr.Dataset) -> dict[str, str]:
+    """Return the name of the variable that holds each of the scenario's `demands`."""
+    names = map(str, inputs.data_vars)
+    return {name.removeprefix(DEMANDS): name for name in names if name.startswith(DEMANDS)}
 
 
 def _shares(member: np.ndarray, sizes: np.ndarray) -> np.ndarray:

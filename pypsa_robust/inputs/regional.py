@@ -1,22 +1,22 @@
 """Read the tables that describe regions: potentials, distances and coordinates."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pypsa_robust import limits
-from pypsa_robust.carriers import CORRIDORS, NICE_NAMES, STORES, TECHNOLOGIES, carrier_named
+from pypsa_robust.carriers import NICE_NAMES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.geography import centres, read_shapes
 from pypsa_robust.names import fold
 from pypsa_robust.scenario.sources import TableFile
+from pypsa_robust.scenario.technologies import Technology, bundled_technologies
 from pypsa_robust.tables import units
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.table import Table
 
-SITED = tuple(carrier for carrier in TECHNOLOGIES if carrier not in CORRIDORS)
 _REGION = ("region", "zone", "node", "bus", "country", "nuts id", "code", "name", "index")
 _FROM = ("from", "bus0", "region0", "von", "start", "source", "origin")
 _TO = ("to", "bus1", "region1", "nach", "end", "target", "destination")
@@ -67,9 +67,17 @@ def amounts(
     return values
 
 
-def read_potentials(file: TableFile, warnings: list[str]) -> pd.DataFrame:
-    """Return MW, or MWh for stores, by region and carrier."""
-    spellings = [fold(name) for carrier in SITED for name in (carrier, NICE_NAMES[carrier])]
+def sited(technologies: Mapping[str, Technology]) -> dict[str, Technology]:
+    """Return the technologies that stand in a region, and not between two."""
+    return {name: entry for name, entry in technologies.items() if entry.type != "corridor"}
+
+
+def read_potentials(
+    file: TableFile, warnings: list[str], technologies: Mapping[str, Technology] | None = None
+) -> pd.DataFrame:
+    """Return MW, or MWh for stores, by region and technology: by default the bundled ones."""
+    known = sited(technologies or bundled_technologies())
+    spellings = {fold(name): c for c in known for name in (NICE_NAMES.get(c, c), c)}
     table = read_table(file.file, file, {*_REGION, *spellings})
     index = region_column(table)
     others = [column for column in range(len(table.names)) if column != index]
@@ -78,23 +86,23 @@ def read_potentials(file: TableFile, warnings: list[str]) -> pd.DataFrame:
     columns: dict[str, int] = {}
     for column in others:
         name = table.names[column]
-        carrier = carrier_named(name)
-        if carrier in SITED:
+        if carrier := spellings.get(fold(name)):
             if columns.setdefault(carrier, column) != column:
                 problems.append(f"{table.source}: two columns are for {carrier}. Keep one.")
         elif name and not table.is_text(column):
             if near := difflib.get_close_matches(fold(name), spellings, 1, 0.7):
                 problems.append(
                     f"{table.where(None, column)}: is no technology. "
-                    f"Did you mean '{carrier_named(near[0])}'?"
+                    f"Did you mean '{spellings[near[0]]}'?"
                 )
             warnings.append(f"{file.file.name}: '{name}' is no technology, and is ignored.")
     if not columns:
-        problems.append(f"{table.source}: names no technology. Use columns of {', '.join(SITED)}.")
+        problems.append(f"{table.source}: names no technology. Use columns of {', '.join(known)}.")
     factors = []
     for carrier, column in columns.items():
         with problems.gathered():
-            factors.append(_size_factor(table, column, file.unit, carrier in STORES))
+            is_store = known[carrier].type == "storage"
+            factors.append(_size_factor(table, column, file.unit, is_store))
     with problems.gathered():
         names = region_names(table, index)
     with problems.gathered():

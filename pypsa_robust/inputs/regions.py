@@ -1,7 +1,7 @@
 """Settle which regions there are, and line the regional tables up with them."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from pypsa_robust import limits
 from pypsa_robust.carriers import GENERATORS
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.inputs.regional import SITED
+from pypsa_robust.inputs.regional import sited
 from pypsa_robust.inputs.sources import Opened
 from pypsa_robust.inputs.supply import ANY_REGION
 from pypsa_robust.names import fold, listing, suggest
@@ -84,26 +84,59 @@ def align(
     return aligned.set_axis(list(regions))
 
 
+def by_region(
+    key: str,
+    given: Mapping[str, float],
+    known: Mapping[str, str],
+    regions: Sequence[str],
+    problems: Problems,
+) -> dict[str, float]:
+    """Return a key's figures for the chosen regions, spelt as those are."""
+    chosen = {fold(region): region for region in regions}
+    names = {**known, **chosen}
+    problems += [
+        f"{key}: unknown region '{name}'. {suggest(name, names.values())}"
+        for name in given
+        if fold(name) not in names
+    ]
+    return {chosen[fold(name)]: value for name, value in given.items() if fold(name) in chosen}
+
+
+def sizes_of(
+    scenario: Scenario, key: str, opened: Opened, regions: Sequence[str], problems: Problems
+) -> pd.DataFrame:
+    """Return the technologies' `existing` or `minimum` by region and technology."""
+    technologies, known = sited(scenario.all_technologies()), known_regions(scenario, opened)
+    sizes = pd.DataFrame(0.0, list(regions), list(technologies))
+    for name, technology in technologies.items():
+        given, where = getattr(technology, key), f"technologies.{name}.{key}"
+        if isinstance(given, dict):
+            for region, value in by_region(where, given, known, regions, problems).items():
+                sizes.loc[region, name] = value
+        elif given and (len(regions) == 1 or scenario.nodes == 1):
+            sizes[name] = given / max(len(regions), 1)
+        elif given and regions:
+            problems.append(
+                f"{where}: one number does not say where it is. Give it by region, as in "
+                f"{{{regions[0]}: {given:g}}}."
+            )
+    return sizes
+
+
 def potentials_of(
     scenario: Scenario, opened: Opened, regions: Sequence[str], problems: Problems
 ) -> pd.DataFrame:
     """Return MW or MWh by region and carrier, with the scenario's figures by region laid over."""
     given = align(opened, "potentials", regions, problems)
-    potentials = pd.DataFrame(np.inf, list(regions), list(SITED))
+    technologies, known = sited(scenario.all_technologies()), known_regions(scenario, opened)
+    potentials = pd.DataFrame(np.inf, list(regions), list(technologies))
     if given is not None:
         potentials[given.columns] = given
-    known = known_regions(scenario, opened) | {fold(region): region for region in regions}
-    chosen = {fold(region): region for region in regions}
-    for carrier in SITED:
-        own = scenario.technology(carrier).potential
-        for name, value in own.items() if isinstance(own, dict) else ():
-            if fold(name) in chosen:
-                potentials.loc[chosen[fold(name)], carrier] = value
-            elif fold(name) not in known:
-                problems.append(
-                    f"technologies.{carrier}.potential: unknown region '{name}'. "
-                    + suggest(name, known.values())
-                )
+    for carrier, technology in technologies.items():
+        own, key = technology.potential, f"technologies.{carrier}.potential"
+        if isinstance(own, dict):
+            for region, value in by_region(key, own, known, regions, problems).items():
+                potentials.loc[region, carrier] = value
         if carrier not in GENERATORS or own is not None or given is None or carrier in given:
             continue
         if carrier in opened.supplies:

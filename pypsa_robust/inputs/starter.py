@@ -10,6 +10,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.inputs import synthetic
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.names import listing
+from pypsa_robust.scenario.json_schema import json_schema_text
 from pypsa_robust.scenario.sources import Synthetic
 
 _REGIONS = ["North", "South"]
@@ -34,6 +35,7 @@ def _contents() -> dict[str, str]:
         "solar.csv": series("solar", _YEARS),
         "demand.csv": series("demand", _YEARS[1:2]),
         "costs.csv": (bundled("data") / "costs.csv").read_text("utf-8"),
+        "scenario.schema.json": json_schema_text(),
     }
 
 

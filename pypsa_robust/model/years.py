@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.carriers import GENERATORS
+from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.assemble import load_all
 from pypsa_robust.inputs.cache import digest
 from pypsa_robust.inputs.calendar import HOURS, YearCalendar
-from pypsa_robust.inputs.nodes import series_of
-from pypsa_robust.model.assets import Rows, asset_rows
+from pypsa_robust.inputs.nodes import further_demands, series_of
+from pypsa_robust.model.assets import Rows, asset_rows, bus_name, load_name
 from pypsa_robust.quiet import either_string_type
 from pypsa_robust.scenario import Scenario, format_years, load_scenario
 from pypsa_robust.years.base import WeatherYears, YearSeries
@@ -41,7 +41,7 @@ class ScenarioYears(WeatherYears):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-        inputs, technologies = load_all(self.scenario)
+        inputs, self._costs = load_all(self.scenario)
 
         self.labels = tuple(str(year) for year in inputs["year"].data)
         self._calendar = YearCalendar.of(self.scenario)
@@ -49,21 +49,30 @@ class ScenarioYears(WeatherYears):
         self._starts = np.arange(0, HOURS, self.scenario.resolution)
         self._hours = np.diff(self._starts, append=HOURS).astype(float)
 
-        demand = inputs["demand"].data
-        self._rows = asset_rows(inputs, technologies, float(demand.sum(axis=-1).max()))
-        self._demand = self._block_means(demand)
-        self._loads = pd.Index([row["name"] for row in self._rows["Load"]], object, name="name")
+        nodes = [str(node) for node in inputs["region"].data]
+        variables: dict[str | None, str] = {None: "demand", **further_demands(inputs)}
+        demands = [inputs[variable].data for variable in variables.values()]
+        peak = sum(float(demand.sum(axis=-1).max()) for demand in demands)
+        self._rows = asset_rows(self.scenario, inputs, self._costs.technologies, peak)
+        self._demands = [self._block_means(demand) for demand in demands]
+        loads = [load_name(node, name) for name in variables for node in nodes]
+        self._loads = pd.Index(loads, object, name="name")
 
-        generators = self._rows.get("Generator", [])
+        found = {carrier: series_of(inputs, carrier) for carrier in inputs.attrs["profiles"]}
+        generators = [row for row in self._rows.get("Generator", []) if row["carrier"] in found]
         self._generators = pd.Index([row["name"] for row in generators], object, name="name")
-        column = {str(node): number for number, node in enumerate(inputs["region"].data)}
+        self._availability = np.array([row.get("p_max_pu", 1.0) for row in generators])
+        column = {
+            bus_name(node, self._costs.technologies[carrier].serves): number
+            for carrier in {row["carrier"] for row in generators}
+            for number, node in enumerate(nodes)
+        }
         #: For each generator: the name of its series, and its column there.
         self._columns: list[tuple[str, int]] = []
         self._factors: dict[str, np.ndarray] = {}
-        found = {carrier: series_of(inputs, carrier) for carrier in GENERATORS}
         for row in generators:
             series = found[row["carrier"]]
-            assert series is not None  # noqa: S101 - a carrier without series has no generators
+            assert series is not None  # noqa: S101 - for the type checker
             name = str(series.name)
             if name not in self._factors:
                 self._factors[name] = self._block_means(series.data)
@@ -88,12 +97,13 @@ class ScenarioYears(WeatherYears):
         factors = np.empty((len(self._columns), len(snapshots)))
         for values, (name, column) in zip(factors, self._columns, strict=True):
             values[:] = self._factors[name][year, :, column]
-        demand = self._demand[year] if self._demand.ndim == 3 else self._demand
+        factors *= self._availability[:, None]
+        demand = np.hstack([part[year] if part.ndim == 3 else part for part in self._demands])
         tables = {
             ("Generator", "p_max_pu"): pd.DataFrame(
                 factors.T, snapshots, self._generators, copy=False
             ),
-            ("Load", "p_set"): pd.DataFrame(demand, snapshots, self._loads, copy=True),
+            ("Load", "p_set"): pd.DataFrame(demand, snapshots, self._loads, copy=False),
         }
         return YearSeries(snapshots, tables)
 
@@ -112,6 +122,8 @@ class ScenarioYears(WeatherYears):
             "synthetic": self._about["synthetic"],
             "credit": list(self._about["credit"]),
         }
+        if ratings := self._ratings():
+            n.meta["rated_on"] = ratings
         n.set_snapshots(series.snapshots)
         n.snapshot_weightings = pd.DataFrame(
             dict.fromkeys(n.snapshot_weightings.columns, self._hours), n.snapshots
@@ -120,10 +132,18 @@ class ScenarioYears(WeatherYears):
             n.components[component].dynamic[attribute] = table
         return n
 
+    def _ratings(self) -> dict[str, str]:
+        """Return what the sizes of the scenario's own storage and converters refer to."""
+        return {
+            name: "energy" if entry.type == "storage" else entry.rated_on or "output"
+            for name, entry in self._costs.technologies.items()
+            if name not in TECHNOLOGIES and entry.type in ("storage", "converter")
+        }
+
     @functools.cached_property
     def _data_digest(self) -> str:
         found = hashlib.sha256()
-        for values in (self._hours, self._demand, *self._factors.values()):
+        for values in (self._hours, *self._demands, *self._factors.values()):
             found.update(np.ascontiguousarray(values).data)
         return digest([found.hexdigest(), self.labels, self._columns, self._calendar])
 
@@ -141,7 +161,7 @@ class ScenarioYears(WeatherYears):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """The scenario, its data's credit and the regions of each node, as JSON values."""
+        """The scenario, its data's credit, each node's regions and each number's origin."""
         return {
             "name": self.scenario.name,
             "synthetic": self._about["synthetic"],
@@ -149,6 +169,7 @@ class ScenarioYears(WeatherYears):
             "resolution": self.scenario.resolution,
             "nodes": {node: list(regions) for node, regions in self._about["members"].items()},
             "scenario": self.scenario.portable(),
+            "parameters": self._costs.origins,
         }
 
     def __getstate__(self) -> dict[str, Any]:
@@ -161,8 +182,10 @@ def _static_network(rows: Rows) -> pypsa.Network:
         for component, assets in rows.items():
             defaults = n.components[component].defaults["default"]
             keys = dict.fromkeys(key for row in assets for key in row if key != "name")
+            # A link's further outputs have no defaults until it has them.
+            blank = {key: defaults.get(key, "" if key.startswith("bus") else 1.0) for key in keys}
             columns: dict[str, Any] = {
-                key: [row.get(key, defaults[key]) for row in assets] for key in keys
+                key: [row.get(key, blank[key]) for row in assets] for key in keys
             }
             n.add(component, [row["name"] for row in assets], **columns)
     return n

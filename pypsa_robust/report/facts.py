@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pypsa_robust.inputs.costs import origin_in_words
 from pypsa_robust.report.charts import technologies
 from pypsa_robust.report.charts.subject import UNDECIDED, Subject
 from pypsa_robust.results.wording import listed, money, money_unit, quantity, share
@@ -125,6 +126,15 @@ def note_rows(subject: Subject) -> list[tuple[int, str, str]]:
     return [
         (row.iteration, money(row.cost) if math.isfinite(row.cost) else _MISSING, row.note)
         for row in history[history["note"] != ""].itertuples()
+    ]
+
+
+def parameter_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str, str]]:
+    """Return each technology's numbers, with the row of the cost table that gave them."""
+    return [
+        (technology, parameter, *origin_in_words(origin))
+        for technology, origins in summary["inputs"].get("parameters", {}).items()
+        for parameter, origin in origins.items()
     ]
 
 

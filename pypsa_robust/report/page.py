@@ -45,6 +45,7 @@ def render(result: Record) -> str:
         violation=facts.violation(summary),
         notes=facts.note_rows(subject),
         settings=facts.settings(summary),
+        parameters=facts.parameter_rows(summary),
         store=None if store is None else subject.carriers.name(store),
         cyclic=facts.cyclic_stores(subject),
         charts=charts,

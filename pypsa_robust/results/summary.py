@@ -31,12 +31,18 @@ class _Reference(_Design):
     year: str
 
 
+class _Origin(_Strict):
+    value: float | str
+    unit: str
+
+
 class _Inputs(_Strict):
     name: str = ""
     synthetic: bool = False
     credit: list[str] = []
     scenario: dict[str, Any] = {}
     files: dict[str, Any] = {}
+    parameters: dict[str, dict[str, _Origin]] = {}
 
 
 class _Obstacle(_Strict):

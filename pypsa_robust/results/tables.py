@@ -13,19 +13,22 @@ from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.results.dispatch import Dispatch
 from pypsa_robust.years.attributes import NOMINAL
 
-#: These links only take the grid's losses. They are no assets.
-_UNLISTED = "DC losses"
+#: The links that only take a corridor's losses. They are no assets.
+_UNLISTED = r".* losses (for|back)ward"
 _LULL_DAYS = 14
 
 
 def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
     """List the active assets, with what turns a design's entry into a reported capacity.
 
-    Converters are rated on their electric side, and a scenario's stores by their energy. A fixed
-    asset of infinite size, such as an atmosphere, has no capacity to report.
+    Converters are rated on their electric side unless a scenario says otherwise, and a scenario's
+    stores by their energy. A fixed asset of infinite size, such as an atmosphere, has no capacity
+    to report.
     """
     chosen = capacities.assets().set_index(["component", "name"])["position"].to_dict()
     electric = n.c.buses.static.index[n.c.buses.static["carrier"].isin(ELECTRIC)]
+    is_scenario = "scenario" in n.meta
+    rated_on = dict.fromkeys(STORES, "energy") | n.meta.get("rated_on", {}) if is_scenario else {}
     tables = []
     for component, attr in NOMINAL.items():
         static = active(n, component)
@@ -33,11 +36,13 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
         factor, unit = pd.Series(1.0, static.index), pd.Series("MW", static.index)
         if component == "Store":
             unit[:] = "MWh"
-        if component == "StorageUnit" and "scenario" in n.meta:
-            by_energy = carrier.isin(STORES)
+        rating = carrier.map(rated_on)
+        if component == "StorageUnit" and is_scenario:
+            by_energy = rating == "energy"
             factor[by_energy], unit[by_energy] = static["max_hours"], "MWh"
         if component == "Link":
             out = ~static["bus0"].isin(electric) & static["bus1"].isin(electric)
+            out = (out & (rating != "input")) | (rating == "output")
             factor[out] = n.get_switchable_as_dense("Link", "efficiency").max()
         table = {
             "component": component,
@@ -49,7 +54,8 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
             "position": [chosen.get((component, name), -1) for name in static.index],
         }
         has_size = np.isfinite(static[attr]) | (np.array(table["position"]) >= 0)
-        tables.append(pd.DataFrame(table)[(carrier != _UNLISTED) & has_size])
+        is_loss = static.index.astype(str).str.fullmatch(_UNLISTED) & is_scenario
+        tables.append(pd.DataFrame(table)[(carrier != "DC losses") & ~is_loss & has_size])
     assets = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
     assets["position"] = assets["position"].astype(int)
     # MW and MWh must not be added up under one name.

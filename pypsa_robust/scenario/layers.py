@@ -8,6 +8,7 @@ from typing import Any
 
 from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
+from pypsa_robust.names import fold
 from pypsa_robust.scenario.fields import parse_years
 from pypsa_robust.scenario.yamlfile import Key, parse_yaml
 
@@ -17,6 +18,8 @@ _BY_CARRIER = {
     ("sources", "atlite", "wind"),
     ("sources", "atlite", "pv"),
 }
+#: The sections whose keys are names, in which case does not matter.
+_BY_NAME = {*_BY_CARRIER, ("demands",)}
 _TABLES = {"demand", "potentials", "distances", "coordinates", "costs"}
 _PATH_KEYS = {"file", "cutouts", "shapes", "offshore_shapes", "layout_file", "turbine_file"}
 
@@ -40,7 +43,7 @@ class Layer:
     ) -> Any:
         if written in origins:
             self.origins[key] = origins[written]
-        if key == ("data",) or (key[:1] == ("sources",) and key[-1] in _PATH_KEYS):
+        if key == ("data",) or (_holds_files(key) and key[-1] in _PATH_KEYS):
             return _absolute(value, folder)
         if _is_source(key) and isinstance(value, str | Path | list):
             return {"file": _absolute(value, folder)}
@@ -51,7 +54,7 @@ class Layer:
         result = {}
         for given, item in value.items():
             name = (carrier_named(str(given)) if key in _BY_CARRIER else None) or str(given)
-            if name in result:
+            if _spelling(name, result, key) in result:
                 raise InputError(f"{self.locate((*key, name))}: is given twice. Keep one.")
             result[name] = self._spell_out(item, (*key, name), (*written, given), origins, folder)
         return result
@@ -66,13 +69,31 @@ class Layer:
     def locate(self, key: Key) -> str:
         """Name a key for a message, with the file and line that set it."""
         dotted = ".".join(str(part) for part in key)
+        # A later layer may have spelt a name in another way.
+        origins = {_folded(written): place for written, place in self.origins.items()}
         for end in range(len(key), -1, -1):
-            if key[:end] in self.origins:
-                return f"{self.origins[key[:end]]}: {dotted}"
+            if place := origins.get(_folded(key[:end])):
+                return f"{place}: {dotted}"
         return dotted
 
 
+def _folded(key: Key) -> Key:
+    return tuple(fold(str(part)) if key[:k] in _BY_NAME else part for k, part in enumerate(key))
+
+
+def _spelling(name: str, known: Iterable[str], section: Key) -> str:
+    """Return a key as its section has it already, if it is a name."""
+    same = (other for other in known if section in _BY_NAME and fold(other) == fold(name))
+    return next(same, name)
+
+
+def _holds_files(key: Key) -> bool:
+    return key[:1] == ("sources",) or (key[:1] == ("demands",) and key[2:3] == ("series",))
+
+
 def _is_source(key: Key) -> bool:
+    if key[:1] == ("demands",):
+        return key[2:] == ("series",)
     if key[:-1] == ("sources",):
         return key[-1] in _TABLES
     return key[:-1] == ("sources", "capacity_factors")
@@ -93,7 +114,8 @@ def _absolute(value: Any, folder: Path) -> Any:
 
 def _merge(base: dict[str, Any], top: dict[str, Any], key: Key = ()) -> dict[str, Any]:
     merged = dict(base)
-    for name, value in top.items():
+    for written, value in top.items():
+        name = _spelling(written, merged, key)
         if value is None:
             # An empty key takes back what was inherited, which leaves the default.
             merged.pop(name, None)

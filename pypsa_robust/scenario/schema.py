@@ -7,21 +7,39 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationError
 
-from pypsa_robust.carriers import TECHNOLOGIES
+from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import Name, suggest
+from pypsa_robust.names import Name, fold
 from pypsa_robust.options import Options
+from pypsa_robust.scenario.checks import contradictions, misplaced_keys
+from pypsa_robust.scenario.costs import CostFile
 from pypsa_robust.scenario.fields import Count, Regions, Years
 from pypsa_robust.scenario.layers import Layer, override_layer
 from pypsa_robust.scenario.messages import explain
-from pypsa_robust.scenario.sources import Calendar, Sources
-from pypsa_robust.scenario.technologies import PARAMETERS, Amount, Fraction, Technology
+from pypsa_robust.scenario.sources import Calendar, FactorFiles, Sources
+from pypsa_robust.scenario.system import Co2, Demand
+from pypsa_robust.scenario.technologies import Amount, Fraction, Technology, bundled_technologies
 
 Overrides = Mapping[str, Any] | Iterable[str]
 Nodes = Annotated[
     Annotated[Count, Field(ge=1), Tag("<number>")] | Annotated[dict[Name, Regions], Tag("<named>")],
     Discriminator(lambda value: "<named>" if isinstance(value, dict) else "<number>"),
 ]
+
+
+class ScenarioSources(Sources):
+    """Where the data comes from. A `dataset` supplies all that no other key does.
+
+    Attributes
+    ----------
+    capacity_factors : dict
+        Time series by generator, bundled or your own.
+    costs : path or dict
+        A cost table, such as PyPSA's technology-data.
+    """
+
+    capacity_factors: dict[str, FactorFiles] = Field(default_factory=dict)  # type: ignore[assignment]
+    costs: CostFile | None = None
 
 
 class Scenario(Options):
@@ -43,10 +61,12 @@ class Scenario(Options):
     discount_rate: Fraction = 0.0
     demand_factor: Amount = 1.0
     technologies: dict[str, Technology] = Field(default_factory=dict)
+    demands: dict[str, Demand] = Field(default_factory=dict)
+    co2: Co2 = Co2()
 
     data: Path | None = None
     calendar: Calendar = Calendar()
-    sources: Sources = Sources()
+    sources: ScenarioSources = ScenarioSources()
 
     def with_overrides(self, overrides: Overrides) -> Self:
         """Return a validated copy with some keys changed.
@@ -60,8 +80,18 @@ class Scenario(Options):
         return self._from_layer(own.under(override_layer(overrides)))
 
     def technology(self, carrier: str) -> Technology:
-        """Return what the scenario changes about a carrier."""
-        return self.technologies.get(carrier) or Technology()
+        """Return a technology's keys: the scenario's, laid over those of a bundled one."""
+        own = self.technologies.get(carrier) or Technology()
+        keys = own.model_dump(exclude_unset=True, exclude_none=True)
+        if own.profile:
+            names = {fold(name): name for name in self.technologies}
+            profile = carrier_named(own.profile) or own.profile
+            keys["profile"] = names.get(fold(profile), profile)
+        return bundled_technologies().get(carrier, own).model_copy(update=keys)
+
+    def all_technologies(self) -> dict[str, Technology]:
+        """Return the bundled technologies and then the scenario's own, enabled or not."""
+        return {name: self.technology(name) for name in bundled_technologies() | self.technologies}
 
     def portable(self) -> dict[str, Any]:
         """Return all keys as JSON values, with files by name alone and no data folder."""
@@ -69,30 +99,17 @@ class Scenario(Options):
 
     @classmethod
     def _from_layer(cls, layer: Layer) -> Self:
-        problems = list(_misplaced_parameters(layer))
+        problems = [f"{layer.locate(key)}: {cause}" for key, cause in misplaced_keys(layer.values)]
         try:
             scenario = cls.model_validate(layer.values)
         except ValidationError as error:
             raise InputError([*problems, *explain(error, cls, layer)]) from None
+        if not problems:
+            found = contradictions(scenario.all_technologies(), scenario.demands)
+            problems = [f"{layer.locate(key)}: {cause}" for key, cause in found]
         if problems:
             raise InputError(problems)
         return scenario
-
-
-def _misplaced_parameters(layer: Layer) -> Iterable[str]:
-    technologies = layer.values.get("technologies")
-    for carrier, given in technologies.items() if isinstance(technologies, dict) else ():
-        if carrier not in PARAMETERS:
-            where = layer.locate(("technologies", carrier))
-            yield f"{where}: unknown technology. {suggest(carrier, TECHNOLOGIES)}"
-        elif isinstance(given, dict):
-            for key in given:
-                if key in Technology.model_fields and key not in PARAMETERS[carrier]:
-                    where = layer.locate(("technologies", carrier, key))
-                    yield (
-                        f"{where}: {carrier} has no such parameter. "
-                        f"It takes: {', '.join(PARAMETERS[carrier])}."
-                    )
 
 
 def _portable(value: Any) -> Any:

@@ -1,8 +1,10 @@
+import json
+
 import pandas as pd
 import pytest
 
 import pypsa_robust
-from pypsa_robust.cli.project import init, validate
+from pypsa_robust.cli.project import init, schema, validate
 from pypsa_robust.scenario import load_scenario
 from tests.refusals import problems_of
 
@@ -27,6 +29,13 @@ def test_init_overwrites_nothing(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+def test_the_starter_points_editors_to_the_schema_that_the_command_prints(starter, capsys):
+    capsys.readouterr()
+    schema()
+    name = (starter / "scenario.yaml").read_text().splitlines()[0].partition("$schema=")[2]
+    assert json.loads((starter / name).read_text()) == json.loads(capsys.readouterr().out)
+
+
 def test_validate_shows_what_was_read(starter, capsys):
     validate(str(starter / "scenario.yaml"))
     shown = capsys.readouterr().out
@@ -36,6 +45,7 @@ def test_validate_shows_what_was_read(starter, capsys):
     assert row[1:4] == [f"{value:,.1f}" for value in (demand.sum() / 1e3, demand.max(), hours)]
     for part in ("[new] project: ", "Years: 2017-2019", "Regions: 2", "The scenario is valid"):
         assert part in shown
+    assert "capex 1000 EUR/kW, from costs.csv, row 4" in shown
     assert "Warning" not in shown
 
 

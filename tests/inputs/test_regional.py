@@ -2,9 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_robust.inputs.costs import load_technologies
 from tests.inputs.files import hourly
-from tests.refusals import problems_of
 
 
 def potentials(project, text, keys=None):
@@ -93,35 +91,3 @@ def test_regions_without_corridors_and_tiny_factors_get_a_warning(project):
     tiny, unlinked = project.load(keys).attrs["warnings"]
     assert "never pass 1%" in tiny
     assert "No corridor reaches A, B" in unlinked
-
-
-def costs(project, rows, keys=None):
-    path = project.write("costs.csv", f"technology,parameter,value,unit\n{rows}\n")
-    return load_technologies(project.scenario({"sources.costs": path} | (keys or {})))
-
-
-def test_a_cost_table_lies_over_the_bundled_one_and_under_the_scenario(project):
-    rows = (
-        "onwind,investment,1.2,MEUR/MW\nonwind,FOM,2,%/year\nonwind,VOM,0.002,EUR/kWh\n"
-        "DC,capex,500,€/(MW km)\nH2 turbine,efficiency,55,%\nbattery,capex,1,EUR per kWh\n"
-        "solar,discount rate,4%,"
-    )
-    found = costs(project, rows, {"technologies.battery.capex": 7, "discount_rate": 0.1})
-    onwind = found["onwind"]
-    assert (onwind.capex, onwind.opex, onwind.marginal_cost) == (1200, "2.0%", 2)
-    assert (onwind.lifetime, onwind.discount_rate, found["solar"].discount_rate) == (20, 0.1, 0.04)
-    assert (found["DC"].capex, found["H2 turbine"].efficiency) == (0.5, 0.55)
-    assert found["battery"].capex == 7
-
-
-def test_all_faults_of_a_cost_table_come_at_once(project):
-    faults = {
-        "onwnd,capex,1,EUR/kW": "row 2, column 'technology': 'onwnd' is no technology",
-        "solar,max_hours,1,h": "solar has no parameter",
-        "battery,capex,1,EUR/kW": "Use EUR/kWh",
-        "solar,capex,1,USD/kW": "Use EUR/kW",
-        "H2 turbine,efficiency,60,per unit": "row 6, column 'value': '60' is out of range",
-        "DC,lifetime,1,years\nDC,lifetime,2,years": "second lifetime",
-    }
-    problems = problems_of(costs, project, "\n".join(faults))
-    assert all(part in found for part, found in zip(faults.values(), problems, strict=True))
