@@ -200,7 +200,8 @@ class _Reader:
         problems = Problems(self._unknown_parameters(name, entry, wanted))
         origins: dict[str, dict[str, Any]] = {}
         for key in wanted:
-            value, origin = getattr(entry, key), {}
+            value = getattr(entry, key)
+            origin: dict[str, Any] = {}
             if value is None and key in candidates and _is_needed(key, entry):
                 table, rows = candidates[key]
                 with problems.gathered():

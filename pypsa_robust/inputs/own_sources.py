@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pypsa_robust.carriers import GENERATORS, TECHNOLOGIES, carrier_named
+from pypsa_robust.carriers import GENERATORS, NICE_NAMES, TECHNOLOGIES, carrier_named
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.nodes import DEMANDS
@@ -55,17 +55,27 @@ def open_all(scenario: Scenario, problems: Problems) -> Opened:
         if name not in factors:
             with problems.gathered():
                 key = f"sources.capacity_factors.{name}"
-                opened.supplies[own[fold(name)]] = _open(name, key, files, calendar)
+                opened.supplies[own[fold(name)]] = _open([name], key, files, calendar)
     for name, demand in scenario.demands.items():
         if demand.series:
             with problems.gathered():
                 key = f"demands.{name}.series"
-                opened.supplies[DEMANDS + name] = _open(name, key, demand.series, calendar)
+                names = [name, demand.carrier, NICE_NAMES.get(demand.carrier, name)]
+                opened.supplies[DEMANDS + name] = _open(names, key, demand.series, calendar)
     return opened
 
 
-def _open(name: str, key: str, files: FactorFiles | DemandFiles, calendar: YearCalendar) -> Supply:
-    """Read a series as the reader's quantity of the same kind, and give it its own name."""
+def _open(
+    names: list[str], key: str, files: FactorFiles | DemandFiles, calendar: YearCalendar
+) -> Supply:
+    """Read a series as the reader's quantity of the same kind, and give it its own name.
+
+    Parameters
+    ----------
+    names : list of str
+        Its name, and then any others that its column may have.
+    """
+    name = names[0]
     is_demand = isinstance(files, DemandFiles)
     quantity = "demand" if is_demand else "offwind"
     their_key = "sources.demand" if is_demand else f"sources.capacity_factors.{quantity}"
@@ -75,7 +85,7 @@ def _open(name: str, key: str, files: FactorFiles | DemandFiles, calendar: YearC
         return name + text.removeprefix(quantity) if text.startswith(f"{quantity}:") else text
 
     if files.column is None:
-        files = files.model_copy(update={"column": _own_column(name, key, files)})
+        files = files.model_copy(update={"column": _own_column(names, key, files)})
     try:
         supply = open_series(quantity, files, calendar)
     except InputError as error:
@@ -94,19 +104,20 @@ def _open(name: str, key: str, files: FactorFiles | DemandFiles, calendar: YearC
     return supply
 
 
-def _own_column(name: str, key: str, files: FactorFiles | DemandFiles) -> str | None:
+def _own_column(names: list[str], key: str, files: FactorFiles | DemandFiles) -> str | None:
     """Return the column that is named after a series. Another quantity's is never taken for it."""
     try:
-        table = read_table(expand(files.file)[0].path, files, ("time", "date", fold(name)))
+        table = read_table(expand(files.file)[0].path, files, ("time", "date", *map(fold, names)))
     except InputError:
         return None  # Opening the series reports it.
     columns = [column for k, column in enumerate(table.names) if not table.is_text(k)]
-    if fold(name) in map(fold, columns):
-        return name
+    for name in names:
+        if fold(name) in map(fold, columns):
+            return name
     foreign = {*_BUNDLED_COLUMNS, *(["electricity"] if isinstance(files, DemandFiles) else [])}
     if len(columns) > 1 and any(carrier_named(c) or fold(c) in foreign for c in columns):
         raise InputError(
-            f"{table.source}: it is not clear which of its columns ({listing(columns)}) is {name}. "
-            f"Set {key}.column."
+            f"{table.source}: it is not clear which of its columns ({listing(columns)}) is "
+            f"{names[0]}. Set {key}.column."
         )
     return None

@@ -35,9 +35,9 @@ def annual_cost(technology: Technology) -> float:
     return float(1000 * technology.cost_factor * (own + power / (technology.max_hours or 1.0)))
 
 
-def load_name(node: str, demand: str | None = None) -> str:
+def load_name(node: str, demand: str = "") -> str:
     """Return the name of a node's load: that of `sources.demand`, or of a further demand."""
-    return f"{node} demand" if demand is None else f"{node} {demand} demand"
+    return f"{node} {demand} demand" if demand else f"{node} demand"
 
 
 def asset_rows(

@@ -50,7 +50,7 @@ class ScenarioYears(WeatherYears):
         self._hours = np.diff(self._starts, append=HOURS).astype(float)
 
         nodes = [str(node) for node in inputs["region"].data]
-        variables: dict[str | None, str] = {None: "demand", **further_demands(inputs)}
+        variables = {"": "demand", **further_demands(inputs)}
         demands = [inputs[variable].data for variable in variables.values()]
         peak = sum(float(demand.sum(axis=-1).max()) for demand in demands)
         self._rows = asset_rows(self.scenario, inputs, self._costs.technologies, peak)

@@ -51,7 +51,7 @@ class Layer:
             return {}
         if not isinstance(value, Mapping):
             return value
-        result = {}
+        result: dict[str, Any] = {}
         for given, item in value.items():
             name = (carrier_named(str(given)) if key in _BY_CARRIER else None) or str(given)
             if _spelling(name, result, key) in result:

@@ -106,6 +106,14 @@ def test_an_own_series_takes_its_own_column_and_never_that_of_another_quantity(p
     assert "sources.capacity_factors.ror.column" in project.problems(keys)[0]
 
 
+def test_a_further_demand_takes_the_column_of_its_carrier(project):
+    both = hourly(regions=("load", "hydrogen"))
+    series = {"file": project.write("both.csv", both), "unit": "MW"}
+    keys = {"regions": ["A"], "demands.steel": {"carrier": "H2", "series": series}}
+    loads = ScenarioYears(project.scenario(keys)).series("2018").tables["Load", "p_set"]
+    assert_allclose(loads["A steel demand"], both["hydrogen"])
+
+
 def test_messages_name_the_key_of_a_further_demand(project):
     demand = {"carrier": "H2", "series": project.write("h2.csv", hourly())}
     assert "demands.steel.series.unit" in project.problems({"demands.steel": demand})[0]
