@@ -17,11 +17,10 @@ from pypsa_robust.inputs.calendar import HOURS
 from pypsa_robust.inputs.costs import Costs, load_costs
 from pypsa_robust.inputs.folders import data_folder
 from pypsa_robust.inputs.nodes import DEMANDS, further_demands, merge_regions, series_of
-from pypsa_robust.inputs.own_sources import all_files, open_all
 from pypsa_robust.inputs.plausibility import doubts
 from pypsa_robust.inputs.regional import sited
 from pypsa_robust.inputs.sizes import existing_corridors, scaled_potentials
-from pypsa_robust.inputs.sources import Opened
+from pypsa_robust.inputs.sources import Opened, open_sources, source_files
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
 from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario import Scenario, format_years
@@ -96,7 +95,7 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
         scenario.model_dump(include={"demands"}),
         data_folder(scenario.data) if scenario.sources.dataset == "study" else None,
     ]
-    inputs = cached("nodes", settings, all_files(scenario), lambda: _convert(scenario))
+    inputs = cached("nodes", settings, source_files(scenario), lambda: _convert(scenario))
     inputs["potential"] = inputs["potential"].copy(data=scaled_potentials(scenario, inputs))
     inputs.attrs["corridors"] = existing_corridors(scenario, inputs)
     if scenario.demand_factor != 1:
@@ -111,7 +110,7 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
 def _convert(scenario: Scenario) -> xr.Dataset:
     logger.info("Reading the data of %s. Later runs take it from the cache.", scenario.name)
     problems = Problems()
-    opened = open_all(scenario, problems)
+    opened = open_sources(scenario, problems)
     profiles = _profiles(scenario, opened, problems)
     regions = lineup.choose_regions(scenario, opened, problems)
     potentials = lineup.potentials_of(scenario, opened, regions, problems)

@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from pypsa_robust.carriers import GENERATORS
 from pypsa_robust.inputs.calendar import HOURS
 from pypsa_robust.inputs.nodes import series_of
 from pypsa_robust.names import listing
@@ -13,9 +12,13 @@ from pypsa_robust.scenario import Scenario
 def doubts(scenario: Scenario, inputs: xr.Dataset) -> list[str]:
     """Return what looks wrong in the first year's data."""
     found, most = [], 0.0
-    for carrier in GENERATORS:
-        series, sizes = series_of(inputs, carrier), inputs["potential"].sel(carrier=carrier).data
-        if series is None or not scenario.technology(carrier).enabled or not sizes.any():
+    for carrier, technology in scenario.all_technologies().items():
+        if technology.type != "generator" or not technology.enabled:
+            continue
+        series = series_of(inputs, carrier)
+        sizes = (inputs["potential"] + inputs["existing"]).sel(carrier=carrier).data
+        if series is None or not sizes.any():
+            most += 0.0 if technology.profile else sizes.sum()
             continue
         first = series.data[0]
         with np.errstate(invalid="ignore"):

@@ -12,7 +12,7 @@ from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.geography import centres, read_shapes
 from pypsa_robust.names import fold
 from pypsa_robust.scenario.sources import TableFile
-from pypsa_robust.scenario.technologies import Technology, bundled_technologies
+from pypsa_robust.scenario.technologies import Technology
 from pypsa_robust.tables import units
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.table import Table
@@ -73,10 +73,10 @@ def sited(technologies: Mapping[str, Technology]) -> dict[str, Technology]:
 
 
 def read_potentials(
-    file: TableFile, warnings: list[str], technologies: Mapping[str, Technology] | None = None
+    file: TableFile, warnings: list[str], technologies: Mapping[str, Technology]
 ) -> pd.DataFrame:
-    """Return MW, or MWh for stores, by region and technology: by default the bundled ones."""
-    known = sited(technologies or bundled_technologies())
+    """Return MW, or MWh for stores, by region and technology."""
+    known = sited(technologies)
     spellings = {fold(name): c for c in known for name in (NICE_NAMES.get(c, c), c)}
     table = read_table(file.file, file, {*_REGION, *spellings})
     index = region_column(table)

@@ -10,6 +10,7 @@ from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.cutouts import convert
 from pypsa_robust.inputs.folders import data_folder
 from pypsa_robust.inputs.geography import Geography, shape_files
+from pypsa_robust.inputs.nodes import DEMANDS
 from pypsa_robust.inputs.patterns import expand
 from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.inputs.study import Study
@@ -26,7 +27,7 @@ class Opened:
     Attributes
     ----------
     supplies : dict
-        Time series by carrier, ``demand`` and ``heating``.
+        Time series by carrier, ``demand``, ``heating`` and each further demand.
     origins : dict
         Where each of the geography's tables comes from, for messages.
     """
@@ -39,8 +40,12 @@ class Opened:
 
 def _series_files(scenario: Scenario) -> dict[str, FactorFiles | DemandFiles]:
     sources = scenario.sources
-    demand = {"demand": sources.demand} if sources.demand else {}
-    return {**demand, **{str(name): files for name, files in sources.capacity_factors.items()}}
+    spelt = {fold(name): name for name in scenario.all_technologies()}
+    return {
+        **({"demand": sources.demand} if sources.demand else {}),
+        **{spelt[fold(name)]: files for name, files in sources.capacity_factors.items()},
+        **{DEMANDS + name: own.series for name, own in scenario.demands.items() if own.series},
+    }
 
 
 def source_files(scenario: Scenario) -> list[Path]:
@@ -91,9 +96,9 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
             opened.geography.coordinates = cutouts.coordinates()
             opened.origins["coordinates"] = str(sources.atlite.shapes)
 
-    in_tables = Problems()
+    in_tables, technologies = Problems(), scenario.all_technologies()
     for name, read in (
-        ("potentials", lambda file: regional.read_potentials(file, opened.warnings)),
+        ("potentials", lambda file: regional.read_potentials(file, opened.warnings, technologies)),
         ("distances", regional.read_distances),
         ("coordinates", regional.read_coordinates),
     ):
@@ -107,9 +112,14 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
     known = [*(scenario.regions or ()), *(() if potentials is None else potentials.index)]
     for quantity, files in _series_files(scenario).items():
         opened.supplies.pop(quantity, None)
+        key = f"{quantity}.series" if quantity.startswith(DEMANDS) else None
         with problems.gathered():
             opened.supplies[quantity] = open_series(
-                quantity, _with_regions(files, known), calendar, warn=opened.warnings.append
+                quantity.removeprefix(DEMANDS),
+                _with_regions(files, known),
+                calendar,
+                key=key,
+                warn=opened.warnings.append,
             )
     problems += in_tables
     if not known:

@@ -20,7 +20,7 @@ def zones(count, **keys):
 def test_the_cache_gives_the_same_numbers_without_reading_again(project, monkeypatch):
     project.write("demand.csv", hourly() / 3)
     first = project.load()
-    monkeypatch.setattr(assemble, "open_all", None)
+    monkeypatch.setattr(assemble, "open_sources", None)
     assert project.load({"resolution": 3, "technologies.battery.capex": 1}).identical(first)
 
 

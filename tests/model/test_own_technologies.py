@@ -102,16 +102,16 @@ def test_an_own_series_takes_its_own_column_and_never_that_of_another_quantity(p
     keys["sources.capacity_factors.ror"] = project.write("both.csv", both)
     factors = ScenarioYears(project.scenario(keys)).series("2018").tables["Generator", "p_max_pu"]
     assert_allclose(factors["A ror"], both["ror"])
-    project.write("both.csv", both.rename(columns={"ror": "river"}))
+    project.write("both.csv", both.rename(columns={"ror": "solar"}))
     assert "sources.capacity_factors.ror.column" in project.problems(keys)[0]
 
 
-def test_a_further_demand_takes_the_column_of_its_carrier(project):
-    both = hourly(regions=("load", "hydrogen"))
+def test_a_further_demand_takes_the_column_of_its_name(project):
+    both = hourly(regions=("load", "steel"))
     series = {"file": project.write("both.csv", both), "unit": "MW"}
     keys = {"regions": ["A"], "demands.steel": {"carrier": "H2", "series": series}}
     loads = ScenarioYears(project.scenario(keys)).series("2018").tables["Load", "p_set"]
-    assert_allclose(loads["A steel demand"], both["hydrogen"])
+    assert_allclose(loads["A steel demand"], both["steel"])
 
 
 def test_messages_name_the_key_of_a_further_demand(project):
@@ -133,6 +133,12 @@ def test_messages_name_the_key_of_a_further_demand(project):
 )
 def test_sizes_that_have_no_place_are_refused(project, keys, message):
     assert message in problems_of(ScenarioYears, project.scenario(keys))[0]
+
+
+def test_plants_without_a_profile_count_as_supply_when_units_are_checked(project):
+    keys = {"technologies.onwind.potential": 1}
+    assert "Check the units" in project.load(keys).attrs["warnings"][0]
+    assert project.load(keys | {"technologies.coal": PLANT}).attrs["warnings"] == []
 
 
 def test_a_sweep_over_the_cap_or_the_price_shares_no_cuts():
