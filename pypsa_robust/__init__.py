@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from pypsa_robust.methods.run import Step as Step
     from pypsa_robust.model import build_network as build_network
     from pypsa_robust.options import Options as Options
+    from pypsa_robust.planning import Plan as Plan
+    from pypsa_robust.planning import plan as plan
     from pypsa_robust.result import Result as Result
     from pypsa_robust.result import load_result as load_result
     from pypsa_robust.results.feasibility import Feasibility as Feasibility
@@ -42,6 +44,7 @@ _PUBLIC = {
     "Modification": "methods.modifications.base",
     "ModifiedYear": "methods.modified",
     "Options": "options",
+    "Plan": "planning",
     "Result": "result",
     "Scenario": "scenario",
     "Step": "methods.run",
@@ -57,6 +60,7 @@ _PUBLIC = {
     "limited_foresight": "studies.foresight",
     "load_result": "result",
     "load_scenario": "scenario",
+    "plan": "planning",
     "price_of_reliability": "studies.reliability",
     "robustify": "api",
     "sweep": "studies.sweep",

@@ -33,6 +33,7 @@ Design = pypsa.Network | Result | str | os.PathLike[str]
 _FREE_ON_RESUME = {
     "patience",
     "time_limit",
+    "memory_limit",
     "max_iterations",
     "gap",
     "solver",

@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+)
 
 #: A weather year's name. People write years as numbers; results key them by text.
 Label = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
@@ -19,6 +27,16 @@ def _centred(weights: tuple[float, ...]) -> tuple[float, ...]:
     if len(weights) % 2 == 0 or min(weights) < 0 or not any(weights):
         raise ValueError("must be an odd number of weights, none negative and not all 0")
     return weights
+
+
+def _bytes(value: object) -> int:
+    try:
+        size = TypeAdapter(ByteSize).validate_python(value)
+    except ValueError:
+        size = ByteSize(0)
+    if size < 1e6:
+        raise ValueError("must be a size with its unit, such as 16GB")
+    return int(size)
 
 
 def _losses(value: object) -> object:
@@ -57,6 +75,7 @@ _LOSS_KEYS: dict[str, dict[str, tuple[tuple[type, ...], float]]] = {
     },
 }
 Losses = Annotated[bool | dict[str, str | int | float], BeforeValidator(_losses)]
+Memory = Annotated[int, BeforeValidator(_bytes)]
 Names = Annotated[tuple[Label, ...], BeforeValidator(_as_list)]
 Kernel = Annotated[tuple[float, ...], BeforeValidator(_as_list), AfterValidator(_centred)]
 
@@ -76,6 +95,7 @@ class Options(BaseModel):
     gap: float | None = Field(None, gt=0, lt=1)
     max_iterations: int | None = Field(None, ge=1)
     time_limit: float | None = Field(None, gt=0)
+    memory_limit: Memory | None = None
 
     # How a user's own networks become models.
     transmission_losses: Losses = False

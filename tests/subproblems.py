@@ -10,6 +10,7 @@ from pypsa_robust.program.form import TYPICAL
 from pypsa_robust.search import models
 from pypsa_robust.search.strategy import choose_strategy
 from pypsa_robust.solvers.extensive import Extensive, solve_whole
+from pypsa_robust.workers.room import Room
 from pypsa_robust.years.views import OneYear
 from tests.systems import regional_system
 
@@ -31,7 +32,7 @@ class Case:
 
     @classmethod
     def of(cls, n):
-        return cls(models.Models(OneYear("year", n), Options(), given=None))
+        return cls(models.Models(OneYear("year", n), Options(), None, Room.local(1, None)))
 
     @property
     def capacities(self):

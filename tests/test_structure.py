@@ -24,7 +24,7 @@ LAYERS = [
     {"results"},
     {"report"},
     {"result"},
-    {"api", "plots"},
+    {"api", "planning", "plots"},
     {"studies"},
     {"__init__"},
     {"cli"},

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from pypsa_robust import __version__
-from pypsa_robust.cli import compare, data, lulls, project, report, run, study
+from pypsa_robust.cli import compare, data, lulls, plan, project, report, run, study
 from pypsa_robust.errors import InputError, SolverError
 
 BAD_INPUT, FAILURE = 2, 3
@@ -22,6 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(plan.plan)
 app.command()(run.check)
 app.command()(lulls.lulls)
 app.command()(compare.compare)

@@ -55,6 +55,10 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", help="Then stop, with the best design so far."),
 ]
+MemoryLimit = Annotated[
+    str | None,
+    typer.Option(metavar="16GB", help="For each process. Default: what its machine or job has."),
+]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the solvers' own logs.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 

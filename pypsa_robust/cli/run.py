@@ -30,6 +30,7 @@ def run(
     engine: arg.EngineName = None,
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
+    memory_limit: arg.MemoryLimit = None,
     time_limit: arg.TimeLimit = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")
@@ -48,6 +49,7 @@ def run(
         engine=engine,
         workers=workers,
         scheduler=scheduler,
+        memory_limit=memory_limit,
         time_limit=time_limit,
     )
     out = out or Path("results", name)
@@ -83,6 +85,7 @@ def check(
     engine: arg.EngineName = None,
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
+    memory_limit: arg.MemoryLimit = None,
     verbose: arg.Verbose = False,
     quiet: arg.Quiet = False,
 ) -> None:
@@ -95,6 +98,7 @@ def check(
         engine=engine,
         workers=workers,
         scheduler=scheduler,
+        memory_limit=memory_limit,
     )
     out = out or Path("results", f"{name}-check")
     with live_progress(quiet, "Testing the design"):

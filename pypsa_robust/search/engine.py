@@ -17,16 +17,15 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut, Evaluation
+from pypsa_robust.search.effort import fewest_threads
 from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.search.models import Keys, Models
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.watch import watched
+from pypsa_robust.workers.room import Room
 from pypsa_robust.workers.threads import Calls, Threads, Workers
 from pypsa_robust.years import WeatherYears
 
-#: Schedules of years that the workers do not keep are held here, up to this many bytes. To check
-#: one again is far quicker than to find it.
-_MOST_BYTES = 3e9
 #: The years whose schedules may be on their way at once.
 _BATCH = 50
 
@@ -82,18 +81,25 @@ class Engine:
         self.iterates: Path | None = None
         with ExitStack() as stack:
             self.watch = stack.enter_context(watched())
-            self.models = models = Models(years, self.options, given)
-            self.capacities, self.strategy = models.capacities, models.strategy
             self.workers: Workers
+            limit = self.options.memory_limit
             if self.compute.scheduler is None:
-                self.workers = Threads(models.subproblem, self.compute.workers)
+                room = Room.local(self.compute.workers, limit)
+                self.models = models = Models(years, self.options, given, room)
+                self.workers = Threads(models.subproblem, models.strategy.threads)
             else:
                 from pypsa_robust.workers.cluster import Cluster
+                from pypsa_robust.workers.connection import Connection
 
-                self.workers = Cluster(models, self.compute.scheduler)
+                connection = stack.enter_context(Connection(self.compute.scheduler))
+                room = connection.room(limit)
+                self.models = models = Models(years, self.options, given, room)
+                connection.least_threads = fewest_threads(models.shape, models.strategy, room)
+                self.workers = Cluster(models, connection)
                 # A lost worker's iterate must come from somewhere, even without a results folder.
                 folder = stack.enter_context(TemporaryDirectory(prefix="pypsa-robust-"))
                 self.iterates = Path(folder)
+            self.capacities, self.strategy = models.capacities, models.strategy
             stack.callback(self.workers.close)
             self._settle_costless()
             demand = models.template.split.demand
@@ -206,7 +212,8 @@ class Engine:
         self.ledger.cuts += found.evaluation.cuts
         self.schedules.pop(label, None)
         held = sum(y.nbytes for y in self.schedules.values())
-        if found.schedule is not None and held < _MOST_BYTES:
+        # To check a schedule again is far quicker than to find it.
+        if found.schedule is not None and held < self.strategy.schedule_bytes:
             self.schedules[label] = found.schedule
 
     def keep(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> None:

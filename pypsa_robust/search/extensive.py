@@ -255,7 +255,14 @@ class ExtensiveForm:
 
     def _solved(self, first: Extensive, terms: dict[str, Terms], parts: Outlines) -> Point | None:
         engine, rows = self.engine, sum(part.rows for part in parts.values())
-        if rows >= engine.strategy.barrier_rows and all(p.follows_time for p in parts.values()):
+        strategy, columns = engine.strategy, sum(part.columns for part in parts.values())
+        suited = rows >= strategy.barrier_rows and all(p.follows_time for p in parts.values())
+        if columns > (1.01 * strategy.barrier_columns if suited else strategy.solver_columns):
+            FALLBACK_LOGGER.warning(
+                "A linear program of %d columns does not fit in memory.", columns
+            )
+            return None
+        if suited:
             crew, iterates = Spread(engine.workers, terms), self._iterates(first, terms)
             point = solve_barrier(
                 first, self.gap, rough=self._is_merged, crew=crew, iterates=iterates
@@ -266,7 +273,7 @@ class ExtensiveForm:
                 return point
             FALLBACK_LOGGER.info("The barrier method has stalled. HiGHS takes over.")
         solver = engine.options.year_solver or "highs"
-        if solver == "highs" and rows > _MOST_ROWS_FOR_HIGHS:
+        if columns > strategy.solver_columns or (solver == "highs" and rows > _MOST_ROWS_FOR_HIGHS):
             return None
         stated = engine.workers.each(_stated, {label: (own,) for label, own in terms.items()})
         operations, costs = zip(*stated, strict=True)

@@ -13,8 +13,11 @@ from pypsa_robust.program.template import Program
 from pypsa_robust.program.year import Costless, Year
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.builder import Builder, Source
-from pypsa_robust.search.strategy import Shape, choose_strategy
+from pypsa_robust.search.memory import check_building
+from pypsa_robust.search.shape import Shape, building_bytes
+from pypsa_robust.search.strategy import choose_strategy
 from pypsa_robust.watch import current
+from pypsa_robust.workers.room import Room
 from pypsa_robust.years import WeatherYears, YearSeries
 
 #: Capacities by their variable and name.
@@ -35,38 +38,38 @@ class Models:
     ----------
     template : Program
         That of the reference year.
-    costless : Costless
-        As far as that year tells, until `assume` corrects it.
     """
 
-    def __init__(self, years: WeatherYears, options: Options, given: Keys | None) -> None:
+    def __init__(
+        self, years: WeatherYears, options: Options, given: Keys | None, room: Room
+    ) -> None:
         self._years, self._options = years, options
         own = options.reference_year
         self._first = own if own is not None and own in years.labels else years.labels[0]
-        self.template = Program.build(years.network(self._first), years.extra_functionality)
+        n = years.network(self._first)
+        check_building(building_bytes(n), room)
+        self.template = Program.build(n, years.extra_functionality)
         self.capacities = capacities = self.template.split.capacities
         # Neither PyPSA nor netCDF promises to be thread-safe.
         self._building = threading.Lock()
         self._built = {self._first: self.template}
 
-        self.costless = Costless.none(len(capacities))
-        first = Year.of(self._first, self.template.split, capacities, self.costless)
+        none = Costless.none(len(capacities))
+        first = Year.of(self._first, self.template.split, capacities, none)
         frame = Frame.of(first, presolve=options.engine == "fast")
-        self.shape = Shape(
-            rows=len(frame.row_unit),
-            columns=len(frame.column_unit),
-            snapshots=len(first.demand.hours),
-            capacities=len(capacities),
-            has_budget=bool((first.operation.row_snapshot < 0).any()),
-            has_costs=bool(first.price),
-            years=len(years.labels),
-        )
-        self.strategy = choose_strategy(self.shape, options)
+        differs = len(years.labels) > 1 and not years.shares_model(options.engine == "fast")
+        self.shape = replace(Shape.of(first, frame, len(years.labels)), differs=differs)
+        self.strategy = choose_strategy(self.shape, options, room)
         self.price, self.monotone = first.price, first.operation.monotone()
         extra = years.extra_functionality
-        self.builder = Builder(self.template, frame, extra, self.costless, options, self.strategy)
+        self.builder = Builder(self.template, frame, extra, none, options, self.strategy)
         if given is not None:
             self.assume(Costless.of(first, ~capacities.index.isin(list(given))))
+
+    @property
+    def costless(self) -> Costless:
+        """As far as the reference year tells, until `assume` corrects it."""
+        return self.builder.costless
 
     @property
     def keeps(self) -> bool:
@@ -79,7 +82,6 @@ class Models:
         if (costless.free != self.costless.free).any():
             first = Year.of(self._first, self.template.split, self.capacities, costless)
             frame = Frame.of(first, presolve=self.strategy.shortcuts)
-        self.costless = costless
         self.builder = replace(self.builder, frame=frame, costless=costless)
 
     def differs(self, label: str) -> bool:
@@ -89,8 +91,7 @@ class Models:
     def _series(self, label: str) -> YearSeries | None:
         """Return a year's series, if exchanging them gives its model."""
         years = self._years
-        may_differ = years.extra_functionality is not None and years.extra_reads_series
-        series = None if may_differ or not self.strategy.shortcuts else years.series(label)
+        series = years.series(label) if years.may_exchange(self.strategy.shortcuts) else None
         return series if series is not None and self.template.accepts(series) else None
 
     def source(self, label: str) -> Source:

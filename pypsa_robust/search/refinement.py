@@ -18,10 +18,9 @@ from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.sizes import at_least, priced_fairly
 from pypsa_robust.search.state import Observer, Optimum, Round, Search
+from pypsa_robust.search.strategy import FIRST_ROWS
 from pypsa_robust.solvers import UnboundedError
 
-#: The first round has as many segments as make this many rows. Each further one has twice as many.
-_FIRST_ROWS = 600_000
 _SCOUTING_SEGMENTS, _SEGMENTS_A_YEAR = 400, 1000
 #: The gap to which segments are solved at least. What it leaves is a margin on every capacity.
 _ROUGH = 2.5e-3
@@ -46,7 +45,9 @@ class Refinement:
         """Refine until the gap is closed. Return None where the exact search should go on."""
         search, engine, asked = self.search, self.engine, self.engine.options.segments
         shape = engine.models.shape
-        search.segments = search.segments or asked or _FIRST_ROWS * shape.snapshots // shape.rows
+        fitting = int(0.8 * shape.snapshots * engine.strategy.barrier_columns / shape.columns)
+        first = min(FIRST_ROWS * shape.snapshots // shape.rows, fitting)
+        search.segments = search.segments or asked or first
         snapshots = shape.snapshots * len(self._labels)
         if search.segments < snapshots and search.centre is None:
             search.centre = self._scout()

@@ -8,28 +8,15 @@ import linopy
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
+from pypsa_robust.search.memory import budget_for
+from pypsa_robust.search.shape import Shape
 from pypsa_robust.solvers import SOLVERS, gurobi
+from pypsa_robust.workers.room import Room
 
 logger = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Shape:
-    """The size of one presolved year, and the number of years.
-
-    Attributes
-    ----------
-    has_budget, has_costs : bool
-        Whether a row such as a CO2 cap spans the year, and whether its operation costs anything.
-    """
-
-    rows: int
-    columns: int
-    snapshots: int
-    capacities: int
-    has_budget: bool = False
-    has_costs: bool = False
-    years: int = 1
+#: The first round on merged snapshots has about so many rows. Each further one has twice as many.
+FIRST_ROWS = 600_000
 
 
 @dataclass(frozen=True)
@@ -49,13 +36,17 @@ class Strategy:
     extensive : bool
         Solve the extensive form whenever years become active, and not only after a stall.
     years_at_once : int
-        The most years that one extensive form holds. Each column takes about 200 bytes there.
+        The most years that one extensive form holds.
+    barrier_columns, solver_columns : float
+        The most columns that it has in the barrier method, and in a general solver.
     merges_from : float
         From so many years on, a design is first sought on merged snapshots.
     thrifty : bool
         Solve each year again to use the least of the free capacities, even if their use is modest.
     keep : bool
         Whether the years are small enough to stay in memory, and to be solved whole at will.
+    threads, schedule_bytes
+        As in `Budget`.
     gap : float
         Where the search ends, unless the user says otherwise.
     """
@@ -66,13 +57,17 @@ class Strategy:
     barrier_rows: float
     extensive: bool
     years_at_once: int
+    barrier_columns: float
+    solver_columns: float
     merges_from: float
     thrifty: bool
     keep: bool
+    threads: int
+    schedule_bytes: float
     gap: float
 
 
-def choose_strategy(shape: Shape, options: Options) -> Strategy:
+def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     """Return the strategy for a network of this shape. The thresholds come from the benchmarks."""
     shortcuts, width = options.engine == "fast", shape.rows / shape.snapshots
     # The simplex method slows down sharply on a grid, and under a budget.
@@ -80,14 +75,15 @@ def choose_strategy(shape: Shape, options: Options) -> Strategy:
     follows_time = shortcuts and options.year_solver == "highs"
     is_large = (is_wide and shape.rows >= 120_000) or options.segments is not None
     large = shortcuts and (is_large if options.route == "auto" else options.route == "large")
-    keep = not large or shape.rows <= 400_000
-    years_at_once = 24_000_000 // max(shape.columns, 1)
+    is_vast = large and shape.rows > 400_000
+    budget = budget_for(shape, room, wants_to_keep=shape.has_costs or not is_vast)
+    keep, years_at_once = budget.keep, int(min(budget.years_at_once, 1e9))
     merges_from, gap = float("inf"), 1e-6
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
         at_once = shape.has_costs and keep and options.segments is None
         merges_from = years_at_once + 1 if at_once else 1
-        gap = 1e-4 if shape.years < merges_from else 0.01 if keep else 0.05
+        gap = (1e-4, 0.01, 0.05)[is_vast + (shape.years >= merges_from)]
     return Strategy(
         route="large" if large else "small",
         shortcuts=shortcuts,
@@ -95,9 +91,13 @@ def choose_strategy(shape: Shape, options: Options) -> Strategy:
         barrier_rows=3000 if follows_time else float("inf"),
         extensive=is_wide or large or not shortcuts or shape.capacities >= 25,
         years_at_once=years_at_once,
+        barrier_columns=budget.years_at_once * shape.columns,
+        solver_columns=budget.solver_columns,
         merges_from=merges_from,
         thrifty=not (follows_time and is_wide) or shape.rows < 30_000,
         keep=keep,
+        threads=budget.threads,
+        schedule_bytes=budget.schedule_bytes,
         gap=options.gap or gap,
     )
 

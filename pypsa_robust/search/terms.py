@@ -27,6 +27,7 @@ class Outline:
     """
 
     rows: int
+    columns: int
     snapshots: int
     price: float
     load: float
@@ -112,6 +113,7 @@ def outline(sub: Subproblem, starts: np.ndarray | None, careful: bool) -> Outlin
     units = form.frame.column_unit[form.shedding][: year.demand.load.shape[1]]
     return Outline(
         rows=len(part.operation.row_lower),
+        columns=len(part.operation.cost),
         snapshots=int(part.operation.column_snapshot.max()) + 1,
         price=year.price * form.frame.ratio,
         load=float((year.demand.by_bus / units).sum()) or TYPICAL,

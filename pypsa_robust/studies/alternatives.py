@@ -36,6 +36,7 @@ def alternatives(
     if not 0 < slack < np.inf:
         raise InputError(f"slack: must be a share above 0, such as 0.05, not {slack}.")
     with open_bench(Setup.of(source, keywords)) as bench:
+        bench.refuse_large("The least or most of a technology within a budget")
         directions = _directions(bench, carriers)
         best, cost = bench.robust_optimum()
         tables = [_rows(bench, best, "", "optimum")]

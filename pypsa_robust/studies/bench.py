@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.methods.run import Run
+from pypsa_robust.methods.run import Run, relative_gap
 from pypsa_robust.options import Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.tables import asset_table, by_carrier
@@ -17,6 +17,7 @@ from pypsa_robust.search.benders import Benders
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.models import Keys
+from pypsa_robust.search.optimise import optimise
 from pypsa_robust.search.sizes import sized
 from pypsa_robust.search.state import Optimum, Search, UnlimitedCostError
 from pypsa_robust.search.strategy import settle_solvers
@@ -46,7 +47,7 @@ class Setup:
 def proven_optimum(engine: Engine, goal: Goal, search: Search) -> Optimum:
     """Return a goal's optimum, or the proof that it has none. A study can use nothing less."""
     engine.watch.phase = f"searching for a design for {len(goal.weights)} of the years"
-    found = Benders(engine, goal, search).solve()
+    found = optimise(engine, goal, search)
     if found.status == "stalled":
         raise SolverError(
             "A search of this study has stalled before it could prove its answer. Look for extreme "
@@ -65,10 +66,29 @@ class Bench:
     assets: pd.DataFrame
     search: Search = field(default_factory=Search)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the network takes the route for large ones."""
+        return self.run.engine.strategy.route == "large"
+
+    def refuse_large(self, what: str) -> None:
+        """Raise an `InputError` if the network is too large for a search by cuts alone."""
+        if self.is_large:
+            raise InputError(
+                f"{what} is found by cuts alone, which takes hundreds of tests of each year, and "
+                "this network is too large for that. Make it smaller with `nodes`, `regions` or "
+                "`resolution`, or insist with `route: small`."
+            )
+
+    def gap(self, goal: Goal, cost: float) -> float:
+        """Return the share by which a goal's optimum may lie below a cost; NaN if unproven."""
+        found = relative_gap(self.run.engine.ledger.note_bound(goal, None), cost)
+        return np.nan if found is None or np.isnan(cost) else found
+
     def optimum(self, goal: Goal) -> Optimum:
         """Search from where the last search ended."""
         run = self.run
-        if self.search.centre is None:
+        if self.search.centre is None and not self.is_large:
             # One year is the cheapest way to the right region.
             first = run.reference if run.reference in goal.weights else next(iter(goal.weights))
             alone = Goal(
@@ -76,7 +96,7 @@ class Bench:
             )
             with suppress(UnlimitedCostError):
                 self.search.centre = Benders(run.engine, alone, gap=1e-2).solve().x
-        self.search.best = None
+        self.search.best, self.search.segments, self.search.repairing = None, None, False
         found = proven_optimum(run.engine, goal, self.search)
         self.search.centre = self.search.centre if found.x is None else found.x
         return found
@@ -121,10 +141,5 @@ def open_bench(setup: Setup, given: Keys = ()) -> Iterator[Bench]:
         quiet_libraries(),
         Engine(setup.years, setup.options, setup.compute, given=given) as engine,
     ):
-        if engine.strategy.route == "large":
-            raise InputError(
-                "A study needs many exact optima, and this network is too large for that. Make it "
-                "smaller with `nodes`, `regions` or `resolution`, or insist with `route: small`."
-            )
         n = setup.years.network(setup.years.labels[0])
         yield Bench(Run(engine, setup.options), asset_table(n, engine.capacities))

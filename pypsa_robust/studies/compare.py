@@ -29,7 +29,7 @@ from pypsa_robust.years import ExtraFunctionality
 
 FORMAT_VERSION = 1
 PAPER_METHODS = ("mod1", "mod1-smoothed", "mod2", "mod3")
-_FREE_ON_RESUME = {"method", "reference_year", "solver", "year_solver", "engine"}
+_FREE_ON_RESUME = {"method", "reference_year", "solver", "year_solver", "engine", "memory_limit"}
 
 
 @dataclass(frozen=True)

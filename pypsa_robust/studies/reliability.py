@@ -50,8 +50,8 @@ def price_of_reliability(
     pandas.DataFrame
         One row for each design and carrier: ``allowance`` (``none``, ``unserved``, ``import`` or
         ``drawdown``), ``power_mw``, ``energy_mwh``, ``total_annual_cost``, ``saving``, ``carrier``,
-        ``unit``, ``capacity`` and ``capital_cost``. Only the design without an allowance is robust.
-        The figures are NaN where there is no design.
+        ``unit``, ``capacity``, ``capital_cost`` and ``gap``. Only the design without an allowance
+        is robust. The figures are NaN where there is no design.
     """
     asked: dict[str, list[Any]] = {
         "unserved": [(np.nan, energy) for energy in unserved_mwh],
@@ -67,6 +67,8 @@ def price_of_reliability(
     }
     models = {kind: relaxed[kind]() for kind, points in asked.items() if points}
     with open_bench(setup) as bench:
+        if asked["unserved"] and not bench.run.engine.models.shape.has_costs:
+            bench.refuse_large("A design that may shed load")
         tables = [_rows(bench, "none", np.nan, 0.0)]
         start = (
             None
@@ -113,4 +115,4 @@ def _rows(bench: Bench, kind: str, power: float, energy: float, **changes: Any) 
     cost = np.nan if x is None else goal.cost(x, bench.run.engine.evaluate(x))
     return bench.rows(
         x, allowance=kind, power_mw=power, energy_mwh=float(energy), total_annual_cost=cost
-    )
+    ).assign(gap=bench.gap(goal, cost))

@@ -17,15 +17,16 @@ from pypsa_robust.years import WeatherYears
 _SIZES = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200)
 
 
-def _design_on(bench: Bench, labels: Sequence[str]) -> tuple[float, dict[str, Evaluation]]:
-    """Return the cost of the optimum for some years, and its test on all; NaN if there is none."""
+def _design_on(bench: Bench, labels: Sequence[str]) -> tuple[float, float, dict[str, Evaluation]]:
+    """Return the cost and gap of the optimum for some years, or NaN; and its test on all."""
     run = bench.run
     weights = run.years.weights[list(labels)]
     weights = weights / weights.sum() if weights.sum() else weights + 1 / len(labels)
     goal = replace(run.goal, weights=weights.to_dict())
     if (x := bench.optimum(goal).x) is None:
-        return np.nan, {}
-    return goal.cost(x, run.engine.evaluate(x, labels)), run.engine.evaluate(x)
+        return np.nan, np.nan, {}
+    cost = goal.cost(x, run.engine.evaluate(x, labels))
+    return cost, bench.gap(goal, cost), run.engine.evaluate(x)
 
 
 def _several(setup: Setup) -> tuple[str, ...]:
@@ -57,7 +58,7 @@ def years_needed(
     pandas.DataFrame
         One row a design: ``sample``, ``size``, ``design_years``, ``total_annual_cost``, and about
         the other years, ``years_tested``, ``years_failing``, ``worst_unserved_mwh`` and
-        ``mean_unserved_mwh``.
+        ``mean_unserved_mwh``; and the ``gap`` of its cost.
     """
     setup = Setup.of(source, keywords)
     labels = _several(setup)
@@ -69,7 +70,7 @@ def years_needed(
         for sample in range(samples):
             order = [labels[i] for i in random.permutation(len(labels))]
             for size in sizes:
-                cost, found = _design_on(bench, order[:size])
+                cost, gap, found = _design_on(bench, order[:size])
                 others = {label: found[label] for label in order[size:] if found}
                 unserved = pd.Series([e.unserved for e in others.values()], dtype=float)
                 rows.append(
@@ -82,6 +83,7 @@ def years_needed(
                         "years_failing": len(bench.run.failing(others)),
                         "worst_unserved_mwh": unserved.max(),
                         "mean_unserved_mwh": unserved.mean(),
+                        "gap": gap,
                     }
                 )
     return pd.DataFrame(rows)
@@ -94,7 +96,8 @@ def leave_one_out(source: Source, **keywords: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row a ``year`` left out: ``total_annual_cost``, its ``saving`` against the robust
-        optimum, and whether that year ``passes``, with its ``unserved_mwh``.
+        optimum, and whether that year ``passes``, with its ``unserved_mwh``; and the ``gap`` of
+        the cost.
     """
     setup = Setup.of(source, keywords)
     labels, rows = _several(setup), []
@@ -104,7 +107,7 @@ def leave_one_out(source: Source, **keywords: Any) -> pd.DataFrame:
         for label in labels:
             # Most years do not bind, and then the search ends where it starts.
             bench.search.centre, bench.search.active = best, list(active)
-            cost, found = _design_on(bench, [other for other in labels if other != label])
+            cost, gap, found = _design_on(bench, [other for other in labels if other != label])
             rows.append(
                 {
                     "year": label,
@@ -112,6 +115,7 @@ def leave_one_out(source: Source, **keywords: Any) -> pd.DataFrame:
                     "saving": optimum - cost,
                     "passes": found[label].passes,
                     "unserved_mwh": found[label].unserved,
+                    "gap": gap,
                 }
             )
     return pd.DataFrame(rows)
@@ -125,13 +129,13 @@ def cross_test(source: Source, **keywords: Any) -> pd.DataFrame:
     pandas.DataFrame
         One row for each ``design_year`` and ``test_year``: ``passes`` and ``unserved_mwh``; and of
         the design year, ``total_annual_cost`` and a column ``full-load hours: CARRIER`` for each
-        kind of generator whose availability varies.
+        kind of generator whose availability varies; and the ``gap`` of that cost.
     """
     setup = Setup.of(source, keywords)
     rows = []
     with open_bench(setup) as bench:
         for label in setup.years.labels:
-            cost, found = _design_on(bench, [label])
+            cost, gap, found = _design_on(bench, [label])
             hours = full_load_hours(setup.years, label).add_prefix("full-load hours: ")
             rows += [
                 {
@@ -141,6 +145,7 @@ def cross_test(source: Source, **keywords: Any) -> pd.DataFrame:
                     "unserved_mwh": found[other].unserved if found else np.nan,
                     "total_annual_cost": cost,
                     **hours,
+                    "gap": gap,
                 }
                 for other in setup.years.labels
             ]

@@ -41,7 +41,7 @@ def sweep(
     -------
     pandas.DataFrame
         One row for each point and carrier: the keys, ``status``, ``total_annual_cost``,
-        ``lower_bound``, ``carrier``, ``unit``, ``capacity`` and ``capital_cost``.
+        ``lower_bound``, ``carrier``, ``unit``, ``capacity``, ``capital_cost`` and ``gap``.
 
     Examples
     --------
@@ -65,13 +65,15 @@ def sweep(
     for numbers in groups.values():
         setup = Setup.of(scenarios[numbers[0]], keywords)
         asked = setup.options
-        large = asked.route == "large" or asked.segments
-        if asked.method != "exact" or asked.time_limit or setup.years.extra_functionality or large:
+        is_own = asked.method != "exact" or asked.time_limit or asked.segments
+        if is_own or setup.years.extra_functionality:
             tables |= {k: _run(scenarios[k], points[k], keywords) for k in numbers}
             continue
         with open_bench(setup) as bench:
             tables |= {k: _repriced(bench, scenarios[k], points[k]) for k in numbers}
-    return pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
+    table = pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
+    cost, bound = (table[key].astype(float) for key in ("total_annual_cost", "lower_bound"))
+    return table.assign(gap=((cost - bound) / abs(cost)).where(table["status"] == "robust"))
 
 
 def _points(values: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """Spread the years over a Dask cluster, with each year's solver state kept on its worker."""
 
-import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -10,16 +9,16 @@ from functools import partial
 from typing import Any, Protocol
 
 from pypsa_robust.dispatch.subproblem import Subproblem
-from pypsa_robust.errors import InputError, SolverError
+from pypsa_robust.errors import SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.watch import current
 from pypsa_robust.workers import resident
+from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.homes import Homes
 from pypsa_robust.workers.resident import Build, Lack, Order
 from pypsa_robust.workers.threads import Calls, LostError
 
 _ATTEMPTS = 5
-_PATIENCE_SECONDS = 600
 
 
 class Years(Protocol):
@@ -45,55 +44,18 @@ class Cluster:
 
     A worker builds its own years. One that it cannot build is built here and sent. Later calls go
     to the worker that holds the year, and if that one is lost, another builds it again.
-
-    Parameters
-    ----------
-    scheduler : str or dask.distributed.Client
-        An address, or a client, which stays open.
     """
 
-    def __init__(self, years: Years, scheduler: Any) -> None:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                "A scheduler needs Dask. Install the extra `cluster`, or `pip install "
-                '"dask[distributed]"`.'
-            ) from None
-        self._years, self._id, self._homes = years, uuid.uuid4().hex, Homes()
+    def __init__(self, years: Years, connection: Connection) -> None:
+        self._client, self._threads = connection.client, connection.threads
+        self._years, self._homes = years, Homes()
+        self._id = f"{self._client.id}/{uuid.uuid4().hex}"
+        clients = self._client.run_on_scheduler(_clients)
+        self._client.run(resident.leave_abandoned, clients, on_error="ignore")
         #: The years whose subproblem is on their worker, and whether each worker builds its own.
         self._held: set[str] = set()
         self._builds: dict[str, bool] = {}
         self._callers = ThreadPoolExecutor(256, "pypsa-robust-cluster")
-        self._owned = isinstance(scheduler, str)
-        if not self._owned and not isinstance(scheduler, distributed.Client):
-            raise InputError("`scheduler` must be an address or a dask.distributed.Client.")
-        try:
-            self._client = (
-                distributed.Client(scheduler, set_as_default=False) if self._owned else scheduler
-            )
-        except ValueError as error:
-            raise InputError(f"'{scheduler}' is no address like tcp://HOST:PORT: {error}") from None
-        except OSError as error:
-            raise SolverError(
-                f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`."
-            ) from error
-
-    def _threads(self) -> dict[str, int]:
-        """Return the number of threads of each worker, once there is one."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        try:
-            while not (threads := self._client.nthreads()):
-                current().check()
-                if time.monotonic() > deadline:
-                    raise TimeoutError(f"none joined in {_PATIENCE_SECONDS} s")
-                time.sleep(0.2)
-        except (OSError, TimeoutError) as error:
-            raise SolverError(
-                f"The Dask cluster has no workers, or its scheduler is gone ({error}). Start "
-                "`dask worker ADDRESS`, and go on with --resume."
-            ) from error
-        return threads
 
     def _follow(self) -> dict[str, int]:
         """Note the workers that have come and gone, and return each one's number of threads."""
@@ -235,8 +197,10 @@ class Cluster:
         self._callers.shutdown(wait=False, cancel_futures=True)
         with suppress(OSError, RuntimeError):
             self._client.run(resident.leave, self._id, on_error="ignore")
-        if self._owned:
-            self._client.close()
+
+
+def _clients(dask_scheduler: Any) -> list[str]:
+    return list(dask_scheduler.clients)
 
 
 def _pickled(builder: Build) -> bytes | None:

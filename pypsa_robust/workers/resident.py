@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from enum import Enum
@@ -114,6 +114,13 @@ def drop(run: str, labels: list[str]) -> None:
         for label in labels:
             own.held.pop(label, None)
             own.scratch.pop(label, None)
+
+
+def leave_abandoned(clients: Collection[str]) -> None:
+    """Free what killed runs hold. A run's name starts with its client's, and these are alive."""
+    for run in [run for run in RESIDENTS if run.rpartition("/")[0] not in clients]:
+        stop(run)
+        leave(run)
 
 
 def stop(run: str) -> None:

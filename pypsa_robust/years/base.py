@@ -65,6 +65,14 @@ class WeatherYears(ABC):
         """
         return None
 
+    def may_exchange(self, shortcuts: bool) -> bool:
+        """Return whether `series` tells all that sets the years' models apart, where it answers."""
+        return shortcuts and (self.extra_functionality is None or not self.extra_reads_series)
+
+    def shares_model(self, shortcuts: bool) -> bool:
+        """Return whether PyPSA is likely to build one year only."""
+        return self.may_exchange(shortcuts) and self.series(self.labels[-1]) is not None
+
     @property
     def weights(self) -> pd.Series:
         """The probability of each year, for the expected operating cost."""

@@ -154,7 +154,7 @@ def test_segments_with_the_wrong_load_give_no_false_bound_and_their_design_is_te
         return replace(merged, operation=replace(merged.operation, **limits))
 
     calls, steps = sabotage(Merged, "of", distorted), []
-    monkeypatch.setattr(refinement, "_FIRST_ROWS", 80)
+    monkeypatch.setattr(refinement, "FIRST_ROWS", 80)
     result = robustify(with_battery(), route="large", gap=1e-6, progress=steps.append)
     assert calls
     tested = next(step for step in steps if step.tested)

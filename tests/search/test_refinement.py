@@ -45,7 +45,7 @@ def test_few_segments_give_a_robust_design_and_a_bound_on_either_side_of_the_opt
 
 @pytest.mark.slow
 def test_more_time_closes_the_gap_also_after_a_stop(years, cheapest, monkeypatch, tmp_path):
-    monkeypatch.setattr("pypsa_robust.search.refinement._FIRST_ROWS", 1200)
+    monkeypatch.setattr("pypsa_robust.search.refinement.FIRST_ROWS", 1200)
     options = {"route": "large", "gap": 1e-3, "out": tmp_path}
     first = pr.robustify(years, max_iterations=2, **options).summary
     assert (first["status"], first["stopped"]) == ("not_robust", "max_iterations")
@@ -78,7 +78,7 @@ def test_a_stop_after_the_first_step_proves_nothing():
 
 @pytest.mark.parametrize("must_run", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_minimum_load_that_only_fits_the_averages_is_ruled_out(must_run, monkeypatch):
-    monkeypatch.setattr("pypsa_robust.search.refinement._FIRST_ROWS", 4)
+    monkeypatch.setattr("pypsa_robust.search.refinement.FIRST_ROWS", 4)
     n = one_bus(np.resize([10, 100, 60], 30), peaker=np.ones(30), nuclear=np.ones(30))
     n.generators.loc["nuclear", ["p_min_pu", "capital_cost"]] = 1 if must_run else 0.5, 0.4
     n.generators.loc["nuclear", "marginal_cost"] = 1e-3
@@ -89,7 +89,7 @@ def test_a_minimum_load_that_only_fits_the_averages_is_ruled_out(must_run, monke
 
 @pytest.mark.slow
 def test_a_repair_keeps_a_limit_on_several_capacities_together(monkeypatch):
-    monkeypatch.setattr("pypsa_robust.search.refinement._FIRST_ROWS", 1200)
+    monkeypatch.setattr("pypsa_robust.search.refinement.FIRST_ROWS", 1200)
 
     def limit(n, snapshots):
         grid = n.model["Link-p_nom"].sel(name=["ab grid", "bc grid"])

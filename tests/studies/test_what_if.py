@@ -165,3 +165,12 @@ def test_a_study_from_the_command_line_writes_its_table_and_plot(tmp_path, capfd
     assert "with the design for all others" in (out / "leave_one_out.html").read_text("utf-8")
     assert main(["study", "reliability", "demo", "--imports", "5:x"]) == 2
     assert "--imports" in capfd.readouterr().err
+
+
+@pytest.mark.thorough
+def test_on_the_route_for_large_networks_a_study_states_its_gap_or_refuses():
+    table = pr.leave_one_out(windy(0.5, 0.25), route="large")
+    assert table["total_annual_cost"].tolist() == pytest.approx([40, 20], rel=1e-3)
+    assert table["gap"].between(0, 0.01).all()
+    with pytest.raises(pr.InputError, match="too large"):
+        pr.alternatives(windy(0.5), route="large")

@@ -146,6 +146,7 @@ def test_a_killed_run_resumes_inside_its_solve(cluster, tmp_path, monkeypatch, c
     assert found == pytest.approx(expected, rel=2e-6)
     assert RESUMED in caplog.messages
     assert not (out / "iterates").exists()
+    assert cluster.years_held() == [0, 0]
 
 
 def test_a_scheduler_that_does_not_answer_is_a_system_failure():

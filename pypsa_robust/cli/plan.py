@@ -1,0 +1,80 @@
+"""The command `plan`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pypsa_robust.cli import arguments as arg
+
+if TYPE_CHECKING:
+    from pypsa_robust.planning import Plan
+
+_IGNORED = typer.Option(hidden=True)
+
+
+@arg.with_network_options
+def plan(
+    inputs: arg.Inputs,
+    networks: arg.AreNetworks = False,
+    years: arg.YearList = None,
+    reference_year: arg.ReferenceYear = None,
+    method: Annotated[str | None, _IGNORED] = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
+    solver: arg.Solver = None,
+    year_solver: arg.YearSolver = None,
+    engine: arg.EngineName = None,
+    workers: arg.Workers = None,
+    scheduler: arg.Scheduler = None,
+    processes: Annotated[
+        int | None,
+        typer.Option(help="Plan for so many Dask workers, each with --workers threads."),
+    ] = None,
+    memory_limit: arg.MemoryLimit = None,
+    out: Annotated[str | None, _IGNORED] = None,
+    time_limit: Annotated[float | None, _IGNORED] = None,
+    resume: Annotated[bool, typer.Option("--resume", hidden=True)] = False,
+    verbose: arg.Verbose = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", hidden=True)] = False,
+) -> None:
+    """Take the arguments of `run`, and print its size, strategy, time and memory."""
+    from pypsa_robust import planning
+
+    arg.set_verbose(verbose)
+    _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
+    keywords |= arg.given(
+        reference_year=reference_year,
+        method=method,
+        solver=solver,
+        year_solver=year_solver,
+        engine=engine,
+        workers=workers,
+        scheduler=scheduler,
+        processes=processes,
+        memory_limit=memory_limit,
+    )
+    typer.echo(described(planning.plan(source, **keywords)))
+    if method not in (None, "exact"):
+        typer.echo(f"These figures are for the method exact. {method} may take another time.")
+
+
+def described(found: "Plan") -> str:
+    """Return a plan as some lines of text."""
+    memory = f"{found.memory / 1e9:.1f} GB"
+    if found.worker_memory is not None:
+        memory = f"{found.worker_memory / 1e9:.1f} GB on each worker, and {memory} for the command"
+    lines = {
+        "Size": f"{found.years} x {found.snapshots:,} snapshots. A year has about {found.rows:,} "
+        f"rows and {found.columns:,} columns, and there are {found.capacities:,} capacities.",
+        "Strategy": f"{found.strategy} The gap is {100 * found.gap:g}%.",
+        "Time": f"{' to '.join(map(_duration, found.seconds))}, on cores as fast as these.",
+        "Memory": f"{memory}. Ask for a third more.",
+    }
+    return "\n".join(f"{name:9} {text}" for name, text in lines.items())
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,79 @@
+"""The time and the memory that the exact method is expected to take."""
+
+import math
+from dataclasses import dataclass, replace
+
+from pypsa_robust.search.memory import fixed_bytes, here_bytes
+from pypsa_robust.search.shape import LIBRARIES, Shape
+from pypsa_robust.search.strategy import FIRST_ROWS, Strategy
+from pypsa_robust.workers.room import Room
+
+#: The work on one column, as the flops that a product of matrices does meanwhile: to build it, in
+#: one iteration of the barrier method, in a test by the simplex method, and by a rolling horizon.
+_BUILD, _ITERATION, _SIMPLEX, _ROLLING = 1.5e5, 1e4, 2e5, 2.5e5
+#: The years that bind, where operation costs nothing.
+_HARD_YEARS = 5
+
+
+@dataclass(frozen=True)
+class Speed:
+    """Seconds to read a year and to build a model of no size, and one core's flop/s."""
+
+    reading: float
+    building: float
+    flops: float
+
+
+def _at_once(shape: Shape, strategy: Strategy) -> float:
+    """Return the size of the largest extensive form, in whole years."""
+    if shape.years >= strategy.merges_from:
+        return min(2 * FIRST_ROWS / shape.rows, strategy.years_at_once or 1, shape.years)
+    wanted = shape.years if shape.has_costs else min(shape.years, _HARD_YEARS)
+    return min(wanted, strategy.years_at_once) * strategy.extensive
+
+
+def bytes_needed(shape: Shape, strategy: Strategy, room: Room) -> tuple[float, float | None]:
+    """Return the peak of the process that runs the command, and of a Dask worker if any."""
+    blocks = max(_at_once(shape, strategy) / room.processes - 1, 0) * shape.block_bytes
+    years = fixed_bytes(shape, room, strategy.threads, keep=strategy.keep) + blocks
+    schedules = min(strategy.schedule_bytes, 8 * shape.variables * shape.years)
+    building = LIBRARIES + shape.building_bytes
+    if not room.is_remote:
+        return max(years + schedules, building), None
+    solutions = 16 * shape.columns * _at_once(shape, strategy)
+    return max(here_bytes(shape, room) + schedules + solutions, building), years
+
+
+def fewest_threads(shape: Shape, strategy: Strategy, room: Room) -> int:
+    """Return the threads that a cluster must have left, for its workers to hold their years."""
+    for processes in range(1, math.ceil(room.processes)):
+        if (bytes_needed(shape, strategy, replace(room, processes=processes))[1] or 0) <= room.each:
+            return (processes - 1) * room.threads + 1
+    return (math.ceil(room.processes) - 1) * room.threads + 1
+
+
+def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -> float:
+    """Return the likely time of a whole run."""
+    cores = min(strategy.threads * room.processes, shape.years)
+    build = speed.building + _BUILD * shape.variables / speed.flops
+    builds = 1 + shape.differs * math.ceil((shape.years - 1) / room.processes)
+    serial = shape.years * speed.reading + (builds + 2) * build
+
+    def iteration(edge: int) -> float:
+        size = shape.linking
+        dense = shape.snapshots * size * (edge**2 + 3 * size * edge + 2 * size**2)
+        return (2 * dense + _ITERATION * shape.columns) / speed.flops
+
+    joint = iteration(shape.capacities + shape.linking) * (27 - 3.5 * math.log(strategy.gap))
+    test = _SIMPLEX * shape.columns / speed.flops
+    if strategy.barrier:
+        test = 25 * iteration(shape.linking)
+    at_once, is_merged = _at_once(shape, strategy), shape.years >= strategy.merges_from
+    if is_merged and not shape.has_costs:
+        test = _ROLLING * shape.columns / speed.flops
+    # How often each year is tested: the reference year's design fails most of them.
+    tests: float = 3 * (strategy.route == "small") + 2 * (is_merged or at_once < shape.years)
+    tests *= 1 + shape.differs * (not strategy.keep) * build / test
+    search = at_once * joint / min(cores, at_once or 1) if at_once else 60 * test
+    reference = joint * (strategy.route == "small" and strategy.extensive)
+    return serial + reference + search + (tests * shape.years + 4) * test / cores

@@ -1,0 +1,103 @@
+"""The size of a problem, and the memory that its parts take."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pypsa
+
+from pypsa_robust.program.form import Frame
+from pypsa_robust.program.year import Year
+
+#: Python with PyPSA, HiGHS and the compiled kernels.
+LIBRARIES = 0.45e9
+#: Bytes for a column of PyPSA's model: while it is built, and for as long as it is kept.
+_BUILDING, _MODEL = 1300, 700
+#: Bytes for a presolved column: in a year that shares the template's matrix, and in another.
+_YEAR, _OWN_YEAR = 290, 450
+#: And in a block of the barrier method, while one year is tested, and in a general solver.
+_BLOCK, _TEST, GENERAL_SOLVER = 220, 500, 2000
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The size of one presolved year, and the number of years.
+
+    Attributes
+    ----------
+    has_budget, has_costs : bool
+        Whether a row such as a CO2 cap spans the year, and whether its operation costs anything.
+    variables : int
+        The columns before presolve.
+    linking : int
+        The rows that tie a snapshot to the one before, such as the stores' balances.
+    differs : bool
+        Whether PyPSA must build each year.
+    """
+
+    rows: int
+    columns: int
+    snapshots: int
+    capacities: int
+    has_budget: bool = False
+    has_costs: bool = False
+    years: int = 1
+    variables: int = 0
+    linking: int = 0
+    differs: bool = False
+
+    @classmethod
+    def of(cls, year: Year, frame: Frame, years: int) -> "Shape":
+        """Return the shape of so many years like this one."""
+        operation, snapshots = year.operation, len(year.demand.hours)
+        matrix = operation.matrix
+        when = np.repeat(operation.column_snapshot, np.diff(matrix.indptr))
+        reaches = np.bincount(matrix.indices, when != operation.row_snapshot[matrix.indices]) > 0
+        return cls(
+            rows=len(frame.row_unit),
+            columns=len(frame.column_unit),
+            snapshots=snapshots,
+            capacities=len(year.capacities),
+            has_budget=bool((operation.row_snapshot < 0).any()),
+            has_costs=bool(year.price),
+            years=years,
+            variables=len(operation.cost),
+            linking=round(reaches.sum() / snapshots),
+        )
+
+    def stretched(self, snapshots: int) -> "Shape":
+        """Return the shape with another number of snapshots."""
+        sizes = {"rows": self.rows, "columns": self.columns, "variables": self.variables}
+        scaled = {key: size * snapshots // self.snapshots for key, size in sizes.items()}
+        return replace(self, snapshots=snapshots, **scaled)  # type: ignore[arg-type]
+
+    @property
+    def building_bytes(self) -> float:
+        """What PyPSA takes to build a year."""
+        return _BUILDING * self.variables
+
+    @property
+    def model_bytes(self) -> float:
+        """What the reference year's model keeps."""
+        return _MODEL * self.variables
+
+    @property
+    def year_bytes(self) -> float:
+        """What a year's subproblem keeps."""
+        return (_OWN_YEAR if self.differs else _YEAR) * self.columns
+
+    @property
+    def block_bytes(self) -> float:
+        """What a year takes in the barrier method."""
+        return _BLOCK * self.columns + 4 * self.snapshots * self.linking**2 + 8 * self.capacities**2
+
+    @property
+    def test_bytes(self) -> float:
+        """What a test of one year takes while it runs."""
+        return self.block_bytes + (_TEST - _BLOCK) * self.columns
+
+
+def building_bytes(n: pypsa.Network) -> float:
+    """Return about what PyPSA will take to build a network's model."""
+    each = {"Generator": 1, "Link": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
+    variables = sum(count * len(n.c[name].static) for name, count in each.items())
+    return _BUILDING * variables * len(n.snapshots)

@@ -1,0 +1,80 @@
+"""The memory and the cores that a run has."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from pypsa_robust.workers.threads import available_cores
+
+_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+@dataclass(frozen=True)
+class Room:
+    """Bytes that may be used. Of unequal workers, the one with the least for a thread counts.
+
+    Attributes
+    ----------
+    here : float
+        For the process that runs the command.
+    each, threads
+        For a process that holds years. Without a cluster, that is the same one.
+    processes : float
+        The threads of all such processes, over this one's.
+    taken : float
+        What the process that runs the command holds already.
+    """
+
+    here: float
+    each: float
+    threads: int
+    processes: float = 1.0
+    is_remote: bool = False
+    taken: float = 0.0
+
+    @classmethod
+    def local(cls, threads: int | None, limit: float | None) -> "Room":
+        """Return the room of this process. It is never more than the machine grants."""
+        here, taken = min(limit or math.inf, granted()), psutil.Process().memory_info().rss
+        return cls(here, here, threads or available_cores(), taken=taken)
+
+    def share(self, years: float) -> int:
+        """Return how many of so many years one process holds."""
+        return math.ceil(years / self.processes - 1e-9)
+
+
+def granted() -> float:
+    """Return the least of the machine's memory, a container's or job's limit, and ``ulimit``."""
+    return min(psutil.virtual_memory().total, *_cgroup_limits(), *_process_limits())
+
+
+def _cgroup_limits() -> list[float]:
+    """Return the limits that SLURM or a container sets, on this group or on one above it."""
+    limits = [math.inf]
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text(encoding="utf-8").splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            own, name = (
+                Path(group.lstrip("/")),
+                "memory.limit_in_bytes" if controllers else "memory.max",
+            )
+            for folder in (own, *own.parents):
+                with suppress(OSError, ValueError):
+                    limits.append(int((_CGROUPS / controllers / folder / name).read_bytes()))
+    return limits
+
+
+def _process_limits() -> list[float]:
+    """Return what ``ulimit`` leaves. It also counts addresses that are reserved and never used."""
+    process, limits = psutil.Process(), [math.inf]
+    if hasattr(psutil, "RLIMIT_AS"):
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) > 0:
+                limits.append(limit - max(size - used.rss, 0))
+    return limits

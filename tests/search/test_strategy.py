@@ -1,0 +1,86 @@
+"""What a run keeps in the memory that it has. The shapes are made up, and nothing is solved."""
+
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pypsa_robust.errors import InputError
+from pypsa_robust.options import Options
+from pypsa_robust.search.effort import bytes_needed, fewest_threads
+from pypsa_robust.search.shape import Shape
+from pypsa_robust.search.strategy import choose_strategy
+from pypsa_robust.workers.room import Room
+
+OPTIONS = Options(year_solver="highs")
+GRID = Shape(
+    rows=150_000,
+    columns=500_000,
+    snapshots=2920,
+    capacities=150,
+    has_costs=True,
+    years=40,
+    variables=550_000,
+    linking=20,
+)
+
+
+def laptop(gigabytes, threads=2):
+    return Room(gigabytes * 1e9, gigabytes * 1e9, threads)
+
+
+def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
+    ample, tight, least = (choose_strategy(GRID, OPTIONS, laptop(gb)) for gb in (32, 10, 3))
+    assert ample.keep
+    assert ample.merges_from > GRID.years
+    assert tight.keep
+    assert 2 <= tight.years_at_once < GRID.years
+    assert not least.keep
+    assert least.gap > ample.gap
+
+
+def test_fewer_threads_are_used_before_a_run_is_refused():
+    assert 1 <= choose_strategy(GRID, OPTIONS, laptop(3, threads=16)).threads < 16
+
+
+def test_a_refusal_names_a_limit_that_fits():
+    with pytest.raises(InputError, match=r"would fit with [\d.]+ GB") as refusal:
+        choose_strategy(GRID, OPTIONS, laptop(1))
+    advised = float(str(refusal.value).split("would fit with ")[1].split()[0])
+    assert choose_strategy(GRID, OPTIONS, laptop(advised)).threads == 1
+
+
+def test_workers_share_the_years_and_a_run_waits_for_enough_of_them():
+    cluster = Room(4e9, 4e9, threads=1, processes=10, is_remote=True)
+    strategy = choose_strategy(GRID, OPTIONS, cluster)
+    assert strategy.years_at_once >= GRID.years
+    fewest = fewest_threads(GRID, strategy, cluster)
+    needs = [
+        bytes_needed(GRID, strategy, replace(cluster, processes=n)) for n in (fewest - 1, fewest)
+    ]
+    assert needs[0][1] > cluster.each >= needs[1][1]
+
+
+@settings(max_examples=200)
+@given(
+    snapshots=st.integers(24, 8760),
+    width=st.integers(2, 300),
+    years=st.integers(1, 100),
+    flags=st.tuples(st.booleans(), st.booleans()),
+    gigabytes=st.floats(0.5, 64),
+    threads=st.integers(1, 16),
+)
+def test_a_strategy_is_expected_to_fit(snapshots, width, years, flags, gigabytes, threads):
+    rows, (has_costs, differs) = snapshots * width, flags
+    sizes = {"variables": 3 * rows, "linking": width // 3, "differs": differs}
+    shape = Shape(rows, 3 * rows, snapshots, 2 * width, False, has_costs, years, **sizes)
+    room = laptop(gigabytes, threads)
+    try:
+        strategy = choose_strategy(shape, OPTIONS, room)
+    except InputError:
+        assert (
+            sum((shape.building_bytes, shape.model_bytes, shape.test_bytes)) > room.each / 3 - 5e8
+        )
+    else:
+        assert bytes_needed(shape, strategy, room)[0] <= room.each

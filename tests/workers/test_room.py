@@ -1,0 +1,35 @@
+import sys
+
+import psutil
+import pytest
+
+from pypsa_robust.workers import room
+
+
+def test_a_limit_is_never_more_than_the_machine_has():
+    assert room.Room.local(1, 1e18).each <= psutil.virtual_memory().total
+    assert room.Room.local(1, 2e8).each == 2e8
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("0::/slurm/job/step", "slurm/memory.max"),
+        ("4:memory:/job", "memory/job/memory.limit_in_bytes"),
+    ],
+)
+def test_a_jobs_limit_counts_even_on_a_group_above(line, file, tmp_path, monkeypatch):
+    (tmp_path / "own").write_text(f"3:cpu:/other\n{line}\n")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("300000000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    monkeypatch.setattr(room, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(room, "_OWN_GROUPS", tmp_path / "own")
+    assert room.granted() == 3e8
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="psutil reads ulimit on Linux only")
+def test_ulimit_counts(monkeypatch):
+    used = psutil.Process().memory_info()
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda self, kind: (used.vms + 10**8, -1))
+    assert room.granted() == pytest.approx(used.rss + 1e8, rel=0.2)
