@@ -83,7 +83,59 @@ Kernel = Annotated[tuple[float, ...], BeforeValidator(_as_list), AfterValidator(
 class Options(BaseModel):
     """How to design and test, whatever the model is.
 
-    The manual's page on methods explains each key.
+    Attributes
+    ----------
+    method : str
+        `exact` finds the cheapest robust design, and `single-year` tests the reference year's own.
+        `mod1`, `mod2` and the like are the paper's heuristics.
+    reference_year : str or None
+        The year of the first design, and by default the first. It changes the premium, but not the
+        optimum.
+    objective : str
+        Whether the `expected` operating cost is added to the capital cost, or that of the `worst`
+        year.
+    tolerance : float
+        The share of a year's demand that may go unserved. Unless you set it, it also holds for each
+        bus on its own.
+    gap : float or None
+        `exact` ends when its bound is within this share of the cost. The default is 1e-6, and wider
+        on large networks.
+    max_iterations : int or None
+        The most iterations after those for the reference year.
+    time_limit : float or None
+        After so many seconds, the run ends with the best design so far.
+    memory_limit : str or None
+        A size such as `16GB`, for each process. By default, what the machine has.
+    transmission_losses : bool or int or dict
+        As in PyPSA, for your own networks: a number of tangents, or `true` for secants.
+    linearized_unit_commitment : bool
+        As in PyPSA, for your own networks: a committable asset's status may lie between 0 and 1.
+    shedding_carriers : list or None
+        Further carriers whose generators stand for lost load in your own networks.
+    engine : str
+        `plain` takes no shortcuts, and is far slower than `fast`.
+    route : str
+        `small` or `large` overrules the choice by the network's size.
+    segments : int or None
+        Designs on so many merged snapshots, in one round.
+    solver : str
+        `highs`, `gurobi`, or any other solver that linopy finds.
+    year_solver : str or None
+        The solver for the years' operation, if it is another.
+    sweep : str
+        Which years the paper's loop tests in each iteration.
+    never_shrink : bool
+        In the paper's loop, no capacity may fall below the last design's.
+    patience : int
+        The paper's loop has stalled after so many iterations without progress.
+    smoothing : list
+        The weights of `mod1-smoothed`, one for each snapshot.
+    periods_per_year : int
+        The number of periods into which the modifications cluster a year.
+    backup_carriers : list or None
+        What the modifications take for the plants that run when the weather fails.
+    storage_carriers : list or None
+        What the modifications take for long-term storage.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

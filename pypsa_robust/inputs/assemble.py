@@ -73,7 +73,7 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
         the ``potential`` that is left for new capacity over ``(carrier, region)``; ``distance`` in
         km over ``(region, neighbour)``; and ``x`` and ``y``. The attributes are ``credit``,
         ``synthetic``, ``members``, ``known`` (all regions, chosen or not), ``profiles``,
-        ``corridors`` (those that exist), ``notes`` and ``warnings``.
+        ``corridors`` (those that exist), ``outlines``, ``notes`` and ``warnings``.
 
     Raises
     ------
@@ -147,6 +147,7 @@ def _convert(scenario: Scenario) -> xr.Dataset:
             "warnings": opened.warnings,
             "profiles": profiles,
             "known": list(known.values()),
+            "outlines": {} if places is None else dict(places.get("outline", {})),
         },
     )
     room = (potentials - existing).clip(lower=0)

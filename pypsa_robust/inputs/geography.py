@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _NAME_COLUMNS = ("region", "nuts id", "name", "index", "id", "code")
 _EARTH_RADIUS_KM = 6371.0
+#: Outlines are as fine as a map that is so many pixels wide.
+_OUTLINE_STEPS = 2000
 EQUAL_AREA = "EPSG:6933"
 
 
@@ -29,7 +31,7 @@ class Geography:
     distances : pandas.DataFrame
         Square, in km, and NaN where there is no corridor.
     coordinates : pandas.DataFrame
-        Longitude ``x`` and latitude ``y``.
+        Longitude ``x`` and latitude ``y``; and, if they come from shapes, the ``outline`` as WKT.
     """
 
     potentials: pd.DataFrame | None = None
@@ -89,6 +91,8 @@ def read_shapes(path: Path, name_column: str | None = None) -> "gpd.GeoSeries":
 
 
 def centres(shapes: "gpd.GeoSeries") -> pd.DataFrame:
-    """Return each shape's centroid as longitude ``x`` and latitude ``y``."""
+    """Return each shape's centroid as longitude ``x`` and latitude ``y``, and its ``outline``."""
     points = shapes.to_crs(EQUAL_AREA).centroid.to_crs("EPSG:4326")
-    return pd.DataFrame({"x": points.x, "y": points.y}).round(4)
+    extent = np.ptp(shapes.total_bounds.reshape(2, 2), axis=0).max()
+    outlines = shapes.simplify(extent / _OUTLINE_STEPS).to_wkt(rounding_precision=4)
+    return pd.DataFrame({"x": points.x, "y": points.y}).round(4).assign(outline=outlines)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
+import shapely
 
 from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.errors import InputError
@@ -131,6 +132,15 @@ class ScenarioYears(WeatherYears):
         for (component, attribute), table in series.tables.items():
             n.components[component].dynamic[attribute] = table
         return n
+
+    def add_shapes(self, n: pypsa.Network) -> None:
+        """See `WeatherYears.add_shapes`. Each region's shape names the bus of its node."""
+        outlines, members = self._about["outlines"], self._about["members"]
+        nodes = {region: node for node, own in members.items() for region in own}
+        if outlines:
+            shapes = list(shapely.from_wkt([outlines[region] for region in nodes]))
+            with either_string_type():
+                n.add("Shape", [*nodes], geometry=shapes, component="Bus", idx=[*nodes.values()])
 
     def _ratings(self) -> dict[str, str]:
         """Return what the sizes of the scenario's own storage and converters refer to."""

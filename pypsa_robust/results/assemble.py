@@ -74,6 +74,7 @@ def assemble(run: Run, outcome: Outcome, method: str) -> Record:
 def _network(run: Run, year: str, final: Tested, dispatch: Dispatch | None) -> pypsa.Network:
     n = run.years.network(year) if dispatch is None else dispatch.network
     apply_transformer_types(n)
+    run.years.add_shapes(n)
     run.engine.capacities.write(n, final.x)
     return n
 

@@ -37,6 +37,8 @@ class CostFile(TableFile):
         Keeps the rows that have this value, or none, in each of these columns.
     exchange_rates : dict
         EUR for one unit of each other currency, as in ``{USD: 0.9}``.
+    inflation : dict or None
+        Brings the table's prices to the money of another year.
     """
 
     select: dict[Name, Name] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """The JSON Schema of scenario files, from which editors complete and check keys."""
 
+import inspect
 import json
 import re
 from typing import Any
@@ -19,7 +20,9 @@ _SHORT_FORMS: dict[str, list[JsonSchemaValue]] = {
     "<lambda>": [_INTEGER],
     "_unlimited": [{"const": "unlimited"}],
     "_losses": [_TEXT, _INTEGER],
+    "_bytes": [_TEXT],
 }
+_ATTRIBUTE = r"^(\w.*) : .*\n((?: .*\n?)+)"
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
@@ -30,6 +33,15 @@ class _AsWritten(GenerateJsonSchema):
         plain = super().function_before_schema(schema)
         short = _SHORT_FORMS.get(schema["function"]["function"].__name__)
         return {"anyOf": [plain, *short]} if short else plain
+
+    def model_schema(self, schema: Any) -> JsonSchemaValue:
+        """Explain each key from the docstring of the class that has it, or of one above."""
+        section = super().model_schema(schema)
+        texts = (inspect.cleandoc(own.__doc__ or "") for own in schema["cls"].__mro__[::-1])
+        for names, text in re.findall(_ATTRIBUTE, "\n\n".join(texts), re.MULTILINE):
+            for name in set(names.split(", ")) & set(section["properties"]):
+                section["properties"][name]["description"] = " ".join(text.split())
+        return section
 
     def tagged_union_schema(self, schema: Any) -> JsonSchemaValue:
         return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
@@ -46,17 +58,11 @@ def _standard(node: Any) -> Any:
 
 
 def _loosened(section: JsonSchemaValue) -> JsonSchemaValue:
-    """Let keys be absent or empty, as `extends` does, and explain them from the docstring."""
-    summary, _, attributes = section.get("description", "").partition("\n\nAttributes\n")
-    explained = {
-        name: " ".join(text.split())
-        for names, text in re.findall(r"^(\w.*) : .*\n((?: .*\n?)+)", attributes, re.MULTILINE)
-        for name in names.split(", ")
-    }
+    """Let keys be absent or empty, as `extends` does."""
+    summary = section.get("description", "").partition("\n\nAttributes\n")[0]
     properties = {}
     for name, field in section["properties"].items():
-        about = {"description": explained[name]} if name in explained else {}
-        about |= {"default": field.pop("default")} if "default" in field else {}
+        about = {key: field.pop(key) for key in ("description", "default") if key in field}
         choices = field["anyOf"] if set(field) == {"anyOf"} else [field]
         empty = [] if {"type": "null"} in choices else [{"type": "null"}]
         properties[name] = {**about, "anyOf": [*choices, *empty]}
@@ -72,11 +78,9 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["technologies"]["properties"] = {
         name: {"$ref": "#/$defs/Technology"} for name in bundled_technologies()
     }
-    schema["properties"]["extends"] = dict(_TEXT)
-    schema["description"] = (
-        "A scenario of pypsa-robust.\n\nAttributes\n"
-        "extends : str\n    A bundled scenario or a file, whose keys this one changes."
-    )
+    extends = {**_TEXT, "description": "A bundled scenario or a file, whose keys this one changes."}
+    schema["properties"] = {"extends": extends, **schema["properties"]}
+    schema["description"] = "A scenario of pypsa-robust."
     sections = {name: _loosened(section) for name, section in schema.pop("$defs").items()}
     return {"$schema": _AsWritten.schema_dialect, **_loosened(schema), "$defs": sections}
 

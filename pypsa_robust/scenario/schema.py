@@ -45,7 +45,38 @@ class ScenarioSources(Sources):
 class Scenario(Options):
     """An energy system, its weather years and how to solve it. Make one with `load_scenario`.
 
-    The manual's page on scenarios explains each key.
+    Attributes
+    ----------
+    format_version : int
+        The version of the scenario format.
+    name, description : str
+        They are shown in results, and are not inherited. The name defaults to the file's.
+    years : str or list or None
+        The weather years, as in `1980-1989,1994`. By default, all that the data holds.
+    regions : list or None
+        The regions to use. By default, all.
+    nodes : int or dict or None
+        Merges the regions into so many nodes, or into named groups.
+    node_weather : str
+        How the capacity factors of merged regions are averaged.
+    resolution : int
+        The hours in a snapshot. Series are averaged over blocks from the first hour on.
+    discount_rate : float
+        For all technologies that have none of their own.
+    demand_factor : float
+        Multiplies all demand.
+    technologies : dict
+        What may be built, by name.
+    demands : dict
+        Further demands, by name.
+    co2 : dict
+        A cap or a price on emissions.
+    data : path or None
+        The folder of the German data.
+    calendar : dict
+        How time is cut into weather years.
+    sources : dict
+        Where the data comes from.
     """
 
     format_version: Count = Field(1, ge=1, le=1)

@@ -38,7 +38,15 @@ class Calendar(Section):
 
 
 class TableFile(Reading, Section):
-    """A table without time: potentials, distances, coordinates or costs."""
+    """A table without time: potentials, distances, coordinates or costs.
+
+    Attributes
+    ----------
+    file : path
+        The table. A plain path is short for it.
+    unit : str or None
+        The unit of its numbers, if the file does not state it.
+    """
 
     file: Path
     unit: str | None = None
@@ -55,6 +63,16 @@ class SeriesFiles(Reading, Section):
         What a time marks. By default that is what the file shows, or else the start of its row.
     fill_gaps : float or None
         Gaps of up to so many hours are filled by linear interpolation.
+    file : path, list or dict
+        A path, a list of paths, or paths by region. They may hold `*`, `{year}` and `{region}`.
+    unit : str or None
+        The unit of the file's numbers, if the file does not state it.
+    rename : dict
+        The region of each column that is not called like its region.
+    timezone : str or None
+        The zone of the file's times, if it does not state it. By default, the calendar's.
+    date_order : str or None
+        Whether the day or the month comes first, if no date tells.
     """
 
     file: Files
@@ -74,6 +92,8 @@ class FactorFiles(SeriesFiles):
     ----------
     clip : bool
         Cuts factors at 1, and raises those just below 0 to 0.
+    capacity : float or None
+        The size of the plant whose output the file holds, in the file's own unit.
     """
 
     capacity: Positive | None = None
@@ -81,20 +101,44 @@ class FactorFiles(SeriesFiles):
 
 
 class DemandFiles(SeriesFiles):
-    """Demand: paired with the weather by year, or one `year` for all."""
+    """Demand: paired with the weather by year, or one `year` for all.
+
+    Attributes
+    ----------
+    year : int or None
+        The one year of demand that serves all weather years.
+    """
 
     year: Year | None = None
 
 
 class Synthetic(Section):
-    """The made-up country of the demos."""
+    """The made-up country of the demos.
+
+    Attributes
+    ----------
+    seed : int
+        Another seed gives other weather.
+    zones : int
+        The number of regions.
+    """
 
     seed: Count = Field(0, ge=0)
     zones: Count = Field(1, ge=1, le=200)
 
 
 class Conversion(Section):
-    """How plants are spread over a region's grid cells, and what they lose."""
+    """How plants are spread over a region's grid cells, and what they lose.
+
+    Attributes
+    ----------
+    layout : str
+        `area` spreads the plants evenly, and `yield` favours cells by their mean output.
+    layout_file : path or None
+        A netCDF file of weights over the cutout's `x` and `y`, such as eligible land.
+    correction_factor : float
+        Multiplies the capacity factors, up to 1.
+    """
 
     layout: Literal["area", "yield"] = "area"
     layout_file: Path | None = None
@@ -102,7 +146,19 @@ class Conversion(Section):
 
 
 class Wind(Conversion):
-    """A turbine: one of atlite's by name, or a YAML file in atlite's format."""
+    """A turbine: one of atlite's by name, or a YAML file in atlite's format.
+
+    Attributes
+    ----------
+    turbine : str
+        The name of one of atlite's turbines.
+    turbine_file : path or None
+        A YAML file with `HUB_HEIGHT`, `V` and `POW`.
+    hub_height : float or None
+        In metres, in place of the turbine's own.
+    smooth : bool
+        Smooths the power curve, as for many turbines in a cell.
+    """
 
     turbine: Name = "Vestas_V112_3MW"
     turbine_file: Path | None = None
@@ -111,7 +167,17 @@ class Wind(Conversion):
 
 
 class Panel(Conversion):
-    """A PV panel. With no `slope`, it takes the best one for its latitude."""
+    """A PV panel. With no `slope`, it takes the best one for its latitude.
+
+    Attributes
+    ----------
+    panel : str
+        The name of one of atlite's panels.
+    slope, azimuth : float
+        In degrees. An azimuth of 180 faces south.
+    tracking : str or None
+        How the panel follows the sun.
+    """
 
     panel: Name = "CSi"
     slope: Annotated[Number, Field(ge=0, le=90)] | None = None
@@ -126,7 +192,19 @@ class Panel(Conversion):
 
 
 class Heating(Section):
-    """Electric heating: MW for each degree that a day's mean lies below `threshold` (Celsius)."""
+    """Electric heating: MW for each degree that a day's mean lies below `threshold` (Celsius).
+
+    Attributes
+    ----------
+    mw_per_degree : float or dict
+        One figure that holds for each region, or figures by region.
+    threshold : float
+        No day that is warmer on average needs heating.
+    daily_profile : list or None
+        24 weights for the hours of the day.
+    layout_file : path or None
+        A netCDF file of weights over the cutout's `x` and `y`, such as people.
+    """
 
     mw_per_degree: Annotated[
         Annotated[Amount, Tag("<each>")] | Annotated[dict[Name, Amount], Tag("<regions>")],
@@ -138,14 +216,38 @@ class Heating(Section):
 
 
 class Era5(Section):
-    """What `data atlite --prepare` asks of the Climate Data Store."""
+    """What `data atlite --prepare` asks of the Climate Data Store.
+
+    Attributes
+    ----------
+    dx, dy : float
+        The size of a grid cell, in degrees.
+    """
 
     dx: Positive = 0.25
     dy: Positive = 0.25
 
 
 class Atlite(Section):
-    """Series converted from weather cutouts over region shapes."""
+    """Series converted from weather cutouts over region shapes.
+
+    Attributes
+    ----------
+    cutouts : path or list
+        The cutouts. Paths may hold `*` and `{year}`.
+    shapes : path
+        The regions' outlines.
+    offshore_shapes : path or None
+        The sea areas, each named after the region that it feeds.
+    name_column : str or None
+        The shapes' column of names, if it is not recognised.
+    wind, pv : dict
+        The plant of each generator that is converted.
+    heating : dict or None
+        Adds a demand that follows the temperature.
+    era5 : dict
+        The grid of new cutouts.
+    """
 
     cutouts: Paths
     shapes: Path
@@ -164,6 +266,22 @@ class Sources(Section):
     ----------
     made_up : bool
         Makes results say that the files hold synthetic weather.
+    dataset : str or None
+        `study` is the German data, and `synthetic` a made-up country.
+    synthetic : dict
+        The settings of the made-up country.
+    demand : path or dict
+        The electricity demand.
+    potentials : path or dict
+        A table of the most that may stand, by region and technology.
+    distances : path or dict
+        A table of the corridors between regions, with their lengths.
+    coordinates : path or dict
+        A table of longitudes and latitudes, or a file of shapes, for the map.
+    atlite : dict or None
+        Converts weather cutouts to series.
+    credit : list
+        Lines of credit for the data, which results repeat.
     """
 
     dataset: Literal["study", "synthetic"] | None = None

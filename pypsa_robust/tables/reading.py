@@ -17,7 +17,19 @@ def _known_encoding(name: str) -> str:
 
 
 class Reading(BaseModel):
-    """What to say about a file where it could be read in two ways."""
+    """What to say about a file where it could be read in two ways.
+
+    Attributes
+    ----------
+    sheet : str or None
+        The sheet of a workbook.
+    variable : str or None
+        The variable of a netCDF file, or the column that names the shapes.
+    encoding : str or None
+        The encoding of a text file, such as `cp1250`, if it is not recognised.
+    decimal : str or None
+        The decimal mark, if no cell shows it.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

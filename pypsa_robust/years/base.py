@@ -73,6 +73,9 @@ class WeatherYears(ABC):
         """Return whether PyPSA is likely to build one year only."""
         return self.may_exchange(shortcuts) and self.series(self.labels[-1]) is not None
 
+    def add_shapes(self, n: pypsa.Network) -> None:  # noqa: B027 - most years have their own
+        """Give the network of a result the outlines of its regions, which no model needs."""
+
     @property
     def weights(self) -> pd.Series:
         """The probability of each year, for the expected operating cost."""

@@ -57,6 +57,10 @@ class ChangedYears(WeatherYears):
         """See `WeatherYears.series`."""
         return self._years.series(label)
 
+    def add_shapes(self, n: pypsa.Network) -> None:
+        """See `WeatherYears.add_shapes`."""
+        self._years.add_shapes(n)
+
     def fingerprint(self) -> str:
         """Return the given years' digest. The change shows in the model that is built."""
         return f"{self._years.fingerprint()} {' '.join(self.labels)}"

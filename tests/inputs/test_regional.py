@@ -1,7 +1,10 @@
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
+from pypsa_robust.model import ScenarioYears
 from tests.inputs.files import hourly
 
 
@@ -54,6 +57,17 @@ def test_regional_tables_come_in_every_format(project, suffix):
     save[suffix](path)
     inputs = project.load({"sources.coordinates": path})
     assert (inputs["x"].data.tolist(), inputs["y"].data.tolist()) == ([11, 9.125], [48, 50.5])
+
+
+def test_shapes_give_the_coordinates_and_the_outlines_of_a_result(project):
+    boxes = [shapely.box(10, 50, 12, 52), shapely.box(8, 50, 10, 52)]
+    path = project.folder / "regions.geojson"
+    gpd.GeoDataFrame({"name": ["b", "A"]}, geometry=boxes, crs=4326).to_file(path)
+    years = ScenarioYears(project.scenario({"sources.coordinates": path, "nodes": {"N": "A,B"}}))
+    n = years.network(years.labels[0])
+    years.add_shapes(n)
+    assert n.shapes["idx"].to_dict() == {"A": "N", "B": "N"}
+    assert n.shapes.geometry["B"].equals(boxes[0])
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import html
 import numpy as np
 import plotly.graph_objects as go
 import pytest
+import shapely
 
 import pypsa_robust as pr
 from pypsa_robust import plots
@@ -111,6 +112,19 @@ def test_the_map_has_the_regions_and_corridors_without_the_loss_bookkeeping():
     assert grid.x.count(None) == 4
     assert {trace.type for trace in figure.data} == {"scatter"}
     assert "losses" not in figure.to_json()
+
+
+def test_the_map_draws_the_networks_shapes_under_all_else():
+    result = cases.changed(cases.regional())
+    n = result.network = result.network.copy()
+    x, y = n.buses.loc["Z1", ["x", "y"]]
+    islands = shapely.MultiPolygon([shapely.box(x + k, y, x + k + 1, y + 1) for k in (0, 2)])
+    shapes = [islands, shapely.box(x, y + 1, x + 1, y + 2), shapely.Point(x, y), shapely.Polygon()]
+    n.add("Shape", [*"abcd"], geometry=shapes, type=["country", "offshore", "", ""])
+    sea, land, *others = plots.network_map(result).data
+    assert (sea.x.count(None), land.x.count(None)) == (1, 2)
+    assert max(filter(None, land.x)) == pytest.approx(x + 3)
+    assert len(others) == len(plots.network_map(cases.regional()).data)
 
 
 def test_buses_without_coordinates_are_not_put_in_the_gulf_of_guinea():

@@ -61,6 +61,7 @@ def test_the_json_schema_accepts_what_ships_and_the_short_forms(editor):
         years: [1990, 1992-1994]
         regions: A,B
         nodes:
+        memory_limit: 16GB
         technologies: {solar: {potential: {A: unlimited}}, offwind: }
         demands: {heat: {carrier: heat, series: [a.csv, b.csv]}}
         sources: {demand: {file: {A: a.csv}}, costs: {file: c.csv, select: {year: 2030}}}
@@ -83,6 +84,7 @@ def test_the_json_schema_marks_mistakes(editor, values):
     assert not editor.is_valid(values)
 
 
-def test_the_json_schema_explains_every_key_of_a_technology(editor):
-    keys = editor.schema["$defs"]["Technology"]["properties"]
-    assert [name for name, key in keys.items() if "description" not in key] == []
+def test_the_json_schema_explains_every_key(editor):
+    sections = editor.schema, *editor.schema["$defs"].values()
+    keys = [item for section in sections for item in section["properties"].items()]
+    assert [name for name, key in keys if "description" not in key] == []

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pypsa
+import shapely
 from scipy.spatial import KDTree
 
 from pypsa_robust.report.charts import style
@@ -18,12 +19,13 @@ _WIDEST = 9
 #: Corridors below this share of the largest are left out.
 _FAINTEST = 1e-3
 _MOST_NAMES = 12
+_LAND, _SEA, _PIXELS = "#f1f2ee", "#f1f7fc", 1000
 #: A bus at 0, 0 that is farther than this from all others only has PyPSA's default coordinates.
 _NEAR_ORIGIN = 10
 
 
 def network_map(subject: Subject) -> Chart | None:
-    """Return a pie of the generators at each place, and a line for each corridor."""
+    """Return a pie of the generators at each place and a line for each corridor, on any shapes."""
     places = _places(subject.network)
     names = places.reset_index(drop=False).groupby("place")["bus"].agg(_shortest)
     if len(names) < 2:
@@ -41,6 +43,7 @@ def network_map(subject: Subject) -> Chart | None:
     radius = min(0.62 * spacing, 0.11 * np.ptp(flat, axis=0).max())
     generators = local[local["component"] == "Generator"]
     data = [
+        *_regions(subject.network),
         *_corridors(subject, assets[is_corridor]),
         *_pies(subject, generators, radius, stretch),
     ]
@@ -79,6 +82,29 @@ def network_map(subject: Subject) -> Chart | None:
             scaleratio=stretch,
         ),
     )
+
+
+def _regions(n: pypsa.Network) -> Iterator[dict[str, Any]]:
+    """Draw the network's shapes, which are in the coordinates of its buses. The sea is paler."""
+    shapes = n.c["Shape"].static
+    is_sea = shapes["type"].astype(str).str.contains("offshore", case=False)
+    geometry = np.array(shapes["geometry"], dtype=object)
+    if (shapely.is_missing(geometry) | shapely.is_empty(geometry)).all():
+        return
+    extent = np.ptp(shapely.total_bounds(geometry).reshape(2, 2), axis=0).max()
+    for chosen, colour in ((is_sea, _SEA), (~is_sea, _LAND)):
+        # A collection may hold multipolygons.
+        parts = shapely.get_parts(shapely.get_parts(geometry[chosen.to_numpy(bool)]))
+        parts = parts[shapely.area(parts) > (2 * extent / _PIXELS) ** 2]
+        rings = shapely.get_exterior_ring(shapely.simplify(parts, extent / _PIXELS))
+        if lines := [shapely.get_coordinates(ring) for ring in rings if ring is not None]:
+            yield _outlines(lines) | {
+                "name": "Regions",
+                "showlegend": False,
+                "fill": "toself",
+                "fillcolor": colour,
+                "line": {"color": style.FAINT, "width": 0.7},
+            }
 
 
 def _places(n: pypsa.Network) -> pd.DataFrame:
