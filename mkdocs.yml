@@ -2,6 +2,7 @@ site_name: pypsa-robust
 site_description: The cheapest PyPSA design that serves all demand in every weather year
 use_directory_urls: false
 exclude_docs: "*.py"
+extra_css: [manual.css]
 hooks: [docs/hooks.py]
 validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
 
@@ -22,6 +23,7 @@ plugins:
             docstring_options: { warnings: false }
             docstring_section_style: list
             filters: ["!^_"]
+            separate_signature: true
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: false

@@ -45,7 +45,7 @@ def on_page_content(content: str, **_: Any) -> str:
 def _names() -> Iterator[str]:
     for name, module in sorted(pypsa_robust._PUBLIC.items(), key=lambda item: item[0].lower()):
         yield f"::: pypsa_robust.{module}.{name}\n"
-    for module in ("plots", "constraints"):
+    for module in ("errors", "plots", "constraints"):
         yield f"::: pypsa_robust.{module}\n"
 
 
@@ -65,29 +65,37 @@ def _commands(command: Any = None, path: str = "pypsa-robust") -> Iterator[str]:
 
 
 def _keys() -> Iterator[str]:
-    """Yield a table for each kind of section, under the first place where a scenario has it."""
+    """Yield a table for each kind of section, under the places where a scenario has it."""
     schema = json_schema()
-    sections, places = {"": schema} | schema["$defs"], {"": ""}
-    waiting = [""]
-    for kind in waiting:
-        section, place = sections[kind], places[kind]
-        yield f"## {place or 'The top level'} {{#{kind.lower() or 'top'}}}\n"
-        yield f"{section['description']}\n\n| Key | Default | Meaning |\n|---|---|---|"
-        for key, about in section["properties"].items():
-            text, written = about["description"], json.dumps(about["anyOf"])
-            if choices := [c for own in about["anyOf"] for c in own.get("enum", [])]:
-                text += f" One of {', '.join(f'`{choice}`' for choice in choices)}."
-            for inner in dict.fromkeys(re.findall(r"#/\$defs/(\w+)", written)):
-                text += f" [Its keys](#{inner.lower()})."
-                if inner not in places:
-                    name = ".NAME" * ('"additionalProperties": {"$ref"' in written)
-                    places[inner] = f"{place}.{key}{name}".lstrip(".")
-                    waiting.append(inner)
-            default = about.get("default")
-            is_plain = default not in (None, "", []) and not isinstance(default, dict)
-            shown = f"`{json.dumps(default).strip(chr(34))}`" if is_plain else ""
-            yield f"| `{key}` | {shown} | {_cell(text)} |"
+    sections, places = {"top": schema} | schema["$defs"], dict[str, list[str]]()
+
+    def visit(kind: str, place: str) -> None:
+        places.setdefault(kind, []).append(place)
+        for key, about in sections[kind]["properties"].items():
+            name = ".NAME" * ('"additionalProperties": {"$ref"' in json.dumps(about))
+            for inner in _sections_in(about):
+                visit(inner, f"{place}.{key}{name}".lstrip("."))
+
+    visit("top", "")
+    for kind, own in places.items():
+        yield f"## {', '.join(own) or 'The top level'} {{#{kind.lower()}}}\n"
+        yield f"{sections[kind]['description']}\n\n| Key | Default | Meaning |\n|---|---|---|"
+        yield from (_row(key, about) for key, about in sections[kind]["properties"].items())
         yield ""
+
+
+def _sections_in(about: dict[str, Any]) -> list[str]:
+    return list(dict.fromkeys(re.findall(r"#/\$defs/(\w+)", json.dumps(about))))
+
+
+def _row(key: str, about: dict[str, Any]) -> str:
+    text, default = about["description"], about.get("default")
+    if choices := [choice for own in about["anyOf"] for choice in own.get("enum", [])]:
+        text += f" It is one of {', '.join(f'`{choice}`' for choice in choices)}."
+    text += "".join(f" See [its keys](#{inner.lower()})." for inner in _sections_in(about))
+    is_plain = default not in (None, "", []) and not isinstance(default, dict)
+    shown = f"`{default if isinstance(default, str) else json.dumps(default)}`" * is_plain
+    return f"| `{key}` | {shown} | {_cell(text)} |"
 
 
 def _cell(text: str) -> str:

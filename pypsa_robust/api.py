@@ -96,7 +96,10 @@ def robustify(
 
     Raises
     ------
-    InputError, SolverError
+    InputError
+        With every problem of the input.
+    SolverError
+        If a solver or a worker fails.
     KeyboardInterrupt
         After Ctrl-C, with the best result so far as its attribute ``result``, and in ``out``.
 
