@@ -118,12 +118,17 @@ class CostTable:
                 f"{where}: '{unit}' is no unit for the {parameter} of {name}. "
                 f"Use {target}{shares}, or {instead} in {target}."
             )
-        side = cost_units.side_factor(parameter, technology, found.mark)
+        mark: str | None = found.mark
+        if not mark and found.currency and number:
+            mark = cost_units.implied_mark(technology, self.technologies[row])
+        side = None if mark is None else cost_units.side_factor(parameter, technology, mark)
         if side is None:
+            of_fuel = parameter in cost_units.OF_FUEL
             raise InputError(
                 f"{where}: '{unit}' does not tell whether it counts the input or the output of "
-                f"{name}. Check the row's source, and {instead} in {target} of "
-                f"{technology.rated_on or 'output'}."
+                f"{name}. Check the row's source. Then write the side into the unit, as in "
+                f"'EUR/kW output' or 'EUR/MWh input', or {instead} in {target} of "
+                f"{'fuel' if of_fuel else technology.rated_on or 'output'}."
             )
         origin: dict[str, Any] = {
             "file": self.name,

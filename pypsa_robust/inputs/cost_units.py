@@ -9,6 +9,7 @@ from pypsa_robust.scenario.technologies import Technology
 from pypsa_robust.tables import units
 
 MONEY = ("capex", "opex", "marginal_cost", "fuel_cost", "power_capex", "power_opex")
+OF_FUEL = ("fuel_cost", "co2_intensity")
 _YEARLY = r"(?:/a|/y|/yr|/year|pa|a)"
 _YEAR = r"(?<!\d)(?:19|20)\d\d(?!\d)"
 _SIZE = r"(?P<per>[kmg]?w)(?P<hours> ?h(?!2|eat|ydro))?(?P<rest>.*)"
@@ -23,7 +24,9 @@ _MARKS = {
     r"ft": r"(?i)oil|fuel|kerosene|diesel",
 }
 _SIDES = {"in": "input", "input": "input", "out": "output", "output": "output"}
+_EMITTED = r"(t|kg|g)(?:(?<=t)onnes?)?(?:co2(?:eq?)?)?"
 _TONNES = {"t": 1.0, "kg": 1e-3, "g": 1e-6}
+_JOULES_PER_MWH = {"mj": 3600.0, "gj": 3.6, "tj": 0.0036}
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,11 @@ def _per_size(value: float, unit: str, target: str) -> Converted | None:
     """Convert money or tonnes per power or energy."""
     above, _, below = unit.partition("/")
     is_money, (size, *more) = target.startswith("EUR"), target.split("/")[1:]
-    amount = re.fullmatch(
-        r"([km]?)([a-z]{3})" if is_money else r"(t|kg|g)(?:co2(?:eq?)?)?", above.replace(" ", "")
-    )
-    found = re.fullmatch(_SIZE, below.strip())
+    amount = re.fullmatch(r"([km]?)([a-z]{3})" if is_money else _EMITTED, above.replace(" ", ""))
+    below = below.strip()
+    if joules := _JOULES_PER_MWH.get(below[:2]):
+        value, below = value * joules, f"mwh {below[2:]}"
+    found = re.fullmatch(_SIZE, below)
     if not amount or not found or bool(found["hours"]) != size.endswith("h"):
         return None
     ending = ("/?km" if "km" in more else "") + (f"{_YEARLY}?" if "a" in more else "")
@@ -99,6 +103,21 @@ def _per_size(value: float, unit: str, target: str) -> Converted | None:
     return Converted(value * scale / per, amount[2].upper(), rest["mark"])
 
 
+def implied_mark(technology: Technology, listed: str) -> str | None:
+    """Return the side that a price counts if its unit names none, or None if that is open.
+
+    `listed` is the technology's name in the table.
+    """
+    if technology.type != "converter" or technology.efficiency == 1:
+        return ""
+    charges = technology.output == "H2" or fold(listed).endswith(" charger")
+    if technology.input == ELECTRICITY and charges:
+        return "input"
+    # Whoever rates any other plant on its input may well have priced it on that side too.
+    is_open = technology.rated_on == "input" and technology.output != ELECTRICITY
+    return None if is_open else "output"
+
+
 def side_factor(parameter: str, technology: Technology, mark: str) -> float | None:
     """Return what turns a figure per marked kW or MWh into one for the side that its key means.
 
@@ -106,7 +125,7 @@ def side_factor(parameter: str, technology: Technology, mark: str) -> float | No
     """
     if not mark or technology.type in ("storage", "corridor"):
         return 1.0
-    of_fuel = parameter in ("fuel_cost", "co2_intensity")
+    of_fuel = parameter in OF_FUEL
     pattern = next((found for key, found in _MARKS.items() if re.fullmatch(key, mark)), None)
     ends = {"input": technology.input, "output": technology.serves}
     fitting = [side for side, end in ends.items() if pattern and re.search(pattern, end or "")]

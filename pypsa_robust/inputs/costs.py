@@ -10,6 +10,7 @@ from typing import Any
 from pypsa_robust.bundled import bundled
 from pypsa_robust.carriers import ELECTRICITY, TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
+from pypsa_robust.inputs.cost_doubts import bare_shares, free_supply
 from pypsa_robust.inputs.cost_table import CostTable, Rows
 from pypsa_robust.inputs.cost_units import scenario_unit
 from pypsa_robust.names import fold, listing, suggest
@@ -41,6 +42,10 @@ _INVERTERS = {
     "battery storage": "battery inverter",
     "home battery storage": "home battery inverter",
 }
+#: The rows there of one machine that both charges and discharges.
+_BOTH_WAYS = re.compile(r"(battery inverter|bicharger|^phs)$")
+#: By parameter: the table that gives it, and the rows there.
+_Candidates = dict[str, tuple[CostTable, list[int]]]
 
 
 @dataclass
@@ -102,6 +107,7 @@ class _Reader:
             return
         links = [(e.costs_from, e.power_costs_from, e.fuel) for e in entries.values()]
         known = [*entries, *(name for names in links for name in names if name)]
+        known += [fuel for entry in entries.values() for fuel in _supplied(entry)]
         known += [_FUELS[fold(name)] for name in known if fold(name) in _FUELS]
         # A catalogue has many names that are alike, so there only a gap suggests a slip.
         meant = {
@@ -138,7 +144,7 @@ class _Reader:
         remedy = hint if hint.startswith("Did") else "Name a table that has it in sources.costs."
         raise InputError(f"technologies.{name}.{key}: {tables[0].name} has no '{wanted}'. {remedy}")
 
-    def _candidates(self, name: str, entry: Technology) -> dict[str, tuple[CostTable, list[int]]]:
+    def _candidates(self, name: str, entry: Technology) -> _Candidates:
         """Return the rows for each parameter. Later ones replace earlier ones."""
         listed = self._name_in_table(name, entry)
         layers = [(self.bundled, self.bundled.rows(name))]
@@ -196,6 +202,9 @@ class _Reader:
     def complete(self, name: str, entry: Technology) -> None:
         """Fill in what the scenario leaves open, from the rows that this takes."""
         candidates = self._candidates(name, entry)
+        self._check_ways(name, entry, candidates)
+        of_carrier = self._carrier_rows(name, entry, candidates)
+        candidates |= of_carrier
         wanted = [key for key in _NUMBERS if key in keys_of(name, entry.type)]
         problems = Problems(self._unknown_parameters(name, entry, wanted))
         origins: dict[str, dict[str, Any]] = {}
@@ -220,6 +229,66 @@ class _Reader:
         problems += [f"technologies.{name}.{gap}" for gap in _missing(name, entry, self.scenario)]
         problems.raise_if_any()
         self.costs.technologies[name], self.costs.origins[name] = entry, origins
+        self.costs.warnings += bare_shares(name, entry, origins)
+        if entry.type == "generator" and not _has_series(name, entry, self.scenario):
+            self.costs.warnings += free_supply(name, entry)
+        has_own_price = entry.fuel_cost is not None and "fuel_cost" not in of_carrier
+        if of_carrier and (has_own_price or entry.marginal_cost or entry.capex):
+            self.costs.warnings.append(
+                f"technologies.{name}: has costs of its own, and also takes the "
+                f"{' and '.join(of_carrier)} of its carrier {entry.serves} from the cost table. "
+                "Set each in the scenario, as 0 if it does not apply."
+            )
+        if (
+            entry.type == "storage"
+            and "efficiency" in candidates
+            and not origins.keys() & _EACH_WAY
+        ):
+            self.costs.warnings.append(
+                f"technologies.{name}: has no losses, as a storage does not take the efficiency in "
+                "its own rows. Set efficiency_store and efficiency_dispatch, each to the square "
+                "root if that figure is the round trip."
+            )
+
+    def _carrier_rows(self, name: str, entry: Technology, found: _Candidates) -> _Candidates:
+        """Return what a supply still lacks, from the fuel that its carrier names."""
+        # With an efficiency it makes its carrier from another fuel, and with a series from none.
+        converts = entry.fuel or entry.efficiency or "efficiency" in found
+        if self.own is None or converts or _has_series(name, entry, self.scenario):
+            return {}
+        rows = next(filter(None, map(self.own.rows, _supplied(entry))), {})
+        lacking = (key for key in _FUEL if key not in found and getattr(entry, key) is None)
+        return {key: (self.own, rows[key]) for key in lacking if key in rows}
+
+    def _check_ways(self, name: str, entry: Technology, found: _Candidates) -> None:
+        """Refuse a two-way machine's rows for one way, and a one-way machine's for both."""
+
+        def named(*keys: str) -> Iterator[str]:
+            taken = (found[key] for key in keys if key in found and getattr(entry, key) is None)
+            return (table.technologies[rows[0]] for table, rows in taken)
+
+        for part in named(*_EACH_WAY) if entry.type == "storage" else ():
+            if re.search(r"\b(dis)?charger$", fold(part)):
+                raise InputError(
+                    f"technologies.{name}.power_costs_from: '{part}' works one way only. Set "
+                    "efficiency_store and efficiency_dispatch from the charger and the "
+                    "discharger, and power_capex to the cost of both together."
+                )
+        for part in named("efficiency", "capex") if entry.type == "converter" else ():
+            is_shared = any(
+                other.enabled
+                and (other.input, other.output) == (entry.output, entry.input)
+                and fold(self._name_in_table(other_name, other)) == fold(part)
+                for other_name, other in self.scenario.all_technologies().items()
+            )
+            if is_shared or _BOTH_WAYS.search(fold(part)):
+                raise InputError(
+                    f"technologies.{name}: '{part}' is one machine for both ways, which a "
+                    "converter for each way would count twice. Remove the converters, put the "
+                    "storage on the carrier that it is charged from, and give it max_hours and "
+                    f"`power_costs_from: {part}`. For a machine that works one way, give this "
+                    "converter its own capex and efficiency."
+                )
 
     def _unknown_parameters(self, name: str, entry: Technology, known: list[str]) -> Iterator[str]:
         table = self.own
@@ -262,8 +331,31 @@ class _Reader:
                 f"{table.name}: gives no investment for {listing(fallen_back)}, so the bundled "
                 "figures for 2050 are used. A technology's `costs_from` names other rows."
             )
+        mixed = [
+            f"{name} ({', '.join(kept)})"
+            for name, origins in self.costs.origins.items()
+            if origins.get("capex", {}).get("file") == table.name
+            if (kept := [k for k, of in origins.items() if of.get("file") == self.bundled.name])
+        ]
+        if mixed:
+            yield (
+                f"{table.name}: gives the investment but not all other figures, so the bundled "
+                f"ones for 2050 stay for {listing(mixed)}. To replace them, add those rows or "
+                "set those keys."
+            )
         if table.is_catalogue and "discount_rate" not in scenario.model_fields_set:
             yield "discount_rate: is not set, so capital costs no interest unless a row says so."
+
+
+def _supplied(entry: Technology) -> list[str]:
+    """Return the names under which a table may price the carrier that a generator supplies."""
+    if entry.type != "generator" or entry.serves == ELECTRICITY:
+        return []
+    return [entry.serves, "hydrogen"] if entry.serves == "H2" else [entry.serves]
+
+
+def _has_series(name: str, entry: Technology, scenario: Scenario) -> bool:
+    return bool(entry.profile) or fold(name) in map(fold, scenario.sources.capacity_factors)
 
 
 def _is_round_trip(table: CostTable, row: int) -> bool:
@@ -297,8 +389,7 @@ def _missing(name: str, entry: Technology, scenario: Scenario) -> Iterator[str]:
     burns = bool(entry.fuel_cost or entry.co2_intensity) and entry.serves == ELECTRICITY
     if entry.efficiency is None and (burns or entry.type == "converter"):
         yield f"efficiency: is missing (output per input). {remedy}"
-    has_series = entry.profile or fold(name) in map(fold, scenario.sources.capacity_factors)
-    needs_fuel = entry.fuel or (entry.efficiency and not has_series)
+    needs_fuel = entry.fuel or (entry.efficiency and not _has_series(name, entry, scenario))
     if entry.type == "generator" and needs_fuel and entry.fuel_cost is None:
         yield (
             "fuel_cost: is missing (EUR/MWh of fuel). Give it, as 0 if it burns nothing, or name "

@@ -36,9 +36,12 @@ def merge_regions(
     member = np.zeros((len(names), len(groups)))
     for node, rows in enumerate(groups.values()):
         member[rows, node] = 1
+    amounts = {name: regions[name].data for name in ("potential", "existing", "minimum")}
+    # What one region has beyond its minimum does not make up for what another lacks.
+    amounts["minimum"] = np.maximum(amounts["minimum"], amounts["existing"])
     sizes = {
-        name: np.stack([regions[name].data[:, rows].sum(axis=1) for rows in groups.values()], 1)
-        for name in ("potential", "existing", "minimum")
+        name: np.stack([amount[:, rows].sum(axis=1) for rows in groups.values()], 1)
+        for name, amount in amounts.items()
     }
     demands = [regions[name] for name in ("demand", *further_demands(regions).values())]
     merged = xr.Dataset(

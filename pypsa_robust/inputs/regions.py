@@ -120,6 +120,13 @@ def sizes_of(
                 f"{where}: one number does not say where it is. Give it by region, as in "
                 f"{{{regions[0]}: {given:g}}}."
             )
+    if key == "minimum":
+        existing = sizes_of(scenario, "existing", opened, regions, Problems())
+        for name, technology in technologies.items():
+            # One number has no place, so only totals compare: put the minimum where plants stand.
+            has_total = any(isinstance(s, float) for s in (technology.existing, technology.minimum))
+            if has_total and existing[name].any():
+                sizes[name] = existing[name] * (sizes[name].sum() / existing[name].sum())
     return sizes
 
 

@@ -102,9 +102,10 @@ def test_the_bundled_technologies_find_their_rows_in_technology_data(project):
 
 
 def test_what_technology_data_leaves_open_gets_a_warning(project):
-    inverter, bundled, rate = catalogue(project).warnings
+    inverter, bundled, mixed, rate = catalogue(project).warnings
     assert "technologies.battery.max_hours" in inverter
     assert "no investment for solar rooftop, H2 Store, H2 pipeline" in bundled
+    assert "stay for onwind (opex, lifetime)" in mixed
     assert "discount_rate: is not set" in rate
 
 
@@ -219,3 +220,92 @@ def test_prices_are_inflated_only_on_request_and_never_twice(project):
     assert "from_year: is missing" in problems_of(catalogue, project, keys)[0]
     found = catalogue(project, keys | {"sources.costs.inflation.from_year": 2021}).technologies
     assert [found["onwind"].capex, found["battery"].capex] == pytest.approx([1210, 132])
+
+
+GAS = "gas,fuel,5,EUR/GJ\ngas,CO2 intensity,50,kg CO2/GJ_th"
+SUPPLY = {"type": "generator", "carrier": "gas", "capex": 0}
+STOVES = {"demands.stoves": {"carrier": "gas", "annual": 1}}
+
+
+def warned(found, name):
+    return " ".join(line for line in found.warnings if line.startswith(f"technologies.{name}"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "numbers", "warning"),
+    [
+        ({}, [18, 0.18], ""),
+        ({"fuel_cost": 70}, [70, 0.18], "also takes the co2_intensity of"),
+        ({"marginal_cost": 70}, [18, 0.18], "also takes the fuel_cost and co2_intensity"),
+        ({"fuel_cost": 70, "co2_intensity": 0}, [70, 0], ""),
+        ({"profile": "onwind"}, [None, None], ""),
+    ],
+)
+def test_a_supply_takes_the_fuel_that_its_carrier_names(project, keys, numbers, warning):
+    found = costs(project, GAS, STOVES | {"technologies.well": SUPPLY | keys})
+    well = found.technologies["well"]
+    assert [well.fuel_cost, well.co2_intensity] == pytest.approx(numbers)
+    assert warning in warned(found, "well") if warning else not warned(found, "well")
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({}, "no cost at all"),
+        ({"marginal_cost": 0}, ""),
+        ({"annual_limit": 9}, ""),
+        ({"capex": 500, "lifetime": 9, "opex": 0.04}, "write 4%"),
+        ({"capex": 2, "lifetime": 9, "opex": 0.04}, ""),
+    ],
+)
+def test_a_free_supply_and_a_share_without_its_sign_get_a_warning(project, keys, warning):
+    found = load_costs(project.scenario(STOVES | {"technologies.well": SUPPLY | keys}))
+    assert found.technologies["well"].opex == keys.get("opex")
+    assert warning in warned(found, "well") if warning else not found.warnings
+
+
+@pytest.mark.parametrize("part", ["battery inverter", "Zinc-bicharger", "PHS", "pump turbine"])
+def test_a_two_way_machine_is_refused_as_converters_and_the_advice_counts_it_once(project, part):
+    rows = f"{part},investment,90,EUR/kW\n{part},lifetime,9,years\n{part},efficiency,64,%"
+    way = {"type": "converter", "costs_from": part}
+    pair = {
+        "technologies.up": way | {"input": "electricity", "output": "charge"},
+        "technologies.down": way | {"input": "charge", "output": "electricity"},
+    }
+    up, down = problems_of(costs, project, rows, pair)
+    assert all(f"`power_costs_from: {part}`" in problem for problem in (up, down))
+    store = {"type": "storage", "capex": 0, "max_hours": 2, "power_costs_from": part}
+    found = costs(project, rows, {"technologies.pile": store}).technologies["pile"]
+    each_way = 0.64 if part.endswith("bicharger") else 0.8
+    assert [found.power_capex, found.efficiency_store] == pytest.approx([90, each_way])
+
+
+def test_a_storage_never_misreads_an_efficiency_in_silence(project):
+    rows = (
+        "Zinc-discharger,investment,0,EUR/kW\nZinc-discharger,efficiency,70,%\npile,efficiency,1,"
+    )
+    keys = {"technologies.pile": {"type": "storage", "capex": 0, "max_hours": 2}}
+    assert "has no losses" in warned(costs(project, rows, keys), "pile")
+    keys["technologies.pile.power_costs_from"] = "Zinc-discharger"
+    assert "one way only" in problems_of(costs, project, rows, keys)[0]
+
+
+@pytest.mark.parametrize(
+    ("ends", "per_input"), [(("H2", "electricity"), 0.25), (("electricity", "H2"), 1)]
+)
+def test_the_rated_side_does_not_change_what_an_unmarked_row_costs(project, ends, per_input):
+    rows = "plant,investment,800,EUR/kW\nplant,FOM,40,EUR/kW/a\nplant,VOM,8,EUR/MWh"
+    plant = {"type": "converter", "input": ends[0], "output": ends[1], "efficiency": 0.25}
+    for side, factor in (("input", per_input), ("output", per_input / 0.25)):
+        keys = {"technologies.plant": plant | {"rated_on": side, "lifetime": 9}}
+        found = costs(project, rows, keys).technologies["plant"]
+        expected = [800 * factor, 40 * factor, 8 * factor]
+        assert [found.capex, found.opex, found.marginal_cost] == pytest.approx(expected)
+
+
+def test_an_unmarked_row_whose_side_is_open_is_refused(project):
+    keys = HEAT | {
+        "technologies.pump": PUMP | {"rated_on": "input", "efficiency": 3, "lifetime": 9}
+    }
+    assert "'EUR/kW output'" in problems_of(costs, project, "pump,capex,60,EUR/kW", keys)[0]
+    assert costs(project, "pump,capex,60,EUR/kW output", keys).technologies["pump"].capex == 180

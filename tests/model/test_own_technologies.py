@@ -231,3 +231,13 @@ def test_a_result_lists_own_technologies_in_their_own_units_and_with_their_origi
     assert summary["inputs"]["parameters"]["onwind"]["capex"]["row"] == 4
     page = result.report(project.folder / "report.html").read_text(encoding="utf-8")
     assert "bundled costs.csv, row 4 (onwind, capex: 1000 EUR/kW)" in page
+
+
+@pytest.mark.parametrize(
+    ("existing", "minimum", "lack"),
+    [({"A": 80}, {"A": 10, "B": 30}, 30), ({"B": 80}, 100, 20), (80, {"B": 100}, 20), (8, 9, 1)],
+)
+def test_merged_regions_add_up_what_each_lacks_of_its_minimum(project, existing, minimum, lack):
+    coal = PLANT | {"existing": existing, "minimum": minimum}
+    found = rows(project.scenario({"technologies.coal": coal, "nodes": 1}), "Generator")
+    assert found["p_nom_min"]["all coal"] == pytest.approx(lack)
