@@ -103,7 +103,7 @@ def read_table(
 
 
 def _line(row: list[str]) -> str:
-    return "\t".join(cell.lstrip(NATIVE) for cell in row if cell)
+    return "\t".join(cell.lstrip(NATIVE) for cell in row).rstrip("\t")
 
 
 def _with_groups(headers: list[str], above: list[list[str]]) -> list[str]:

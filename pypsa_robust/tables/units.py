@@ -17,6 +17,14 @@ _SPELLINGS = {
     **{fold(f"{unit}/h"): unit[:-1] for unit in ENERGY},
     **dict.fromkeys(["p.u.", "p.u", "pu", "1", "0 1", "fraction", "mwh/mwp"], "per unit"),
     **dict.fromkeys(["percent", "per cent", "prozent"], "%"),
+    **{
+        f"{word}{gap}watt{hours}{plural}": f"{prefix}W{'h' if hours else ''}"
+        for prefix, word in zip(_PREFIXES, ("", "kilo", "mega", "giga", "tera"), strict=True)
+        for gap in ("", " ")
+        for hours in ("", "hour", " hour", "stunde")
+        for plural in ("", "s", "n")
+    },
+    **{fold(f"{unit}/{unit}{peak}"): "per unit" for unit in POWER for peak in ("", "p")},
     "miles": "mi",
 }
 _UNIT_IN_HEADER = (
@@ -35,6 +43,42 @@ _OTHER_UNIT = re.compile(
     r"|deg(?:rees?)?(?: ?c(?:elsius)?)?|hz|hpa|mvar)\s*[)\]]",
     re.IGNORECASE,
 )
+
+_POWER_WORD = r"(?:[kMGT]?Wh?|(?:kilo|mega|giga|tera)watt\w*)"
+_MULTIPLE = (
+    r"(?:[x\u00d7*'] ?)?(?:10(?:\^|\*\*)-?\d|1e\d|10[²³⁴⁶]|1[0,. ]*0|0[.,]0*1|000s?|[万千百億亿]"
+    r"|(?:tens|hundreds?|thousands?|millions?|billions?|tausend|tsd\.?|mio\.?|mrd\.?)(?: of)?)"
+)
+_SCALED = re.compile(
+    rf"(?i)(?:^|[(\[\uff08]|\bin )\s*({_MULTIPLE} ?{_POWER_WORD}"
+    rf"|{_POWER_WORD} ?[x\u00d7*/] ?{_MULTIPLE})\s*(?:$|[)\]\uff09,;.])"
+)
+_IN_TEXT = re.compile(
+    r"(?i)(?:^|[(\[,:]|\b(?:in|en|is|are) )\s*(per (?:unit|cent)|p\.u\.|%|[a-z]+(?:[ -]hours?|/h)?)"
+    r"(?![\w/])"
+)
+_FOREIGN = re.compile(r"(?i)\b([kmgtp]j|\w*btu|[km]?toe|[km]va|therms?)\b")
+
+
+def scaled_unit(text: str) -> str | None:
+    """Return a multiple of a unit, as in ``Load (10 MW)`` or ``in thousand MWh``."""
+    found = _SCALED.search(text[:300].strip())
+    return found[1] if found else None
+
+
+def units_in(text: str) -> list[str]:
+    """Return the units of power, energy or shares that a phrase states, as it writes them."""
+    if scaled := scaled_unit(text):
+        return [scaled]
+    words = (found[1] for found in _IN_TEXT.finditer(text[:300]))
+    # A lone W is as often the west.
+    words = (word for word in words if word.lower() != "w" or re.search(r"(in |[(\[])W\b", text))
+    return [word for word in words if unit_named(word) in (*POWER, *ENERGY, *SHARE)]
+
+
+def is_foreign(text: str) -> bool:
+    """Tell whether a text that is none of our units is a unit all the same, such as ``GJ``."""
+    return bool(_FOREIGN.search(text) or other_unit(f"({text})"))
 
 
 def unit_named(text: str) -> str | None:

@@ -21,6 +21,8 @@ _BEST = (
     *("time stamp", "snapshot", "snapshots", "start", "start date", "datum von", "zeitstempel"),
     *("zeitpunkt", "date", "datum", "mess datum", "settlement date", "zeit", "mtu", "local time"),
     *("hour", "stunde", "hour of year", "timestep", "t", "index"),
+    *("unix", "unixtime", "epoch"),
+    *(f"{a} {b}" for a in ("unix", "epoch") for b in ("seconds", "time", "timestamp", "s", "ms")),
 )
 _PERIOD = ("period", "settlement period", "trading period", "periode", "interval")
 _TIME_OF_DAY = (
@@ -36,8 +38,14 @@ _FIELDS = {
 }
 _SHORT = {"mo": "month", "dy": "day", "hr": "hour"}
 TIME_NAMES = {*_BEST, *_TIME_OF_DAY, *(name for names in _FIELDS.values() for name in names)}
-_END = re.compile(r"(?<![a-z])(hour|time|period|interval)?(end|ending|ende|bis|until)(?![a-z])")
-_START = re.compile(r"(?<![a-z])(start|starting|begin|beginning|anfang|von|from)(?![a-z])")
+_STEM = r"(?<![a-z])(?:hour|time|date|datetime|period|interval|valid)"
+_END = re.compile(
+    rf"(?:{_STEM}|(?<![a-z]))(?:end(?:ing|e|time|date)?|bis|until|till|fin|he)(?![a-z])"
+    rf"|(?:{_STEM} ?|^)to(?![a-z])"
+)
+_START = re.compile(
+    rf"(?:{_STEM}|(?<![a-z]))(?:start(?:ing|time|date)?|beginn?(?:ing)?|anfang|von|from|hb)(?![a-z])"
+)
 _SPREADSHEET_EPOCH_DAYS = 25569
 
 

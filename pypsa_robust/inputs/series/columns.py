@@ -53,7 +53,7 @@ class SeriesFile:
         self.quantity, self.key = quantity, key or key_of(quantity)
         self._new_names = {fold(old): new for old, new in files.rename.items()}
         self.notes = read_notes(self.table, self.path)
-        self.values = Values(self.table, self.notes, files, self.key)
+        self.values = Values(self.table, self.notes, files, self.key, quantity)
         self.regions: dict[str, int] = {}
         self.spare: dict[str, int] = {}
         self.chosen: str | None = None
@@ -67,7 +67,7 @@ class SeriesFile:
                 files,
                 calendar,
                 part.match.year,
-                self.notes.zone,
+                self.notes,
                 redate=part.column is not None,
                 clock=part.clock,
             )

@@ -100,6 +100,8 @@ class _Files:
                 f"{self.supply.origin}: its columns {listing(regions, 3)} are read as regions. If "
                 "they are weather years, list the file as `file: {REGION: path}`."
             )
+        for warning in dict.fromkeys(w for file in opened for w in file.piece.stamps.warnings):
+            warn(warning)
         if opened[-1].piece.stamps.may_end:
             warn(
                 f"{opened[-1].path}: its times run from one step past midnight to midnight. If "
@@ -142,6 +144,8 @@ class _Files:
         problems.raise_if_any()
         if self.is_demand and not self.one_for_all:
             self.supply.notes.append(f"{self.quantity}: each weather year has its own.")
+        if used := sorted({unit for file in self.opened for unit in file.values.used}):
+            self.supply.notes.append(f"{self.quantity}: its unit is {listing(used)}.")
         self._tell_changes(values.sum())
         return values
 

@@ -1,10 +1,11 @@
 """What the lines above and below a table say: its zone, the plant's size, and a legend."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pypsa_robust.inputs.series.zones import zone_named
+from pypsa_robust.inputs.series.noted_time import noted_zone
+from pypsa_robust.inputs.series.remarks import Remark, read_remarks
 from pypsa_robust.names import fold
 from pypsa_robust.tables import units
 from pypsa_robust.tables.table import Table
@@ -18,11 +19,6 @@ _SIZE = re.compile(
 _NOT_THE_PLANT = re.compile(
     r"inverter|wechselrichter|batter|storage|speicher|factor|^\W*modul", re.IGNORECASE
 )
-_ZONE = re.compile(
-    r"(?:time ?zone|zeitzone|\b(?:times?|time ?stamps?|hours|dates|zeiten)(?: are| sind)? in)"
-    r"\b[\s:=;,\"]*(.{,40})",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,8 @@ class Notes:
         The plant's size and its unit.
     legend : dict
         What each column is said to hold, by its folded name.
+    remarks : list of Remark
+        All that is said beside the numbers.
     ninja : bool
         Whether renewables.ninja wrote the file. Then `credit` is set, and `country` may be.
     """
@@ -42,6 +40,7 @@ class Notes:
     zone: str | None
     size: tuple[float, str] | None
     legend: dict[str, str]
+    remarks: list[Remark] = field(default_factory=list)
     ninja: bool = False
     country: str | None = None
     credit: str | None = None
@@ -58,13 +57,10 @@ def read_notes(table: Table, path: Path) -> Notes:
     entries = (re.match(r"[#\s\"]*([^:=\t]+)[:=\t]\s*(.*?)[\s,;\"]*$", line) for line in lines)
     legend = {fold(entry[1]): entry[2] for entry in entries if entry}
     if not re.search(r"(?i)renewables\.ninja|ninja[_-](pv|wind)|Units: time in UTC", text):
-        said = (
-            re.sub(r"^(?=[-+]\d\d?(:\d\d)?(\s|$))", "UTC", zone) for zone in _ZONE.findall(text)
-        )
-        zones = set(map(zone_named, said)) - {None}
+        remarks = read_remarks(table)
         # PVGIS keeps to UTC without saying so.
-        usual = "UTC" if "pvgis" in text.lower() else None
-        return Notes(zones.pop() if len(zones) == 1 else usual, _size(table, lines), legend)
+        zone = noted_zone(remarks) or ("UTC" if "pvgis" in text.lower() else None)
+        return Notes(zone, _size(table, lines), legend, remarks)
     # A spreadsheet doubles the quotes in the comments, so they cannot be read as JSON.
     size = re.search(r'capacity"*\s*:\s*"*(\d+(?:\.\d+)?(?:e[-+]?\d+)?)', text)
     country = re.search(r"country[_-]([A-Z]{2})(?![A-Za-z])", f"{text} {path.name}")

@@ -20,6 +20,7 @@ from pypsa_robust.inputs.series.clock import (
     time_columns,
 )
 from pypsa_robust.inputs.series.quantities import TOTAL, is_own
+from pypsa_robust.inputs.series.remarks import ZONE_KEY, zone_column
 from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario.sources import SeriesFiles
 from pypsa_robust.tables.dates import Clock
@@ -65,7 +66,8 @@ def read_whole(match: Match, files: SeriesFiles) -> Part:
 
 def value_columns(table: Table, times: list[int]) -> list[int]:
     """Return the columns that hold neither times nor words."""
-    others = [column for column in range(len(table.names)) if column not in times]
+    aside = [*times, zone_column(table)]
+    others = [column for column in range(len(table.names)) if column not in aside]
     table.check_named(others)
     return [column for column in others if not table.is_text(column)]
 
@@ -115,6 +117,7 @@ def _label_column(table: Table, times: list[int]) -> int | None:
         column
         for column, name in enumerate(table.names)
         if column not in times
+        and not ZONE_KEY.fullmatch(fold(name))
         and (_REGION.fullmatch(fold(name)) or table.is_text(column))
         and 1 < pc.count_distinct(table.columns[column]).as_py() <= limits.REGIONS
     ]

@@ -18,13 +18,20 @@ from pypsa_robust.inputs.series.clock import (
     read_clock,
     time_columns,
 )
+from pypsa_robust.inputs.series.noted_time import noted_marks
+from pypsa_robust.inputs.series.notes import Notes
+from pypsa_robust.inputs.series.remarks import zone_column
 from pypsa_robust.names import listing
 from pypsa_robust.scenario.fields import time_zone
 from pypsa_robust.scenario.sources import SeriesFiles
 from pypsa_robust.tables.dates import Clock
-from pypsa_robust.tables.table import Table, matches
+from pypsa_robust.tables.table import Table, column_key, matches
 
 _LONGEST_STEP = 360
+_LOCAL = (
+    r"(?i)local[ _]?(\w+ )?(time|date|hour)|(time|date|hour|stamp|zone)s?[\W_]*local"
+    r"|(orts|lokal)zeit"
+)
 
 
 @dataclass
@@ -43,8 +50,8 @@ class Stamps:
         Whether neither the file nor its key in the scenario settles the zone.
     may_end : bool
         Whether the times look like the ends of their rows, though nothing says so.
-    notes : list of str
-        What else people should know of how the times were read.
+    notes, warnings : list of str
+        What else people should know of how the times were read, and what they should check.
     """
 
     rows: np.ndarray
@@ -55,6 +62,7 @@ class Stamps:
     assumed: bool = False
     may_end: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_stamps(
@@ -62,7 +70,7 @@ def read_stamps(
     files: SeriesFiles,
     calendar: YearCalendar,
     year: int | None,
-    noted_zone: str | None,
+    notes: Notes,
     *,
     redate: bool = False,
     clock: Clock | None = None,
@@ -73,8 +81,6 @@ def read_stamps(
     ----------
     year : int, optional
         The year of rows that do not tell their own.
-    noted_zone : str, optional
-        The zone that the file's notes give.
     redate : bool
         Whether `year` also replaces the year of the dates.
     clock : Clock, optional
@@ -82,13 +88,22 @@ def read_stamps(
     """
     columns = time_columns(table, files)
     clock = replace(clock) if clock else read_clock(table, columns, files)
-    stated = _stated_zone(table, columns, noted_zone)
+    labels = _labels(table, columns)
+    stated = _stated_zone(table, labels, notes, clock, files)
     zone = files.timezone or calendar.timezone
     where = table.where(None, columns[0] if columns else None)
     if clock is None:
         if stated:
             zone = zones.settle_zone(where, stated, files.timezone, zone, lambda _: False)
         return _counted(table, columns, zone, calendar, year), year is not None
+    said = noted_marks(notes.remarks)
+    if clock.marks is None and len(said) > 1 and files.timestamps is None:
+        raise InputError(
+            f"{where}: its notes speak of both the start and the end of a row. Set the file's "
+            "timestamps to the one that these times mark."
+        )
+    if clock.marks is None and len(said) == 1:
+        (clock.marks,) = said
     if clock.marks in ("start", "end") and files.timestamps not in (None, clock.marks):
         raise InputError(
             f"{where}: its times mark the {clock.marks} of their rows, but the scenario says "
@@ -99,7 +114,8 @@ def read_stamps(
     if year is not None and (redate or not clock.has_year):
         kept = _move_to_year(table, clock, year, ends)
         table = table.take(kept) if len(kept) < len(table) else table
-    values = [column for column in range(len(table.names)) if column not in columns]
+    aside = [*columns, zone_column(table)]
+    values = [column for column in range(len(table.names)) if column not in aside]
 
     def filled(row: int) -> bool:
         cells = (table.text(row, column) for column in values)
@@ -127,7 +143,22 @@ def read_stamps(
     # "GMT+1" in a header may hold for the winter only.
     loose = stated is None or bool(re.match("GMT|UTC.", stated))
     stamps.assumed = loose and not files.timezone and clock.offsets is None
+    words = " ".join([*labels, *(remark.text for remark in notes.remarks)])
+    if stamps.assumed and not stated and zone == "UTC" and re.search(_LOCAL, words):
+        stamps.warnings.append(
+            f"{where}: holds local times, which are read as UTC. Set the file's timezone."
+        )
+    if len(said) == 1 and clock.marks in {"start", "end"} - said:
+        stamps.warnings.append(
+            f"{where}: is read as the {clock.marks} of each row, though the notes speak of its "
+            f"{min(said)}. Correct the one that is wrong."
+        )
     if files.timestamps is None and clock.marks is None:
+        if column_key(table.names[columns[0]]) == "period":
+            stamps.warnings.append(
+                f"{where}: a period may be named after its start, which is assumed, or its end. "
+                "Set the file's timestamps to the one that its source uses."
+            )
         _to_the_hour(stamps, calendar)
         first, last = (stamps.starts + offsets)[[0, -1]] % MINUTES_A_DAY
         # A year in UTC, written on a clock that is one hour ahead, looks the same.
@@ -136,7 +167,8 @@ def read_stamps(
     return stamps, clock.has_year or year is not None
 
 
-def _stated_zone(table: Table, columns: list[int], noted: str | None) -> str | None:
+def _labels(table: Table, columns: list[int]) -> list[str]:
+    """Return what the header, and the first time itself, say of the times that are read."""
     labels = [label(table, column) for column in columns[:1]]
     hour = hour_column(table)
     # Beside whole times, a column of hours plays no part.
@@ -144,8 +176,34 @@ def _stated_zone(table: Table, columns: list[int], noted: str | None) -> str | N
         labels.append(label(table, hour))
     if columns:
         labels += re.findall(r"\(.*\)$", table.text(0, columns[0]))
-    local = any("local" in text.lower() for text in labels)
-    return next(filter(None, map(zones.zone_named, labels)), None if local else noted)
+    return labels
+
+
+def _stated_zone(
+    table: Table, labels: list[str], notes: Notes, clock: Clock | None, files: SeriesFiles
+) -> str | None:
+    """Return the zone that is stated nearest to the times. Those of single rows go to the clock."""
+    if own := next(filter(None, (zones.zone_named(text, guess=True) for text in labels)), None):
+        return own
+    column = zone_column(table)
+    cells = [] if column is None else table.texts(column)
+    names = [name for name in dict.fromkeys(cells) if name]
+    if not names or (clock and clock.offsets is not None):
+        # Beside a column of local times, a note on UTC speaks of another column.
+        local = any("local" in text.lower() for text in labels)
+        return None if local and notes.zone == "UTC" else notes.zone
+    if len(names) == 1:
+        return zones.zone_stated(names[0]) or names[0]
+    offsets = zones.offsets_stated(names)
+    if offsets and files.timezone:
+        if set(offsets.values()) - set(zones.seasonal_offsets(files.timezone)):
+            raise InputError(
+                f"{table.where(None, column)}: says {listing(names)}, but the file's timezone in "
+                f"the scenario is {files.timezone}. Remove that."
+            )
+    elif offsets and clock and clock.marks != "number" and all(cells):
+        clock.offsets = np.array([offsets[cell] for cell in cells])
+    return listing(names)
 
 
 def _move_to_year(table: Table, clock: Clock, year: int, ends: bool) -> np.ndarray:

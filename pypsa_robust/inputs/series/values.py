@@ -1,12 +1,14 @@
 """Turn a file's numbers into MW or capacity factors, and say what is wrong with them."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pypsa_robust.errors import InputError, Problems
+from pypsa_robust.inputs.series.noted_unit import noted_units
 from pypsa_robust.inputs.series.notes import Notes
-from pypsa_robust.names import fold
+from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
 from pypsa_robust.tables import units
 from pypsa_robust.tables.table import Table
@@ -15,6 +17,7 @@ from pypsa_robust.tables.table import Table
 _MISSING = (-999, -9999, -99999)
 #: `clip` is for factors that overshoot. Beyond these, the unit or the plant's size is wrong.
 _LOWEST, _HIGHEST = -0.05, 2.0
+_CONVERT = "Convert the numbers to MW or the like, and write that unit in the column's header."
 
 
 @dataclass
@@ -36,6 +39,8 @@ class Values:
     notes: Notes
     files: FactorFiles | DemandFiles
     key: str
+    quantity: str
+    used: set[str] = field(default_factory=set)
     clipped: Clipped = field(default_factory=Clipped)
     warnings: list[str] = field(default_factory=list)
 
@@ -64,7 +69,8 @@ class Values:
         self, rows: np.ndarray, columns: list[int], hours: np.ndarray, problems: Problems
     ) -> np.ndarray:
         """Return values by row and column, with NaN where the file marks one as missing."""
-        found = [self._unit(column) for column in columns]
+        found = [self._unit(column, bool((hours == 1).all())) for column in columns]
+        self.used.update(found)
         percent = None
         if isinstance(self.files, FactorFiles):
             percent = 1.0 if set(found) == {"%"} else 0.01
@@ -91,14 +97,75 @@ class Values:
             values = self._clip(values, hours)
         return values
 
-    def _unit(self, column: int) -> str:
-        where, in_file = self.table.where(None, column), self.stated_unit(column)
+    def _noted(self, column: int) -> dict[str, str]:
+        """Return the units that notes, titles and columns of words give, with those words."""
+        table, found = self.table, {}
+        said = noted_units(self.notes.remarks, table.names[column], table.names, self.quantity)
+        if not self.stated_unit(column):
+            said = self._in_header(column) or said
+        for text, line in said.items():
+            if unit := units.unit_named(text):
+                found[unit] = line
+            elif not (self.stated_unit(column) or self._is_size(text)):
+                fault = f"{table.source}: says '{line}', and '{text}' is no unit that can be read."
+                if units.is_foreign(text) or units.scaled_unit(text):
+                    raise InputError(f"{fault} {_CONVERT}")
+                self.warnings.append(f"{fault} Check the unit that `validate` shows.")
+        return found
+
+    def _in_file(self, column: int, hourly: bool) -> str | None:
+        """Return the unit that the file states anywhere, unless something contradicts it."""
+        where, own = self.table.where(None, column), self.stated_unit(column)
+        noted = self._noted(column)
+        lines = listing(f"'{line}'" for line in dict.fromkeys(noted.values()))
+
+        def fits(unit: str) -> bool:
+            # For rows of one hour, MW and MWh are the same number.
+            return unit in noted or (hourly and not {f"{unit}h", unit[:-1]}.isdisjoint(noted))
+
+        if own and noted and not any(map(fits, filter(None, [own, *self.table.units]))):
+            self.warnings.append(
+                f"{where}: is read in {own}, as its header says, though the file also says {lines}."
+            )
+        if own or not noted:
+            return own
+        if len(noted) > 1:
+            raise InputError(
+                f"{where}: the file gives several units ({lines}). Bring the column to one, and "
+                "write that in its header, as in 'North [MW]'."
+            )
+        declared = units.unit_named(self.files.unit or "")
+        if declared and not fits(declared):
+            raise InputError(
+                f"{where}: the file says {lines}, but {self.key}.unit says {declared}. That key "
+                "converts nothing, so remove it. If those words are not about this column, write "
+                "its unit in its header."
+            )
+        return declared or next(iter(noted))
+
+    def _is_size(self, text: str) -> bool:
+        """Tell whether a text such as ``10 MW`` is the plant's size, and no multiple of a unit."""
+        files = self.files
+        if isinstance(files, DemandFiles) or not units.scaled_unit(text):
+            return False
+        return not files.capacity or text.split()[0] == f"{files.capacity:g}"
+
+    def _in_header(self, column: int) -> dict[str, str]:
+        """Return the units that are not plain, as in ``Load (10 MW)`` and ``Load (GW, net)``."""
+        header, subhead = self.table.headers[column], self.table.subheads[column]
+        parts = [*re.findall(r"(?:[(\[\uff08]| in )([^()\[\]\uff09]+)", header), subhead]
+        found = [unit for part in parts for unit in units.units_in(part)]
+        found = found or [*filter(units.is_foreign, parts)]
+        return dict.fromkeys(found, f"{header} {subhead}".strip())
+
+    def _unit(self, column: int, hourly: bool) -> str:
+        where = self.table.where(None, column)
         if other := self.other_unit(column):
             raise InputError(
                 f"{where}: is in {other}, so it holds neither power nor a capacity factor. "
                 f"Pick another with {self.key}.column, or use another file."
             )
-        choices = [*units.POWER, *units.ENERGY]
+        in_file, choices = self._in_file(column, hourly), [*units.POWER, *units.ENERGY]
         if isinstance(self.files, FactorFiles):
             choices = [*units.SHARE, *choices]
             if in_file is None and self.files.unit is None:
@@ -110,7 +177,7 @@ class Values:
         if unit in units.SHARE:
             return 100.0 if unit == "%" else 1.0
         power = unit.removesuffix("h")
-        known = files.unit or self.stated_unit(column)
+        known = files.unit or self.stated_unit(column) or self._noted(column)
         noted = self.notes.size_in(power) if known else None
         if files.capacity and noted and not np.isclose(files.capacity, noted):
             self.warnings.append(

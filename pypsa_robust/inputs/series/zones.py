@@ -35,9 +35,28 @@ _BOTH_CLOCKS = {
     r"CST.CDT|CDT|CPT": "America/Chicago",
     r"MST.MDT|MDT|MPT": "America/Denver",
     r"PST.PDT|PDT|PPT": "America/Los_Angeles",
+    r"JST": "Asia/Tokyo",
+    r"KST": "Asia/Seoul",
+    r"MSK": "Europe/Moscow",
 }
+_PAST = {"0": "00", "5": "30", "75": "45"}
 #: These stand for several zones.
 _UNCLEAR = ("CST", "IST", "AST")
+_LIKE_A_ZONE = (
+    r"(?<![A-Za-z])(?!START|FIRST|LAST|UNIT|SLOT|POINT|DST)[A-Z]{2,4}T(?![A-Za-z])|\b[ECMP]T\b"
+    r"|(?i:\b(?:eastern|central|mountain|pacific|\w+ standard)(?: \w+)? time)"
+)
+#: The minutes ahead of UTC of abbreviations that stand beside their summer or winter twin.
+_TWINS = {
+    **{name: 60 * hours for name, (hours, _) in _ABBREVIATIONS.items()},
+    "WEST": 60,
+    "EDT": -240,
+    "CDT": -300,
+    "CST": -360,
+    "MDT": -360,
+    "PDT": -420,
+    "AEDT": 660,
+}
 _PLACE = r"(?i)\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|US)/[\w/-]+"
 
 
@@ -46,8 +65,14 @@ def _places() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones()}
 
 
-def zone_named(label: str) -> str | None:
-    """Return the zone or abbreviation in a label such as ``HourUTC`` or ``Datum (MEZ)``."""
+def zone_named(label: str, *, guess: bool = False) -> str | None:
+    """Return the zone or abbreviation in a label such as ``HourUTC`` or ``Datum (MEZ)``.
+
+    With `guess`, what only looks like a zone is returned too, so that it can be asked about.
+    """
+    label = re.sub("[\u2010-\u2015\u2212]", "-", label).replace("\uff0b", "+")
+    label = re.sub(r"(?<=[-+]) (?=\d)", "", label)
+    label = re.sub(r"([-+]\d\d?)[.,](0|5|75)0*\b", lambda m: f"{m[1]}:{_PAST[m[2]]}", label)
     words = re.sub(r"_|(?<=HOUR)|(?<=TIME)|(?<=DATE)", " ", label.upper())
     for pattern, place in _BOTH_CLOCKS.items():
         if re.search(rf"\b({pattern})\b", words):
@@ -61,7 +86,32 @@ def zone_named(label: str) -> str | None:
     if "CENTRAL EUROPEAN" in words:
         return "CET"
     known = (*_ABBREVIATIONS, *_UNCLEAR)
-    return next((word for word in re.findall(r"\w+", words) if word in known), None)
+    like = re.search(_LIKE_A_ZONE, label) if guess and "LOCAL" not in words else None
+    unknown = like[0] if like else None
+    return next((word for word in re.findall(r"\w+", words) if word in known), unknown)
+
+
+def zone_stated(value: str) -> str | None:
+    """Return the zone in the value of a key such as ``Time zone``, where ``1`` means UTC+1."""
+    hours = r"([-+\u2212]?)((?:1[0-4]|0?\d)(?::\d\d|[.,](?:0|5|75)0*)?|[01]\d[034][05])"
+    bare = re.fullmatch(rf"{hours}(?: ?h(?:ours?)?| \(.*)?", value)
+    if bare and (bare[1] or not re.fullmatch(r"\d{4}", bare[2])):
+        return zone_named(f"UTC{bare[1] or '+'}{bare[2]}")
+    return zone_named(value) or ("UTC" if value == "Z" else None)
+
+
+def offsets_stated(values: list[str]) -> dict[str, int] | None:
+    """Return the minutes ahead of UTC of each of a column's zones, if all are fixed."""
+    offsets = {}
+    for value in values:
+        zone = zone_stated(value) or ""
+        if value in _TWINS and (value != "CST" or "CDT" in values):
+            offsets[value] = _TWINS[value]
+        elif zone.startswith(("UTC", "GMT")):
+            offsets[value] = seasonal_offsets(zone)[0]
+        else:
+            return None
+    return offsets
 
 
 def seasonal_offsets(name: str) -> list[int]:
@@ -88,10 +138,14 @@ def settle_zone(
     changes : callable
         Tells whether the times follow a zone's clock changes, or None if they do not show it.
     """
-    if stated in _UNCLEAR:
+    fixed = re.fullmatch(r"(UTC|GMT)([-+][\d:]+)?", stated)
+    if not (fixed or stated in _ABBREVIATIONS or ("/" in stated and stated.lower() in _places())):
         if given:
             return given
-        raise InputError(f"{where}: several zones are called {stated}. Set the file's timezone.")
+        fault = f"its zone is given as '{stated}', which is not one known zone"
+        if stated in _UNCLEAR:
+            fault = f"several zones are called {stated}"
+        raise InputError(f"{where}: {fault}. Set the file's timezone.")
     hours, place = _ABBREVIATIONS.get(stated, (0, ""))
     own = [60 * hours] * 2 if place else seasonal_offsets(stated)
     if given:
