@@ -16,6 +16,7 @@ from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import MARGIN, Relaxed
 from pypsa_robust.search.sampling import Sampling
+from pypsa_robust.search.sizes import at_least
 from pypsa_robust.search.state import Observer, Optimum, Round, Search, UnlimitedCostError
 from pypsa_robust.solvers import UnboundedError, gurobi
 
@@ -156,6 +157,8 @@ class Benders:
         applies = self.goal.direction is None and self.master.capacities.modular
         if not applies or key in self._module_sets:
             return False
+        if not self._module_sets and self._claimed > -np.inf and self._landing is not None:
+            self._probe(self._landing, whole)
         self._module_sets.add(key)
         goal = replace(self.goal, fixed={**self.goal.fixed, **{int(i): x[i] for i in whole}})
         form = ExtensiveForm.of(engine, goal, self.active, 0.25 * self._gap)
@@ -164,6 +167,18 @@ class Benders:
             if solved is not None and solved.x is not None:
                 self._try(solved.x)
         return True
+
+    def _probe(self, x: np.ndarray, whole: np.ndarray) -> None:
+        """Test a design with one module less of each asset in turn.
+
+        Other cuts add up the shortfalls of many buses, so the master cannot round each one up.
+        """
+        capacities = self.master.capacities
+        for position in whole[x[whole] > capacities.lower[whole]]:
+            upper = capacities.upper.copy()
+            upper[position] = x[position] - 1
+            if (smaller := at_least(x, replace(capacities, upper=upper))) is not None:
+                self.engine.evaluate(smaller, self.active)
 
     def _reach_further(self, best: np.ndarray) -> bool:
         """Go on where the cuts do not limit the cost. Return False if no way is left."""
