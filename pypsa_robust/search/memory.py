@@ -48,7 +48,9 @@ def fixed_bytes(shape: Shape, room: Room, threads: int, *, keep: bool) -> float:
     base = LIBRARIES + shape.year_bytes if room.is_remote else here_bytes(shape, room)
     threads = min(threads, room.share(shape.years))
     held = room.share(shape.years) if keep else threads
-    working = threads * shape.test_bytes + shape.differs * shape.building_bytes
+    # A year that is not kept and has no costs is tested in small windows.
+    working = threads * shape.test_bytes * (keep or shape.has_costs)
+    working += shape.differs * shape.building_bytes
     return base + held * shape.year_bytes + working
 
 

@@ -10,8 +10,8 @@ from pypsa_robust.program.year import Year
 
 #: Python with PyPSA, HiGHS and the compiled kernels.
 LIBRARIES = 0.45e9
-#: Bytes for a column of PyPSA's model: while it is built, and for as long as it is kept.
-_BUILDING, _MODEL = 1300, 700
+#: Bytes for a column of PyPSA's model. To build it takes further ones, up to a limit.
+_MODEL, _BUILDING, _MOST_FOR_BUILDING = 700, 600, 5e8
 #: Bytes for a presolved column: in a year that shares the template's matrix, and in another.
 _YEAR, _OWN_YEAR = 290, 450
 #: And in a block of the barrier method, while one year is tested, and in a general solver.
@@ -73,7 +73,7 @@ class Shape:
     @property
     def building_bytes(self) -> float:
         """What PyPSA takes to build a year."""
-        return _BUILDING * self.variables
+        return _to_build(self.variables)
 
     @property
     def model_bytes(self) -> float:
@@ -100,4 +100,8 @@ def building_bytes(n: pypsa.Network) -> float:
     """Return about what PyPSA will take to build a network's model."""
     each = {"Generator": 1, "Link": 1, "Line": 1, "Transformer": 1, "Store": 2, "StorageUnit": 3}
     variables = sum(count * len(n.c[name].static) for name, count in each.items())
-    return _BUILDING * variables * len(n.snapshots)
+    return _to_build(variables * len(n.snapshots))
+
+
+def _to_build(variables: int) -> float:
+    return _MODEL * variables + min(_BUILDING * variables, _MOST_FOR_BUILDING)
