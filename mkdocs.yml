@@ -47,6 +47,7 @@ nav:
       - Technologies: technologies.md
       - Cost tables: costs.md
       - Weather and demand: data.md
+      - Standards, outages and prices: standards.md
       - Studies: studies.md
       - Large networks: large-networks.md
       - Clusters and long runs: clusters.md

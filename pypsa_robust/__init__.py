@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from pypsa_robust.studies.compare import compare as compare
     from pypsa_robust.studies.foresight import limited_foresight as limited_foresight
     from pypsa_robust.studies.lulls import critical_periods as critical_periods
+    from pypsa_robust.studies.operation import operate as operate
     from pypsa_robust.studies.reliability import price_of_reliability as price_of_reliability
     from pypsa_robust.studies.samples import cross_test as cross_test
     from pypsa_robust.studies.samples import leave_one_out as leave_one_out
@@ -60,6 +61,7 @@ _PUBLIC = {
     "limited_foresight": "studies.foresight",
     "load_result": "result",
     "load_scenario": "scenario",
+    "operate": "studies.operation",
     "plan": "planning",
     "price_of_reliability": "studies.reliability",
     "robustify": "api",

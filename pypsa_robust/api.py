@@ -1,7 +1,7 @@
 """The package's two main functions: `robustify` and `check_feasibility`."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,13 @@ from pypsa_robust.methods.checkpoint import Checkpoint, identity_of
 from pypsa_robust.methods.given import design_of, sizes_of, warn_of_broken_limits, with_design
 from pypsa_robust.methods.modifications.base import Modification
 from pypsa_robust.methods.run import Outcome, Run, Step
+from pypsa_robust.options import ROBUST, STANDARDS, Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
 from pypsa_robust.results.feasibility import Feasibility
 from pypsa_robust.results.folder import claimed
+from pypsa_robust.results.planned import Planned, against_draws
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.sources import Source, Years, open_source
@@ -39,6 +41,8 @@ _FREE_ON_RESUME = {
     "solver",
     "year_solver",
     "engine",
+    "prices",
+    "draws",
 }
 
 
@@ -92,7 +96,8 @@ def robustify(
     Returns
     -------
     Result
-        Its status is ``robust`` only if the design has passed every year's unmodified data.
+        Its status is ``robust`` only if the design has passed every year's unmodified data. One
+        that sheds load as ``voll``, ``max_eens`` or ``max_lole`` allows is ``adequate``.
 
     Raises
     ------
@@ -119,19 +124,29 @@ def robustify(
         options |= {} if own is None else {"method": own.name}
         weather, settings = open_source(source, years, extra_functionality, options)
         method, settings = find_method(own or settings.method), settle_solvers(settings)
+        _refuse_unsuited(settings)
         watch.allow(None if settings.time_limit is None else settings.time_limit - watch.seconds)
         if out is not None:
             stack.enter_context(claimed(Path(out)))
-        engine = stack.enter_context(Engine(weather, settings, compute))
+        planning = stack.enter_context(ExitStack())
+        planned = (
+            against_draws(weather, settings, compute) if settings.outages else (weather, settings)
+        )
+        engine = planning.enter_context(Engine(*planned, compute))
         identity = {} if out is None else identity_of(engine, settings, _FREE_ON_RESUME)
         checkpoint = None if out is None else Checkpoint(Path(out), identity)
-        run = Run(engine, settings, progress=progress, checkpoint=checkpoint)
+        run = Run(engine, planned[1], progress=progress, checkpoint=checkpoint)
         if resume:
             run.resume()
         if checkpoint is not None:
             engine.iterates = checkpoint.iterates
             stack.enter_context(checkpoint.tidying(resume=resume))
         outcome = run.conclude(method)
+        if settings.outages:
+            plan = Planned.of(run, outcome)
+            planning.close()
+            fresh = stack.enter_context(Engine(weather, settings, compute, given=None))
+            run, outcome = plan.on(Run(fresh, settings))
         try:
             result = Result.of(assemble(run, outcome, settings.method))
         except KeyboardInterrupt:
@@ -144,6 +159,19 @@ def robustify(
         if outcome.stopped == "interrupted":
             raise Interrupted(result)
         return result
+
+
+def _refuse_unsuited(options: Options) -> None:
+    asked = [key for key in (*STANDARDS, "outages", "prices") if getattr(options, key)]
+    problems = [
+        f"{key}: it needs the method exact, not {options.method}."
+        for key in asked
+        if options.method != "exact"
+    ]
+    if options.prices and options.outages:
+        problems.append("prices: they would be those of the draws of `outages`. Give only one.")
+    if problems:
+        raise InputError(problems)
 
 
 def check_feasibility(
@@ -187,7 +215,13 @@ def check(
     out: str | os.PathLike[str] | None = None,
     **options: Any,
 ) -> Result:
-    """Like `check_feasibility`, but return a full `Result`, with a dispatch and a report."""
+    """Like `check_feasibility`, but return a full `Result`, with a dispatch and a report.
+
+    It also holds the design to a standard (``voll``, ``max_eens`` or ``max_lole``), and tests it
+    on ``draws`` of ``outages``.
+    """
+    if options.get("prices"):
+        raise InputError("prices: a fixed design has none. Pass `prices=True` to `robustify`.")
     if out is not None and isinstance(design, str | os.PathLike):
         path = Path(design).resolve()
         if Path(out).resolve() / "network.nc" in (path, path / "network.nc"):
@@ -197,7 +231,9 @@ def check(
     compute = Compute(workers, scheduler)
     with ExitStack() as stack:
         run, x = stack.enter_context(
-            fixed_design(design, source, years, extra_functionality, compute, options)
+            fixed_design(
+                design, source, years, extra_functionality, compute, options, {"prices": False}
+            )
         )
         if out is not None:
             stack.enter_context(claimed(Path(out)))
@@ -216,8 +252,16 @@ def fixed_design(
     extra_functionality: ExtraFunctionality | None,
     compute: Compute,
     options: dict[str, Any],
+    terms: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[Run, np.ndarray]]:
-    """Yield a run on the source's years, and the design in the order of its capacities."""
+    """Yield a run on the source's years, and the design in the order of its capacities.
+
+    ``terms`` overrule the options. By default, there is no standard and no outage.
+    """
+    if terms is None and (asked := [key for key in ROBUST if options.get(key)]):
+        raise InputError(
+            f"{key}: this tests for all demand, without outages. Use `check`." for key in asked
+        )
     with quiet_libraries(), watched():
         where = "The design"
         if isinstance(design, Result):
@@ -227,9 +271,9 @@ def fixed_design(
             design = read_network(saved if saved.is_file() else design)
         sizes = sizes_of(design, where)
         weather, settings = open_source(source, years, extra_functionality, options)
-        settings = settle_solvers(settings)
+        settings = settle_solvers(settings.model_copy(update=ROBUST if terms is None else terms))
         weather = with_design(weather, design, sizes, where)
         with Engine(weather, settings, compute, given=None) as engine:
-            x = design_of(sizes, engine.capacities)
+            x = design_of(sizes, engine.capacities) * ~engine.capacities.is_allowance
             warn_of_broken_limits(engine.capacities, x)
             yield Run(engine, settings), x

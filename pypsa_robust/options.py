@@ -1,9 +1,9 @@
 """The settings of a run. Each is a scenario key and a keyword of `robustify`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -11,7 +11,9 @@ from pydantic import (
     BeforeValidator,
     ByteSize,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     TypeAdapter,
 )
 
@@ -80,6 +82,50 @@ Names = Annotated[tuple[Label, ...], BeforeValidator(_as_list)]
 Kernel = Annotated[tuple[float, ...], BeforeValidator(_as_list), AfterValidator(_centred)]
 
 
+def _no_truth(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _as_mapping(value: Any) -> object:
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
+Number = Annotated[float, BeforeValidator(_no_truth)]
+Whole = Annotated[int, BeforeValidator(_no_truth)]
+Price = Annotated[Number, Field(gt=0, le=1e12)]
+Prices = Annotated[
+    Annotated[Price, Tag("<number>")]
+    | Annotated[dict[Label, Price], Field(min_length=1), Tag("<named>")],
+    Discriminator(lambda value: "<named>" if isinstance(value, Mapping) else "<number>"),
+    BeforeValidator(_as_mapping),
+]
+STANDARDS = ("voll", "max_eens", "max_lole")
+#: The values that ask for all demand to be served on the unmodified data, and nothing else.
+ROBUST: dict[str, Any] = {**dict.fromkeys((*STANDARDS, "outages")), "prices": False}
+
+
+class Outage(BaseModel):
+    """How the units of a generator or a link fail.
+
+    Attributes
+    ----------
+    rate : float
+        The share of the time that a unit is down: its forced outage rate.
+    mttr : float
+        The mean time to repair, in hours.
+    unit_size : float or None
+        A unit's MW, counted as results count capacities. By default, an asset is one unit.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    rate: Number = Field(ge=0, le=1)
+    mttr: Number = Field(ge=1)
+    unit_size: Number | None = Field(None, gt=0)
+
+
 class Options(BaseModel):
     """How to design and test, whatever the model is.
 
@@ -94,6 +140,26 @@ class Options(BaseModel):
     objective : str
         Whether the `expected` operating cost is added to the capital cost, or that of the `worst`
         year.
+    risk_alpha : float or None
+        PyPSA's `alpha`: the dearest years, of the probability 1 - `risk_alpha`, count more.
+    risk_omega : float or None
+        PyPSA's `omega`: the weight of those years' mean operating cost, beside the expected one.
+    voll : float or dict or None
+        The value of lost load in EUR/MWh: one number, or one for each carrier or bus that may shed.
+    max_eens : float or None
+        The most expected energy not served, in MWh a year.
+    max_lole : float or None
+        The most expected hours of lost load a year.
+    outages : dict or None
+        Forced outages of generators and links, by carrier or by name.
+    draws : int
+        The draws of outages in each year, on which a design is judged.
+    planning_draws : int
+        The other draws in each year, against which it is planned.
+    seed : int
+        Gives the draws.
+    prices : bool
+        Keep the prices of the design problem in the result.
     tolerance : float
         The share of a year's demand that may go unserved. Unless you set it, it also holds for each
         bus on its own.
@@ -149,6 +215,17 @@ class Options(BaseModel):
     time_limit: float | None = Field(None, gt=0)
     memory_limit: Memory | None = None
 
+    risk_alpha: Number | None = Field(None, gt=0, lt=1)
+    risk_omega: Number | None = Field(None, ge=0, le=1)
+    voll: Prices | None = None
+    max_eens: Number | None = Field(None, ge=0)
+    max_lole: Number | None = Field(None, ge=0)
+    outages: dict[Label, Outage] | None = None
+    draws: Whole = Field(25, ge=2, le=1_000_000)
+    planning_draws: Whole = Field(2, ge=1, le=10_000)
+    seed: Whole = Field(0, ge=0)
+    prices: bool = False
+
     # How a user's own networks become models.
     transmission_losses: Losses = False
     linearized_unit_commitment: bool = False
@@ -168,3 +245,20 @@ class Options(BaseModel):
     periods_per_year: int = Field(100, ge=1)
     backup_carriers: Names | None = None
     storage_carriers: Names | None = None
+
+
+def standard_of(options: Options) -> str | None:
+    """Return the key of the standard that lets load be shed. A limit of 0 asks for robustness."""
+    return next((key for key in STANDARDS if getattr(options, key)), None)
+
+
+def conflicts(options: Options) -> Iterator[tuple[str, str]]:
+    """Yield each key that contradicts another, and why."""
+    given = [key for key in STANDARDS if getattr(options, key) is not None]
+    if len(given) > 1:
+        yield given[1], f"{' and '.join(given)} each set how much load is shed. Give only one."
+    has_risk = [key for key in ("risk_alpha", "risk_omega") if getattr(options, key) is not None]
+    if len(has_risk) == 1:
+        yield has_risk[0], "a risk preference needs both risk_alpha and risk_omega."
+    if has_risk and options.objective == "worst":
+        yield "objective", "`worst` contradicts the risk preference (risk_alpha). Give only one."

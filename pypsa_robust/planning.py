@@ -15,9 +15,10 @@ from threadpoolctl import threadpool_limits
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods import find_method
 from pypsa_robust.options import Options
+from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless, Year
+from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.effort import Speed, bytes_needed, seconds_needed
 from pypsa_robust.search.engine import Compute
@@ -154,8 +155,11 @@ def _shape(weather: WeatherYears, options: Options, count: int) -> tuple[Shape, 
     with suppress(*(Exception,) * (extra is not None)):
         program = Program.build(n, extra)
     seconds = time.perf_counter() - began
-    split = (program or Program.build(weather.network(label), extra)).split
-    year = Year.of(label, split, split.capacities, Costless.none(len(split.capacities)))
+    program = program or Program.build(weather.network(label), extra)
+    changes = Changes.of(weather, options, program)
+    capacities = changes.split(label, program.split).capacities
+    year = changes.year(label, program.split, capacities, Costless.none(len(capacities)))
+    count *= options.planning_draws if options.outages else 1
     shape = Shape.of(year, Frame.of(year, presolve=options.engine == "fast"), count)
     differs = count > 1 and not weather.shares_model(options.engine == "fast")
     return replace(shape.stretched(snapshots), differs=differs), seconds
@@ -188,7 +192,7 @@ def _flops() -> float:
 
 def _described(shape: Shape, strategy: Strategy) -> str:
     if shape.years >= strategy.merges_from:
-        tests = "solve each year whole" if shape.has_costs else "test by a rolling horizon"
+        tests = "solve each year whole" if shape.is_solved_whole else "test by a rolling horizon"
         search = f"Design on merged snapshots, {tests}, and repair"
     elif not strategy.extensive:
         search = "Benders decomposition"

@@ -28,13 +28,16 @@ class Result(Record):
     history : pandas.DataFrame
         One row an iteration.
     tables : dict of pandas.DataFrame
-        ``capacities``, ``years``, ``unserved``, ``levels`` and, if any year failed, ``lull``.
+        ``capacities``, ``years``, ``unserved``, ``levels`` and, if any year failed, ``lull``. A
+        standard or outages add ``adequacy`` and ``reliability``, and prices add ``payments``.
+    prices : pandas.DataFrame or None
+        With ``prices=True``: by year and position of the snapshot, and by component and name.
     """
 
     @classmethod
     def of(cls, record: Record) -> Self:
         """Return the result that holds a record's data."""
-        return cls(record.network, record.summary, record.history, record.tables)
+        return cls(record.network, record.summary, record.history, record.tables, record.prices)
 
     def __repr__(self) -> str:
         summary = self.summary

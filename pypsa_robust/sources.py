@@ -11,7 +11,7 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.model import ScenarioYears
-from pypsa_robust.options import Options
+from pypsa_robust.options import Options, Outage, conflicts
 from pypsa_robust.scenario import Scenario, format_years, load_scenario, parse_years
 from pypsa_robust.workflow import Preset, load_preset, warn_of_other_solve_step, with_two_arguments
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
@@ -57,6 +57,9 @@ def open_source(
         options = _options(settings if preset is None else preset.options | settings)
         found = _network_years(source, year_labels(years), extra_functionality, options, preset)
         warn_of_other_solve_step(preset, found.metas)
+        options = _with_risk(options, found.risk_preferences)
+    if problems := [f"{key}: {cause}" for key, cause in conflicts(options)]:
+        raise InputError(problems)
     if not isinstance(found, NetworkYears):
         asked = vars(Formulation.of(options)) | {"preset": name, "config": config}
         if keys := [key for key, value in asked.items() if value]:
@@ -72,6 +75,17 @@ def open_source(
             )
         reference = found.labels[0]
     return found, options.model_copy(update={"reference_year": reference})
+
+
+def _with_risk(options: Options, preferences: set[tuple[float, float] | None]) -> Options:
+    """Fill in the networks' own risk preference, where the options do not overrule it."""
+    if len(preferences) > 1 and None in (options.risk_alpha, options.risk_omega):
+        raise InputError(
+            "The networks' risk preferences differ. Make them equal, or give `risk_alpha` and "
+            "`risk_omega`."
+        )
+    own = dict(zip(("risk_alpha", "risk_omega"), next(iter(preferences), None) or (), strict=False))
+    return options.model_copy(update={k: v for k, v in own.items() if getattr(options, k) is None})
 
 
 def _network_years(
@@ -118,11 +132,12 @@ def _options(settings: Mapping[str, Any]) -> Options:
 
 
 def _problem(error: Mapping[str, Any]) -> str:
-    key = ".".join(map(str, error["loc"]))
+    parts = [str(part) for part in error["loc"] if part not in ("<number>", "<named>")]
+    key, known = ".".join(parts), (Outage if len(parts) > 1 else Options).model_fields
+    if error["type"] == "missing":
+        return f"{key}: it is missing."
     if error["type"] != "extra_forbidden":
         return f"{key}: {error['msg']}, not {error['input']!r}."
-    near = difflib.get_close_matches(key, Options.model_fields, 1)
-    hint = (
-        f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(Options.model_fields)}."
-    )
+    near = difflib.get_close_matches(parts[-1], known, 1)
+    hint = f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(known)}."
     return f"{key}: there is no such option. {hint}"

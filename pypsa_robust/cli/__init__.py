@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from pypsa_robust import __version__
-from pypsa_robust.cli import compare, data, lulls, plan, project, report, run, study
+from pypsa_robust.cli import compare, data, lulls, operate, plan, project, report, run, study
 from pypsa_robust.errors import InputError, SolverError
 
 BAD_INPUT, FAILURE = 2, 3
 
 app = typer.Typer(
     help="Find the cheapest PyPSA design that serves all demand in every weather year.",
-    epilog="Exit status: 0 robust, 1 not robust or impossible, 2 bad input, "
+    epilog="Exit status: 0 robust or adequate, 1 neither, or impossible, 2 bad input, "
     "3 solver or system failure.",
     no_args_is_help=True,
     add_completion=False,
@@ -24,6 +24,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(plan.plan)
 app.command()(run.check)
+app.command()(operate.operate)
 app.command()(lulls.lulls)
 app.command()(compare.compare)
 app.command()(report.report)

@@ -63,6 +63,64 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the solvers
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 
 
+def reliability(text: str, *flags: str, **further: Any) -> Any:
+    """Return an option that the help lists with the standards."""
+    return typer.Option(*flags, help=text, rich_help_panel="Reliability", **further)
+
+
+Voll = Annotated[
+    list[str] | None,
+    reliability(
+        "The value of lost load in EUR/MWh. With a carrier or bus, repeatable.",
+        metavar="[NAME=]PRICE",
+    ),
+]
+MaxEens = Annotated[float | None, reliability("Expected lost load a year.", metavar="MWH")]
+MaxLole = Annotated[float | None, reliability("Expected hours of it a year.", metavar="HOURS")]
+Outages = Annotated[
+    list[str] | None,
+    reliability(
+        "Forced outages of a carrier or an asset: rate, hours to repair, unit size. Repeatable.",
+        "--outage",
+        metavar="NAME=RATE,MTTR[,MW]",
+    ),
+]
+Draws = Annotated[int | None, reliability("Draws of outages a year. Default: 25.")]
+
+
+def standard(
+    voll: list[str] | None,
+    max_eens: float | None,
+    max_lole: float | None,
+    outages: list[str] | None,
+    draws: int | None,
+) -> dict[str, Any]:
+    """Return the keywords for the options on reliability, which are checked with all others."""
+    prices: Any = _by_name("--voll", voll)
+    if "" in prices and len(prices) > 1:
+        raise InputError("--voll: give one price for all, or a name with each price, not both.")
+    failing = {}
+    for name, text in _by_name("--outage", outages).items():
+        if not name or len(numbers := text.split(",")) not in (2, 3):
+            raise InputError(
+                f"--outage: expected a name and numbers, as in gas=0.05,50,400, not {text}."
+            )
+        failing[name] = dict(zip(("rate", "mttr", "unit_size"), numbers, strict=False))
+    limits = {"max_eens": max_eens, "max_lole": max_lole, "draws": draws}
+    return given(voll=prices.get("", prices or None), outages=failing or None, **limits)
+
+
+def _by_name(flag: str, texts: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for name, _, value in (text.rpartition("=") for text in texts or ()):
+        if name.strip() in found:
+            raise InputError(
+                f"{flag}: {name or 'a value without a name'} is given twice. Keep one."
+            )
+        found[name.strip()] = value.strip()
+    return found
+
+
 def _own(kind: Any, text: str, *flags: str, **further: Any) -> Any:
     option = typer.Option(*flags, help=text, rich_help_panel="Your own networks", **further)
     return Annotated[kind | None, option]

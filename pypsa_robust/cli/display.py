@@ -98,6 +98,11 @@ def live_progress(
         yield show
 
 
+def is_met(summary: Mapping[str, Any]) -> bool:
+    """Return whether a design is what was asked for: robust, or adequate."""
+    return summary["status"] in ("robust", "adequate")
+
+
 def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     """Print the capacities, the cost, the verdict and where the files are."""
     from rich import box
@@ -120,9 +125,7 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
 
     console = plain_console()
     console.print(table)
-    console.print(
-        verdict(summary), style="bold green" if summary["status"] == "robust" else "bold red"
-    )
+    console.print(verdict(summary), style="bold green" if is_met(summary) else "bold red")
     for line in findings(summary):
         console.print(line)
     console.print(f"Results: {folder} (open report.html; network.nc holds the design)")

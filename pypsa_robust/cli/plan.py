@@ -20,6 +20,11 @@ def plan(
     years: arg.YearList = None,
     reference_year: arg.ReferenceYear = None,
     method: Annotated[str | None, _IGNORED] = None,
+    voll: arg.Voll = None,
+    max_eens: arg.MaxEens = None,
+    max_lole: arg.MaxLole = None,
+    outages: arg.Outages = None,
+    draws: arg.Draws = None,
     overrides: arg.Overrides = None,
     data: arg.DataFolder = None,
     solver: arg.Solver = None,
@@ -35,6 +40,7 @@ def plan(
     out: Annotated[str | None, _IGNORED] = None,
     time_limit: Annotated[float | None, _IGNORED] = None,
     resume: Annotated[bool, typer.Option("--resume", hidden=True)] = False,
+    prices: Annotated[bool | None, typer.Option("--prices/--no-prices", hidden=True)] = None,
     verbose: arg.Verbose = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", hidden=True)] = False,
 ) -> None:
@@ -43,7 +49,9 @@ def plan(
 
     arg.set_verbose(verbose)
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
+    keywords |= arg.standard(voll, max_eens, max_lole, outages, draws)
     keywords |= arg.given(
+        prices=prices,
         reference_year=reference_year,
         method=method,
         solver=solver,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pypsa_robust.cli import arguments as arg
-from pypsa_robust.cli.display import live_progress, show_result
+from pypsa_robust.cli.display import is_met, live_progress, show_result
 
 
 @arg.with_network_options
@@ -22,6 +22,11 @@ def run(
             "mod4 or mod6."
         ),
     ] = None,
+    voll: arg.Voll = None,
+    max_eens: arg.MaxEens = None,
+    max_lole: arg.MaxLole = None,
+    outages: arg.Outages = None,
+    draws: arg.Draws = None,
     overrides: arg.Overrides = None,
     data: arg.DataFolder = None,
     out: arg.Out = None,
@@ -32,15 +37,19 @@ def run(
     scheduler: arg.Scheduler = None,
     memory_limit: arg.MemoryLimit = None,
     time_limit: arg.TimeLimit = None,
+    prices: Annotated[
+        bool | None, arg.reliability("Keep the design problem's prices.", "--prices/--no-prices")
+    ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")
     ] = False,
     verbose: arg.Verbose = False,
     quiet: arg.Quiet = False,
 ) -> None:
-    """Find a design that serves all demand in every weather year."""
+    """Find a design that serves all demand in every weather year, or that meets a standard."""
     arg.set_verbose(verbose)
     name, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
+    keywords |= arg.standard(voll, max_eens, max_lole, outages, draws)
     keywords |= arg.given(
         reference_year=reference_year,
         method=method,
@@ -51,6 +60,7 @@ def run(
         scheduler=scheduler,
         memory_limit=memory_limit,
         time_limit=time_limit,
+        prices=prices,
     )
     out = out or Path("results", name)
     try:
@@ -64,7 +74,7 @@ def run(
         typer.echo(f"Interrupted. Add --resume to go on from the checkpoint in {out}.", err=True)
         raise typer.Exit(arg.INTERRUPTED) from None
     show_result(result.summary, out)
-    raise typer.Exit(0 if result.summary["status"] == "robust" else 1)
+    raise typer.Exit(0 if is_met(result.summary) else 1)
 
 
 @arg.with_network_options
@@ -76,6 +86,11 @@ def check(
     reference_year: Annotated[
         str | None, typer.Option(help="The year to save a dispatch for.")
     ] = None,
+    voll: arg.Voll = None,
+    max_eens: arg.MaxEens = None,
+    max_lole: arg.MaxLole = None,
+    outages: arg.Outages = None,
+    draws: arg.Draws = None,
     overrides: arg.Overrides = None,
     data: arg.DataFolder = None,
     out: Annotated[
@@ -92,6 +107,7 @@ def check(
     """Test a fixed design on weather years."""
     arg.set_verbose(verbose)
     name, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
+    keywords |= arg.standard(voll, max_eens, max_lole, outages, draws)
     keywords |= arg.given(
         reference_year=reference_year,
         solver=solver,
@@ -106,4 +122,4 @@ def check(
 
         result = api.check(design, source, out=out, **keywords)
     show_result(result.summary, out)
-    raise typer.Exit(0 if result.summary["status"] == "robust" else 1)
+    raise typer.Exit(0 if is_met(result.summary) else 1)

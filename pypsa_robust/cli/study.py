@@ -119,6 +119,10 @@ def reliability(
     imports: Annotated[
         str | None, typer.Option(metavar="MW:MWH,...", help="Limits on imports.")
     ] = None,
+    eens: Annotated[
+        str | None,
+        typer.Option(metavar="MWH,...", help="Unserved energy in the mean of the years."),
+    ] = None,
     drawdown: Annotated[
         str | None,
         typer.Option(metavar="MWH,...", help="How much lower the hydrogen store may end."),
@@ -139,6 +143,7 @@ def reliability(
         context,
         unserved_mwh=_numbers("--unserved", unserved),
         imports=[_numbers("--imports", pair, float, ":") for pair in _numbers("", imports, str)],
+        eens_mwh=_numbers("--eens", eens),
         drawdown_mwh=_numbers("--drawdown", drawdown),
         import_price=import_price,
     )

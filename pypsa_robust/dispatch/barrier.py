@@ -45,10 +45,10 @@ class Barrier:
             return None
         return proposal(self.form, x, objective, point.schedules[0], point.duals[0] * worth)
 
-    def place(self, x: np.ndarray, least: Objective) -> np.ndarray | None:
+    def place(self, x: np.ndarray, objective: Objective) -> np.ndarray | None:
         """See `WholeYear.place`."""
         form = self.form
-        operation, cost, _ = stated(form, least)
+        operation, cost, _ = stated(form, objective)
         width, price = bands(form.year.demand, form.year.available(x))
         origin = np.tile(np.arange(len(cost))[form.shedding], len(width))
         banded = operation.with_columns(
@@ -57,9 +57,11 @@ class Barrier:
             operation.column_snapshot[origin],
         )
         banded.upper.constant[origin] = 0
-        point = operate(
-            form, banded, x, np.append(cost, cost[origin] * (1 + _TIES * price.ravel()))
-        )
+        # Within an allowance, shedding has no cost of its own.
+        energy = form.hours * form.frame.column_unit[form.shedding]
+        worth = np.where(cost[form.shedding] > 0, cost[form.shedding], energy / np.median(energy))
+        ties = _TIES * (price.reshape(len(width), -1) * worth).ravel()
+        point = operate(form, banded, x, np.append(cost, cost[origin] + ties))
         if point is None:
             return None
         y, extra = np.split(point.schedules[0], [len(cost)])

@@ -42,8 +42,8 @@ class Dispatcher(Protocol):
 class WholeYear(Dispatcher, Protocol):
     """A dispatcher that sees the whole year, and so can choose among its optimal schedules."""
 
-    def place(self, x: np.ndarray, least: Objective) -> np.ndarray | None:
-        """Return the schedule that the bands' prices prefer, of those that shed least."""
+    def place(self, x: np.ndarray, objective: Objective) -> np.ndarray | None:
+        """Return the schedule that the bands' prices prefer, of those that are optimal."""
 
     def tidy(
         self, x: np.ndarray, shed: np.ndarray, objective: Objective, ties: np.ndarray

@@ -39,7 +39,7 @@ class Finding:
 def screen(sub: Subproblem, x: np.ndarray, earlier: np.ndarray | None, decide: bool) -> Finding:
     """Look for a schedule that serves all demand. To ``decide``, also prove a failure.
 
-    A year with operating costs is always solved whole, since windows would not find the least cost.
+    A year with operating costs or a standard is solved whole: windows would not find the optimum.
 
     Parameters
     ----------
@@ -48,7 +48,8 @@ def screen(sub: Subproblem, x: np.ndarray, earlier: np.ndarray | None, decide: b
     """
     year = sub.year
     earlier = earlier if sub.last is None else sub.last[1].values
-    if year.price or len(year.demand.hours) < _FEWEST_SNAPSHOTS or proof.requirement_cuts(year, x):
+    is_short = len(year.demand.hours) < _FEWEST_SNAPSHOTS
+    if year.price or year.may_shed or is_short or proof.requirement_cuts(year, x):
         return _whole(sub, x)
     try:
         if earlier is not None and not (old := sub.checked(x, earlier)).unserved:

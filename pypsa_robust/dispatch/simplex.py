@@ -58,10 +58,10 @@ class Simplex:
             return None
         return proposal(self.form, x, objective, found.values, found.row_duals * worth)
 
-    def place(self, x: np.ndarray, least: Objective) -> np.ndarray | None:
+    def place(self, x: np.ndarray, objective: Objective) -> np.ndarray | None:
         """See `WholeYear.place`."""
-        form, kind = self.form, least.kind
-        problem = Problem.of(form.operation, x, stated(form, least)[1])
+        form, kind = self.form, objective.kind
+        problem = Problem.of(form.operation, x, stated(form, objective)[1])
         if (first := self._solve(problem, kind, near=self._is_near(kind, x))) is None:
             return None
         face, count = _optimal_face(problem, first), len(problem.cost)
@@ -76,7 +76,7 @@ class Simplex:
         banded = replace(
             face,
             matrix=sparse.hstack([face.matrix, face.matrix[:, origin]], format="csc"),
-            cost=np.pad(price.ravel() * form.operation.energy[origin], (count, 0)),
+            cost=np.pad((price * form.hours[movable]).ravel(), (count, 0)),
             lower=np.pad(face.lower, (0, len(origin))),
             upper=np.append(face.upper, width.ravel() / form.frame.column_unit[origin]),
         )

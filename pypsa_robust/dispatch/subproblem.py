@@ -1,7 +1,7 @@
 """One year's subproblem: ask the dispatchers in turn, until the check accepts an answer."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,8 @@ class Subproblem:
         Warm starts, and whatever else one year can lend to another.
     digest : str or None
         That of the model, if a user's own constraints are in it.
+    keeps_duals : bool
+        Whether its cuts carry their duals, for prices.
     last : (bytes, Schedule) or None
         The design that was tested last, and the best schedule for it.
     """
@@ -65,8 +67,10 @@ class Subproblem:
     aids: dict[str, Any] = field(default_factory=dict)
     scratch: Scratch = field(default_factory=dict)
     digest: str | None = None
+    keeps_duals: bool = False
     last: tuple[bytes, Schedule] | None = None
     penalty: float = _FIRST_PENALTY
+    _least: tuple[bytes, Answer] | None = None
     _placed: tuple[bytes, Schedule] | None = None
     _dispatched: tuple[bytes, Schedule] | None = None
 
@@ -77,7 +81,7 @@ class Subproblem:
     def least_shedding(self) -> Objective:
         """The unserved MWh. Between a small bus and a large one, neither is lost in rounding."""
         year = self.year
-        worth = (year.operation.energy * year.scales.typical_column)[year.shedding]
+        worth = self.form.hours * year.scales.typical_column[year.shedding]
         return Objective(
             "unserved", year.operation.energy, float(np.sqrt(worth.min() * worth.max()))
         )
@@ -96,30 +100,36 @@ class Subproblem:
 
     def checked(self, x: np.ndarray, y: np.ndarray) -> Schedule:
         """Return a schedule once the check has accepted it, or raise `RejectedError`."""
-        return proof.check_schedule(self.year, x, y, self.tolerance.share)
+        return proof.check_schedule(self.year, x, self.year.with_excess(x, y), self.tolerance.share)
 
     def cuts(
         self, kind: proof.CutKind, duals: np.ndarray, y: np.ndarray | None = None
     ) -> list[Cut]:
         """Return the cut that some duals prove, if they prove one."""
         try:
-            return [proof.check_cut(self.year, kind, duals, y)]
+            cut = proof.check_cut(self.year, kind, duals, y)
         except RejectedError as error:
             FALLBACK_LOGGER.debug("In %s, some duals give no cut: %s.", self.year.label, error)
             return []
+        return [replace(cut, duals=duals.astype(np.float32)) if self.keeps_duals else cut]
 
     def judged(
         self, x: np.ndarray, schedules: Sequence[Schedule], cuts: Sequence[Cut] = ()
     ) -> Evaluation:
         """Return the verdict on a design, and remember its best schedule."""
+        found = Evaluation.of(self.year, x, self.tolerance, schedules, cuts)
         if schedules:
-            self.last = x.tobytes(), min(schedules, key=lambda schedule: schedule.unserved)
-        return Evaluation.of(self.year, x, self.tolerance, schedules, cuts)
+            # A schedule of the least shedding without leave may shed anything with it.
+            own = [s for s in schedules if found.lost and s.cost == found.operating_cost]
+            self.last = x.tobytes(), min(own or schedules, key=lambda schedule: schedule.unserved)
+        return found
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         """Find the least unserved energy and, if operation costs money, the least cost."""
         if broken := proof.requirement_cuts(self.year, x):
             return self.judged(x, [], broken)
+        if self.year.allowance is not None and not self.year.price:
+            return self._within_allowance(x)
         first = self._ask(x, self._priced() if self.year.price else self.least_shedding)
         if first.schedule is None:
             return self.judged(x, [], first.cuts)
@@ -144,6 +154,21 @@ class Subproblem:
             cheapest, cuts = dearer.schedule, [*dearer.cuts, *least.cuts]
         self.penalty = _FIRST_PENALTY
         return self.judged(x, [self._tidied(x, best), best], cuts)
+
+    def _bare(self, x: np.ndarray) -> np.ndarray:
+        """Return a design with no allowances."""
+        return np.where(self.year.capacities.is_allowance, 0.0, x)
+
+    def _within_allowance(self, x: np.ndarray) -> Evaluation:
+        """Where operation is free, the least shedding settles every allowance, and gives a cut."""
+        bare, is_new = self._bare(x), False
+        if self._least is None or self._least[0] != bare.tobytes():
+            self._least, is_new = (bare.tobytes(), self._ask(bare, self.least_shedding)), True
+        least = self._least[1]
+        if least.schedule is None:
+            return self.judged(x, [], least.cuts)
+        schedule = self.checked(x, least.schedule.values)
+        return self.judged(x, [schedule], least.cuts if is_new or schedule.unserved else ())
 
     def sheds(self, x: np.ndarray) -> bool:
         """Return whether a design leaves any demand unserved."""
@@ -243,15 +268,23 @@ class Subproblem:
         return None if self.last is None else self.last[1]
 
     def placed(self, x: np.ndarray) -> Schedule | None:
-        """Return a schedule that sheds least, in the hours that `bands` prefers."""
+        """Return a schedule that sheds as the best one does, in the hours that `bands` prefers."""
         if self._placed is not None and self._placed[0] == x.tobytes():
             return self._placed[1]
-        if (best := self._best(x)) is None or not best.unserved:
+        if (best := self._best(x)) is None or not best.shed:
             return best
-        most = best.unserved * (1 + 1e-2)
-        chosen = self._chosen(
-            x, lambda d: d.place(x, self.least_shedding), lambda s: s.unserved <= most
-        )
+        year, allows = self.year, self.tolerance.allows(best, self.year.demand.total)
+        if year.has_voll or (year.may_shed and year.price and allows):
+            priced, dearest = self._priced(), best.cost + _OPTIMAL * self._terms(best)
+            most = (1 + 1e-2) * best.unserved + self.tolerance.share * year.demand.total
+            chosen = self._chosen(
+                x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
+            )
+        else:
+            bare, most = self._bare(x), best.shed * (1 + 1e-2)
+            chosen = self._chosen(
+                x, lambda d: d.place(bare, self.least_shedding), lambda s: s.shed <= most
+            )
         self._placed = x.tobytes(), chosen or best
         return self._placed[1]
 
@@ -260,9 +293,25 @@ class Subproblem:
         best, placed, demand = self._best(x), self.placed(x), self.year.demand
         if best is None or placed is None:
             return demand.load * np.nan
-        return demand.gaps(
-            placed.values[self.year.shedding] * best.unserved / (placed.unserved or 1)
-        )
+        return demand.gaps(placed.values[self.year.shedding] * best.shed / (placed.shed or 1))
+
+    def settled(self, x: np.ndarray) -> Evaluation:
+        """Return the figures of a year that sheds under a standard, by the rule of `placed`."""
+        best, placed, year = self._best(x), self.placed(x), self.year
+        if best is None or placed is None:
+            return Evaluation(gaps=year.demand.load * np.nan)
+        if not self.tolerance.allows(best, year.demand.total):
+            cheapest = self.dispatch(x, thrifty=False) if year.price else None
+            found = Evaluation.of(year, x, self.tolerance, [cheapest or best, best])
+            return replace(found, gaps=self.gaps(x))
+        # An extensive form's schedule is optimal only within the gap, and may shed traces.
+        is_better = placed.cost <= best.cost + 1e-8 * self._terms(best)
+        is_better &= bool(year.price) or placed.shed <= best.shed
+        is_better &= placed.unserved <= best.unserved
+        return replace(self.judged(x, [placed if is_better else best]), gaps=self.gaps(x))
+
+    def _terms(self, schedule: Schedule) -> float:
+        return float(abs(self.year.operation.cost) @ abs(schedule.values))
 
     def dispatch(self, x: np.ndarray, *, thrifty: bool) -> Schedule | None:
         """Return the cheapest schedule that sheds as `gaps` does, or None if there is none.
@@ -276,7 +325,7 @@ class Subproblem:
             return self._dispatched[1]
         if (placed := self.placed(x)) is None:
             return None
-        if self.year.price and not placed.unserved and not thrifty:
+        if self.year.running_price and not placed.unserved and not thrifty:
             return placed
         self._dispatched = x.tobytes(), self._tidied(x, placed)
         return self._dispatched[1]
@@ -289,19 +338,19 @@ class Subproblem:
         )
         lower = operation.lower.at(x)
         ties = 1.0 * (operation.upper.slope @ year.costless.marked > 0) * (lower >= 0)
-        if not year.price:
+        if not year.running_price:
             ties += (np.diff(operation.matrix.indptr) == 1) & (lower == 0)
             seasonal = self.form.seasonal(self.form.operation.upper.at(x))
             short_term = year.levels[:, ~seasonal]
             ties[short_term[short_term >= 0]] -= 1e-5
         ties /= year.scales.typical_column
-        shed, most = given.values[year.shedding], given.unserved * (1 + 1e-2)
-        dearest = given.cost + 1e-7 * abs(operation.cost) @ abs(given.values)
+        shed, most = given.values[year.shedding], given.shed * (1 + 1e-2)
+        dearest = given.cost + 1e-7 * self._terms(given)
         return (
             self._chosen(
                 x,
                 lambda dispatcher: dispatcher.tidy(x, shed, objective, ties),
-                lambda found: found.unserved <= most and (found.cost <= dearest or most > 0),
+                lambda found: found.shed <= most and (found.cost <= dearest or most > 0),
             )
             or given
         )

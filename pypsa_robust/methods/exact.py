@@ -2,6 +2,8 @@
 
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import design_for_reference, no_design, search
+from pypsa_robust.methods.standards import to_standard
+from pypsa_robust.options import standard_of
 from pypsa_robust.watch import StoppedError
 
 
@@ -9,8 +11,11 @@ def exact(run: Run) -> Outcome:
     """Minimise the cost over all designs that serve every year.
 
     The reference year's own design is only the start, and what the premium is measured from. A
-    large network goes without it: to prove how it fails would take longer than the search.
+    large network goes without it: to prove how it fails would take longer than the search. So does
+    a run with a standard.
     """
+    if standard_of(run.options):
+        return to_standard(run)
     is_small = run.engine.strategy.route == "small"
     if is_small and (ended := design_for_reference(run, needed=False)) is not None:
         return ended
@@ -20,5 +25,6 @@ def exact(run: Run) -> Outcome:
         return no_design(run, found.x)
     if found.status == "stalled" or found.x is None:
         raise StoppedError("stalled")
+    run.optimum = run.goal, found.x
     run.details |= {"binding_years": found.binding(), "callback_cuts": found.callback_cuts}
     return Outcome(found.x)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.methods.checkpoint import Checkpoint, State, pack_cuts, unpack_cuts
-from pypsa_robust.options import Options
-from pypsa_robust.proof import Evaluation
+from pypsa_robust.options import Options, standard_of
+from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
 from pypsa_robust.quiet import PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
 from pypsa_robust.watch import StoppedError
 
@@ -86,7 +86,8 @@ class Tested:
     Attributes
     ----------
     gaps : dict
-        Unserved MW by snapshot and bus, for each year that is proven to fail.
+        Unserved MW by snapshot and bus, for each year that is proven to fail, or that sheds load
+        as a standard allows.
     """
 
     x: np.ndarray
@@ -95,8 +96,8 @@ class Tested:
 
     @property
     def robust(self) -> bool:
-        """Whether every year passes."""
-        return all(found.passes for found in self.evaluations.values())
+        """Whether all demand is served in every year."""
+        return all(found.serves for found in self.evaluations.values())
 
     @property
     def undecided(self) -> list[str]:
@@ -133,7 +134,13 @@ class Run:
     details : dict
         Further entries for the summary.
     impossible : bool
-        Whether the check has confirmed that no design is robust.
+        Whether the check has confirmed that no design is robust, or meets the standard.
+    optimum : (Goal, numpy.ndarray) or None
+        The goal that the final design is proven optimal for, with that design.
+    settled : numpy.ndarray or None
+        The design to end with if the run is stopped, where the history does not tell it.
+    planned : dict or None
+        How the design fared on the draws of outages that it was planned against.
     """
 
     def __init__(
@@ -146,9 +153,15 @@ class Run:
     ) -> None:
         self.engine, self.years, self.options = engine, engine.years, options
         self.reference = options.reference_year or engine.years.labels[0]
-        self.goal = Goal(
-            engine.years.weights.to_dict(), engine.capacities.cost, options.objective == "worst"
-        )
+        weights = engine.years.weights.to_dict()
+        risk = WORST if options.objective == "worst" else NEUTRAL
+        if options.risk_alpha is not None and options.risk_omega:
+            risk = Risk(options.risk_alpha, options.risk_omega)
+        limit = EensLimit(options.max_eens, weights) if options.max_eens else None
+        self.goal = Goal(weights, engine.capacities.cost, risk, eens=limit)
+        self.optimum: tuple[Goal, np.ndarray] | None = None
+        self.settled: np.ndarray | None = None
+        self.planned: dict[str, Any] | None = None
         self.baseline: Tested | None = None
         self.state: State = {}
         self.details: dict[str, Any] = {}
@@ -168,8 +181,9 @@ class Run:
                     "There is no checkpoint to resume from, so the run starts anew."
                 )
             return
-        # Cuts that were stored without passing the check prove nothing. The designs find them anew.
-        if stored.get("checked"):
+        # Cuts that were stored without passing the check prove nothing, and none has its duals for
+        # prices. The designs find them anew.
+        if stored.get("checked") and not self.options.prices:
             self.engine.ledger.cuts += unpack_cuts(stored)
             self.engine.ledger.has_costs |= stored["has_costs"]
         pairs = zip(stored["steps"], stored["designs"], strict=True)
@@ -204,6 +218,8 @@ class Run:
         return outcome
 
     def _best_design(self) -> np.ndarray:
+        if self.settled is not None:
+            return self.settled
         everywhere = [s for s in self.steps if s.tested == len(self.years.labels) and not s.failing]
         robust = [(s.cost, s.design) for s in everywhere if s.cost is not None]
         if (first := self.baseline) is not None and first.robust:
@@ -230,6 +246,9 @@ class Run:
         If time runs out in the ``last`` test of a run, the years that are left stay undecided.
         """
         engine, errors = self.engine, (StoppedError,) * last
+        if self.options.max_lole:
+            # The hours are those of the least shedding, whatever the search allowed.
+            x = np.where(engine.capacities.is_allowance, 0.0, x)
         for known in (self._tested, self.baseline):
             if known is not None and engine.key(known.x) == engine.key(x):
                 return known
@@ -240,20 +259,30 @@ class Run:
             label: found if found.passes or found.fails else Evaluation(found.demand, found.hours)
             for label, found in engine.known(x).items()
         }
-        gaps = {k: e.gaps for k, e in evaluations.items() if e.fails and e.gaps is not None}
-        if engine.strategy.route == "small":
+        short = [k for k, e in evaluations.items() if e.fails or e.lost]
+        if standard_of(self.options):
+            with suppress(*errors):
+                for label, found in engine.settled(x, short).items():
+                    evaluations[label] = evaluations[label].settled(found)
+        gaps = {k: own for k in short if (own := evaluations[k].gaps) is not None}
+        if engine.strategy.route == "small" and not standard_of(self.options):
             with suppress(*errors):
                 gaps |= engine.gaps(x, list(gaps))
         evaluations = {k: replace(found, gaps=None) for k, found in evaluations.items()}
         self._tested = Tested(*sized(engine, x, evaluations), gaps)
         return self._tested
 
+    def expected_loss(self, tested: Tested) -> tuple[float, float]:
+        """Return a tested design's expected MWh and hours of lost load."""
+        return expected_loss(self.goal.weights, tested.evaluations, tested.gaps)
+
     def lower_bound(self) -> float | None:
         """Return the bound that all tests so far prove. They were all on unmodified years."""
         ledger = self.engine.ledger
         bounds = [ledger.lower_bound(self.goal)]
         # One year is a relaxation of all, unless its operating cost counts only in part.
-        if self.goal.worst or not any(ledger.has_costs.get(k, True) for k in self.years.labels):
+        is_free = not any(ledger.has_costs.get(k, True) for k in self.years.labels)
+        if (self.goal.worst or is_free) and self.goal.eens is None:
             bounds.append(ledger.note_bound(self.alone(self.reference), None))
         return max((bound for bound in bounds if bound is not None), default=None)
 

@@ -37,7 +37,7 @@ def search(
     def observe(round_: Round) -> None:
         run.state |= {key: getattr(known, name) for name, key in stored.items()}
         run.engine.proposed = known.centre
-        is_money = goal.counts == "cost"
+        is_money = goal.counts == "cost" and goal.eens is run.goal.eens
         run.record(
             stage,
             round_.x,

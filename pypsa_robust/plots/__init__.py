@@ -12,8 +12,15 @@ import pandas as pd
 from plotly.graph_objects import Figure
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.report.charts import (
+    adequacy,
+    geography,
+    operation,
+    shortfalls,
+    studies,
+    technologies,
+)
 from pypsa_robust.report.charts import convergence as course
-from pypsa_robust.report.charts import geography, operation, shortfalls, studies, technologies
 from pypsa_robust.report.charts.style import figure, text
 from pypsa_robust.report.charts.subject import UNDECIDED, Subject
 from pypsa_robust.result import Result
@@ -27,9 +34,12 @@ __all__ = [
     "cross_test",
     "leave_one_out",
     "limited_foresight",
+    "lost_load",
     "lull",
     "network_map",
+    "payments",
     "price_of_reliability",
+    "reliability",
     "storage_levels",
     "sweep",
     "unserved_by_day",
@@ -131,6 +141,23 @@ def network_map(result: Result) -> Figure:
     return figure(
         geography.network_map(_subject(result)), "A map needs buses at two places or more."
     )
+
+
+def reliability(result: Result) -> Figure:
+    """Plot cost against expected lost load, for the design and for it at other sizes."""
+    empty = "This needs a standard, a small network, and neither modules nor outages."
+    return figure(adequacy.reliability(_subject(result)), empty)
+
+
+def lost_load(result: Result) -> Figure:
+    """Plot the expected lost load by month, hour of the day and bus; with outages, by year too."""
+    empty = "This needs a standard or outages, and a design that loses load."
+    return figure(adequacy.lost_load(_subject(result)), empty)
+
+
+def payments(result: Result) -> Figure:
+    """Plot the years and hours in which the demand pays for the system."""
+    return figure(adequacy.payments(_subject(result)), "This needs a run with prices=True.")
 
 
 def sweep(table: pd.DataFrame) -> Figure:

@@ -1,6 +1,8 @@
 """The first stage: which capacities there are to choose, their costs and their limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from pypsa_robust.years.attributes import NOMINAL
 
 #: The linopy variable that holds each kind of store's level.
 LEVELS = {"Store": "Store-e", "StorageUnit": "StorageUnit-state_of_charge"}
+#: The variable for the MWh that a year may shed. See `LostLoad`.
+ALLOWANCE = "lost load"
 _COMPONENT_OF = {f"{component}-{attr}": component for component, attr in NOMINAL.items()}
 
 
@@ -34,6 +38,11 @@ class Rows:
             and np.array_equal(self.upper, other.upper)
             and (self.matrix != other.matrix).nnz == 0
         )
+
+    def joined(self, other: "Rows") -> "Rows":
+        """Return these rows and then the others."""
+        matrix = sparse.vstack([self.matrix, other.matrix], format="csr")
+        return Rows(matrix, np.append(self.lower, other.lower), np.append(self.upper, other.upper))
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,16 @@ class Capacities:
         """Marks the capacities that are an asset's size."""
         return np.isin(np.arange(len(self)), self.assets()["position"])
 
+    @cached_property
+    def is_allowance(self) -> np.ndarray:
+        """Marks the capacities that are the MWh which a year may shed."""
+        return np.asarray(self.index.get_level_values("variable") == ALLOWANCE)
+
+    @cached_property
+    def allowances(self) -> dict[str, int]:
+        """Their positions, by year."""
+        return {self.index[k][1]: int(k) for k in np.flatnonzero(self.is_allowance)}
+
     @property
     def money(self) -> float:
         """EUR/a for a typical capacity at its typical size; 0 if none has a cost."""
@@ -106,12 +125,24 @@ class Capacities:
         ends = rows.lower[single] / block.data, rows.upper[single] / block.data
         np.maximum.at(lower, block.indices, np.minimum(*ends))
         np.minimum.at(upper, block.indices, np.maximum(*ends))
-        joined = Rows(
-            sparse.vstack([self.rows.matrix, rows.matrix[~single]], format="csr"),
-            np.append(self.rows.lower, rows.lower[~single]),
-            np.append(self.rows.upper, rows.upper[~single]),
+        rest = Rows(rows.matrix[~single], rows.lower[~single], rows.upper[~single])
+        return replace(self, lower=lower, upper=upper, rows=self.rows.joined(rest))
+
+    def extended(
+        self, keys: Sequence[tuple[str, str]], cost: np.ndarray, lower: np.ndarray, typical: float
+    ) -> "Capacities":
+        """Return the capacities with further ones, which have no upper limit and meet no row."""
+        rows, count = self.rows, len(keys)
+        blank = sparse.csr_array((len(rows.lower), count))
+        return Capacities(
+            index=pd.MultiIndex.from_tuples([*self.index, *keys], names=self.index.names),
+            cost=np.append(self.cost, cost),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.pad(self.integer, (0, count)),
+            rows=replace(rows, matrix=sparse.hstack([rows.matrix, blank], format="csr")),
+            typical=np.append(self.typical, np.full(count, typical)),
         )
-        return replace(self, lower=lower, upper=upper, rows=joined)
 
     def spending(self, x: np.ndarray, cost: np.ndarray | None = None) -> np.ndarray:
         """Return the EUR/a of each capacity. A piecewise cost counts for the asset that has it."""

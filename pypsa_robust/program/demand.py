@@ -64,11 +64,20 @@ class Demand:
         """The mean size of each bus's load, whichever its sign."""
         return self.hours @ abs(self.load.to_numpy()) / self.hours.sum()
 
+    @property
+    def noise(self) -> np.ndarray:
+        """The MW up to which a bus's shedding is the solver's rounding."""
+        by_bus = self.by_bus
+        return 1e-6 * np.where(by_bus > 0, by_bus, self.mean / len(by_bus))
+
+    def mwh(self, shed: np.ndarray) -> float:
+        """Return the energy of a schedule's shedding."""
+        return float(self.hours @ shed.reshape(self.load.shape).sum(axis=1))
+
     def gaps(self, shed: np.ndarray) -> pd.DataFrame:
         """Return a schedule's shedding as MW by snapshot and bus, without the solver's rounding."""
-        shed, by_bus = shed.reshape(self.load.shape), self.by_bus
-        noise = 1e-6 * np.where(by_bus > 0, by_bus, self.mean / len(by_bus))
-        return pd.DataFrame(np.where(shed > noise, shed, 0.0), self.load.index, self.load.columns)
+        shed = shed.reshape(self.load.shape)
+        return pd.DataFrame(np.where(shed > self.noise, shed, 0.0), *self.load.axes)
 
 
 def net_load(loads: pd.DataFrame, p_set: pd.DataFrame, buses: pd.Index) -> pd.DataFrame:

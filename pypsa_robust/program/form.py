@@ -46,7 +46,10 @@ class Frame:
         row = unit_of(scales.row if strict else scales.typical_row)
         column = unit_of(scales.column if strict else scales.typical_column)
         ratio = float(np.median(column / scales.typical_column))
-        found = Presolve.of(year.relaxed) if presolve else None
+        # Presolve leaves the columns with energy alone, and so it must all shedding.
+        energy = year.operation.energy.copy()
+        energy[year.shedding] = 1
+        found = Presolve.of(replace(year.relaxed, energy=energy)) if presolve else None
         if found is not None:
             matrix, row, column = found.matrix, row[found.kept_rows], column[found.first]
         matrix = scaled(matrix.T, column).T
@@ -93,6 +96,12 @@ class Form:
     def shedding(self) -> slice:
         """The columns of the load shedding."""
         return slice(len(self.frame.column_unit) - self.year.demand.load.size, None)
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The length of the snapshot of each of these columns."""
+        demand = self.year.demand
+        return demand.hours.repeat(demand.load.shape[1])
 
     @cached_property
     def levels(self) -> np.ndarray:

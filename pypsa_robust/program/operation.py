@@ -24,7 +24,7 @@ class Affine:
         return self.constant + self.slope @ x
 
     def times(self, factors: np.ndarray) -> "Affine":
-        """Return the vector with each entry multiplied by a positive factor."""
+        """Return the vector with each entry multiplied by a factor that is not negative."""
         return Affine(self.constant * factors, scaled(self.slope, factors))
 
     def extended(self, constants: np.ndarray) -> "Affine":
@@ -58,7 +58,7 @@ class Operation:
     ----------
     energy : numpy.ndarray
         MWh unserved per unit of each column: the snapshot's weighting for load shedding, and 0
-        for all else.
+        for all else. What a standard allows to be shed does not count: see `LostLoad`.
     column_snapshot, row_snapshot : numpy.ndarray
         The position of the snapshot that each column and row belongs to, or -1.
     column_kind, row_kind : numpy.ndarray

@@ -20,7 +20,13 @@ from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.problems import named
 
 _CAPACITY_VARIABLES = {f"{c}-{a}" for c, attr in NOMINAL.items() for a in (attr, "n_mod")}
-_AVAILABILITY_ROWS = {f"Generator-{a}-p-{b}" for a in ("fix", "ext") for b in ("lower", "upper")}
+_AVAILABILITY_ROWS = {
+    f"{component}-{sizing}-p-{side}"
+    for component in ("Generator", "Link")
+    for sizing in ("fix", "ext")
+    for side in ("lower", "upper")
+}
+_EXCHANGED = {"Generator-p", "StorageUnit-spill"}
 
 
 @dataclass(frozen=True)
@@ -32,13 +38,19 @@ class Layout:
     capacity_labels, row_labels, operation_labels : numpy.ndarray
         The linopy label of each capacity, each row, and each column but the load shedding, which
         follows them, snapshot by snapshot and bus by bus.
-    balance_rows, storage_rows : pandas.DataFrame
-        The row of each snapshot's energy balance at each bus, and in each storage unit; or -1.
+    balance_rows, storage_rows, store_rows : pandas.DataFrame
+        The row of each snapshot's energy balance at each bus, storage unit and store; or -1.
+    budget_rows : pandas.Series
+        That of each global constraint on the operation.
     columns : dict
         For each linopy variable by snapshot and asset, its columns, or -1.
     plain_dispatch : bool
         Whether nothing but their size and availability bounds the generators' columns, and nothing
         but the inflow bounds the spill.
+    by_availability : numpy.ndarray
+        Marks the flows of generators and links that their size and availability alone bound.
+    objective_weights : numpy.ndarray
+        The weighting of each snapshot for costs.
     generators, store_carriers
         Each generator's bus and sign; and by component, each store's carrier or else its name.
     """
@@ -48,8 +60,12 @@ class Layout:
     operation_labels: np.ndarray
     balance_rows: pd.DataFrame
     storage_rows: pd.DataFrame
+    store_rows: pd.DataFrame
+    budget_rows: pd.Series
     columns: dict[str, pd.DataFrame]
     plain_dispatch: bool
+    by_availability: np.ndarray
+    objective_weights: np.ndarray
     generators: pd.DataFrame
     store_carriers: dict[str, pd.Series]
 
@@ -140,18 +156,23 @@ def split_model(
     )
     keep = ((entries > 0) & ~is_bound) | is_balance
     labels = m.vlabels[~shared]
+    available, otherwise = _bounded_by(model, m.clabels[is_bound], own[is_bound])
     layout = Layout(
         capacity_labels=m.vlabels[first],
         row_labels=m.clabels[keep],
         operation_labels=labels,
         balance_rows=_positions(balance_labels, m.clabels[keep]),
-        storage_rows=_positions(_storage_labels(n), m.clabels[keep]),
+        storage_rows=_positions(_level_labels(n, "StorageUnit"), m.clabels[keep]),
+        store_rows=_positions(_level_labels(n, "Store"), m.clabels[keep]),
+        budget_rows=_positions(_budget_labels(n), m.clabels[keep]).iloc[0],
         columns={
             name: _positions(_by_snapshot(variable.labels), labels)
             for name, variable in model.variables.items()
             if set(variable.dims) == {"snapshot", "name"}
         },
-        plain_dispatch=_has_plain_dispatch(model, m.clabels[is_bound], labels, own[is_bound]),
+        plain_dispatch=not _among(model.variables, _EXCHANGED, labels[otherwise]).any(),
+        by_availability=available & ~otherwise,
+        objective_weights=n.snapshot_weightings["objective"].to_numpy(dtype=float),
         generators=n.c.generators.static[["bus", "sign"]],
         store_carriers={k: v.where(v != "", v.index) for k, v in store_carriers.items()},
     )
@@ -194,19 +215,24 @@ def unconnected(buses: pd.Index) -> InputError:
     )
 
 
-def _has_plain_dispatch(
-    model: linopy.Model, bounds: np.ndarray, columns: np.ndarray, matrix: sparse.csr_array
-) -> bool:
-    """Return whether no row but those of the availability bounds a generator or a spill."""
-    bounded, watched = columns[matrix.indices], np.zeros(len(bounds), dtype=bool)
-    for name in {"Generator-p", "StorageUnit-spill"}.intersection(model.variables):
-        start, end = model.variables[name].range
-        watched |= (start <= bounded) & (bounded < end)
-    rest = bounds[watched]
-    for name in _AVAILABILITY_ROWS.intersection(model.constraints):
-        start, end = model.constraints[name].range
-        rest = rest[(rest < start) | (rest >= end)]
-    return not len(rest)
+def _bounded_by(
+    model: linopy.Model, bounds: np.ndarray, matrix: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the columns that a row of their availability bounds, and those that any other does."""
+    is_own, count = _among(model.constraints, _AVAILABILITY_ROWS, bounds), matrix.shape[1]
+    own, other = (np.bincount(matrix.indices[k], minlength=count) > 0 for k in (is_own, ~is_own))
+    return own, other
+
+
+def _among(
+    containers: linopy.Variables | linopy.Constraints, names: set[str], labels: np.ndarray
+) -> np.ndarray:
+    """Mark the labels that belong to the variables or constraints of these names."""
+    found = np.zeros(len(labels), dtype=bool)
+    for name in names.intersection(containers):
+        start, end = containers[name].range
+        found |= (start <= labels) & (labels < end)
+    return found
 
 
 def _require_linear(model: linopy.Model, m: MatrixAccessor) -> None:
@@ -250,10 +276,7 @@ def _shared_columns(
     model: linopy.Model, labels: np.ndarray, matrix: sparse.csr_array, column_snapshot: np.ndarray
 ) -> np.ndarray:
     """Mark the capacities, and a user's own variables that meet nothing but capacities."""
-    nominal = np.zeros(len(labels), dtype=bool)
-    for name in _CAPACITY_VARIABLES.intersection(model.variables):
-        start, end = model.variables[name].range
-        nominal |= (labels >= start) & (labels < end)
+    nominal = _among(model.variables, _CAPACITY_VARIABLES, labels)
     pattern = abs(matrix)
     operational = (column_snapshot >= 0) & ~nominal
     while not (operational | nominal).all():
@@ -340,8 +363,18 @@ def _balance_labels(n: pypsa.Network) -> pd.DataFrame:
     return pd.concat(blocks, axis=1).reindex(columns=n.c.buses.static.index, fill_value=-1)
 
 
-def _storage_labels(n: pypsa.Network) -> pd.DataFrame:
-    if (name := "StorageUnit-energy_balance") not in n.model.constraints:
+def _budget_labels(n: pypsa.Network) -> pd.DataFrame:
+    constraints = n.model.constraints
+    found = {
+        name: constraints[key].labels.item()
+        for name in n.c.global_constraints.static.index
+        if (key := f"GlobalConstraint-{name}") in constraints and constraints[key].labels.size == 1
+    }
+    return pd.DataFrame(found, index=[0], dtype=int)
+
+
+def _level_labels(n: pypsa.Network, component: str) -> pd.DataFrame:
+    if (name := f"{component}-energy_balance") not in n.model.constraints:
         return pd.DataFrame(index=n.snapshots, dtype=int)
     return _by_snapshot(n.model.constraints[name].labels)
 

@@ -11,9 +11,10 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.names import listing
 from pypsa_robust.program.capacities import LEVELS, Capacities
 from pypsa_robust.program.demand import Demand
+from pypsa_robust.program.lost_load import LOST_HOURS
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales
-from pypsa_robust.program.split import Split
+from pypsa_robust.program.split import Layout, Split
 
 #: A cost this many times the next lower one is a deterrent, and says nothing about prices.
 _PROHIBITIVE = 1e4
@@ -70,6 +71,8 @@ class Year:
         What the generators could supply, by snapshot and bus of ``demand``.
     levels, carriers : numpy.ndarray
         The level column of each store by snapshot, or -1; and each store's carrier.
+    layout : Layout
+        Which asset each row and column is about.
     """
 
     label: str
@@ -82,6 +85,7 @@ class Year:
     supply: Affine
     levels: np.ndarray
     carriers: np.ndarray
+    layout: Layout
 
     @classmethod
     def of(cls, label: str, split: Split, shared: Capacities, costless: Costless) -> "Year":
@@ -93,7 +97,9 @@ class Year:
                 "one cost: make them equal."
             )
         stages = split.operation, split.demand, split.scales, shared, costless
-        return cls(label, *stages, requirements(split, shared), _supply(split), *_stores(split))
+        supply = supply_of(split.operation, split.layout, split.demand)
+        asked = requirements(split, shared)
+        return cls(label, *stages, asked, supply, *_stores(split), split.layout)
 
     @cached_property
     def relaxed(self) -> Operation:
@@ -106,11 +112,53 @@ class Year:
         return slice(len(self.operation.cost) - self.demand.load.size, None)
 
     @cached_property
+    def slack(self) -> np.ndarray:
+        """The columns of what is shed without leave. With no standard, that is all shedding."""
+        return np.flatnonzero(self.operation.energy)
+
+    @property
+    def allowance(self) -> int | None:
+        """The position in a design of the MWh that this year may shed, if it has any."""
+        return self.capacities.allowances.get(self.label)
+
+    @cached_property
+    def has_voll(self) -> bool:
+        """Whether load may be shed at a price."""
+        return bool(self.operation.cost[self.shedding].any())
+
+    @property
+    def may_shed(self) -> bool:
+        """Whether a standard lets it shed load."""
+        return self.has_voll or self.allowance is not None
+
+    def with_excess(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return a schedule that states just what it sheds beyond the year's allowance."""
+        if self.allowance is None or y.shape != self.operation.cost.shape:
+            return y
+        y, limits = y.copy(), self.operation.upper.constant[self.shedding]
+        y[self.slack] = max(
+            self.demand.mwh(y[self.shedding].clip(0, limits)) - x[self.allowance], 0
+        )
+        return y
+
+    @cached_property
     def price(self) -> float:
-        """EUR for a typical flow through the dearest usual asset; 0 if operation is free."""
+        """EUR for a typical flow through the dearest usual asset, or else for shedding one."""
+        lost = (self.operation.cost * self.scales.typical_column)[self.shedding]
+        return self.running_price or float(lost.max(initial=0))
+
+    @property
+    def yearly_cost(self) -> float:
+        """A rough size of the year's operating cost, to scale by."""
+        return self.price * (len(self.demand.hours) if self.running_price else LOST_HOURS)
+
+    @cached_property
+    def running_price(self) -> float:
+        """The `price` without any for lost load; 0 if the assets run for free."""
         lower, upper = self.operation.lower, self.operation.upper
         can_run = (lower.constant != 0) | (upper.constant != 0)
         can_run |= np.diff(lower.slope.indptr) + np.diff(upper.slope.indptr) > 0
+        can_run[self.shedding] = False
         costs = abs(self.operation.cost) * self.scales.typical_column * can_run
         by_kind = np.zeros(self.operation.column_kind.max() + 1)
         np.maximum.at(by_kind, self.operation.column_kind[costs > 0], costs[costs > 0])
@@ -162,11 +210,11 @@ def requirements(split: Split, shared: Capacities) -> Affine:
     return Affine(constant[np.isfinite(constant)], slope[np.isfinite(constant)])
 
 
-def _supply(split: Split) -> Affine:
+def supply_of(operation: Operation, layout: Layout, demand: Demand) -> Affine:
     """Add up the generators' upper bounds, by snapshot and by bus with demand."""
-    load = split.demand.load
-    columns = split.layout.columns.get("Generator-p", pd.DataFrame(index=range(len(load))))
-    generators = split.layout.generators.loc[columns.columns]
+    load = demand.load
+    columns = layout.columns.get("Generator-p", pd.DataFrame(index=range(len(load))))
+    generators = layout.generators.loc[columns.columns]
     bus = load.columns.get_indexer(generators["bus"])
     counted = (bus >= 0) & (generators["sign"] > 0).to_numpy()
     counted &= (columns.to_numpy(dtype=int) >= 0).all(axis=0)
@@ -176,9 +224,9 @@ def _supply(split: Split) -> Affine:
             np.tile(generators["sign"].to_numpy(dtype=float)[counted], len(load)),
             (target.ravel(), columns.to_numpy(dtype=int)[:, counted].ravel()),
         ),
-        shape=(load.size, len(split.operation.cost)),
+        shape=(load.size, len(operation.cost)),
     )
-    return split.operation.upper.combined(weights)
+    return operation.upper.combined(weights)
 
 
 def _stores(split: Split) -> tuple[np.ndarray, np.ndarray]:

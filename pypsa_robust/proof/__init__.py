@@ -9,6 +9,7 @@ A year passes, fails, or is undecided      `Evaluation`
 No design costs less; no design exists     `check_bound`, `check_impossible`
 The same, in whole modules                 `Boxes`
 A design keeps its limits                  `keeps_limits`
+A design meets a reliability standard      `meets`
 Exchanged series are the year's own        `check_series`
 =========================================  ==========================================
 """
@@ -19,21 +20,27 @@ from pypsa_robust.proof.bounds import (
     check_impossible,
     keeps_limits,
     reconciled,
+    weighted,
 )
 from pypsa_robust.proof.boxes import Boxes
 from pypsa_robust.proof.cuts import Cut, CutKind, check_cut, requirement_cuts
+from pypsa_robust.proof.risk import NEUTRAL, WORST, Risk
 from pypsa_robust.proof.schedules import TOLERANCE, RejectedError, Schedule, check_schedule
 from pypsa_robust.proof.series import check_series
+from pypsa_robust.proof.standards import expected_loss, lost_hours, meets
 from pypsa_robust.proof.verdict import Evaluation, Tolerance
 
 __all__ = [
+    "NEUTRAL",
     "TOLERANCE",
+    "WORST",
     "Boxes",
     "Certificate",
     "Cut",
     "CutKind",
     "Evaluation",
     "RejectedError",
+    "Risk",
     "Schedule",
     "Tolerance",
     "check_bound",
@@ -41,7 +48,11 @@ __all__ = [
     "check_impossible",
     "check_schedule",
     "check_series",
+    "expected_loss",
     "keeps_limits",
+    "lost_hours",
+    "meets",
     "reconciled",
     "requirement_cuts",
+    "weighted",
 ]

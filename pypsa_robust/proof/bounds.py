@@ -8,6 +8,7 @@ import numpy as np
 from pypsa_robust.errors import SolverError
 from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof.cuts import ROUNDING, Cut, cheaper_bounds, signed
+from pypsa_robust.proof.risk import Risk
 from pypsa_robust.proof.schedules import TOLERANCE, RejectedError
 
 #: A bound may pass a checked cost by this share of its terms, since rows hold to a tolerance.
@@ -28,25 +29,33 @@ class Certificate:
 
 
 def check_bound(
-    capacities: Capacities, weights: Mapping[str, float], worst: bool, certificate: Certificate
+    capacities: Capacities, weights: Mapping[str, float], risk: Risk, certificate: Certificate
 ) -> float:
     """Return a cost that no design can undercut if it serves these years; or `RejectedError`.
 
     Multiples of the feasibility cuts are at most 0 for every such design, so adding them to the
     cost can only lower it. A year's cost cuts stand for its operating cost, so their multipliers
-    are made to add up to its weight; for the ``worst`` year, all together to 1.
+    are made to add up to its weight, or to one that the ``risk`` allows.
     """
+    multipliers = weighted(weights, risk, certificate)[1]
+    return _least(capacities, capacities.cost, weights, certificate, multipliers)[0]
+
+
+def weighted(
+    weights: Mapping[str, float], risk: Risk, certificate: Certificate
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the years' weights and the cuts' multipliers that `check_bound` counts."""
     cuts, multipliers = certificate.cuts, certificate.multipliers.clip(min=0)
     years = np.array([cut.year for cut in cuts], dtype=object)
     is_cost = np.array([cut.kind == "cost" for cut in cuts], dtype=bool)
-    groups = (
-        [(is_cost, 1.0)] if worst else [(is_cost & (years == k), w) for k, w in weights.items()]
-    )
-    for members, weight in groups:
+    groups = [is_cost & (years == label) for label in weights]
+    wanted = np.array([multipliers[members].sum() for members in groups])
+    allowed = risk.allowed(np.array(list(weights.values()), dtype=float), wanted)
+    for members, weight in zip(groups, allowed, strict=True):
         if weight and not multipliers[members].any():
             raise RejectedError("nothing bounds a year's operating cost")
         multipliers[members] *= weight / (multipliers[members].sum() or 1)
-    return _least(capacities, capacities.cost, weights, certificate, multipliers)[0]
+    return allowed, multipliers
 
 
 def check_impossible(

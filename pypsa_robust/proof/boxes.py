@@ -7,6 +7,7 @@ import numpy as np
 
 from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof.bounds import Certificate, check_bound, check_impossible
+from pypsa_robust.proof.risk import Risk
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Boxes:
         self,
         capacities: Capacities,
         weights: Mapping[str, float],
-        worst: bool,
+        risk: Risk,
         allowance: Mapping[str, float],
     ) -> None:
-        self._capacities, self._weights, self._worst = capacities, weights, worst
+        self._capacities, self._weights, self._risk = capacities, weights, risk
         self._allowance = {label: allowance.get(label, 0.0) for label in weights}
         #: The positions of the whole numbers in a design.
         self.whole = whole = np.flatnonzero(capacities.integer)
@@ -59,7 +60,7 @@ class Boxes:
 
     def price(self, key: int, certificate: Certificate) -> float:
         """Raise a box's bound to what `check_bound` accepts, and return it."""
-        bound = check_bound(self._within(key), self._weights, self._worst, certificate)
+        bound = check_bound(self._within(key), self._weights, self._risk, certificate)
         box = self._boxes[key]
         self._boxes[key] = replace(box, bound=max(bound, box.bound))
         return self._boxes[key].bound

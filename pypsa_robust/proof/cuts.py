@@ -1,6 +1,6 @@
 """What any duals prove about all designs, by weak duality on a year's model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -23,13 +23,15 @@ class Cut:
 
     The function is the least ``unserved`` energy (MWh); the least operating ``cost`` of serving
     all demand (EUR); or, for ``operability``, a measure that is positive only where no schedule
-    exists even with load shedding. No cut depends on capital costs.
+    exists even with load shedding. No cut depends on capital costs. ``duals`` are those that
+    prove it, where prices are wanted.
     """
 
     year: str
     kind: CutKind
     constant: float
     gradient: np.ndarray
+    duals: np.ndarray | None = field(default=None, repr=False)
 
     def at(self, x: np.ndarray) -> float:
         """Return the least that the function can be at a design, less the rounding of this sum."""
@@ -48,7 +50,7 @@ def check_cut(year: Year, kind: CutKind, duals: np.ndarray, y: np.ndarray | None
     duals = signed(duals, operation.row_lower, operation.row_upper)
     reduced = cost - duals @ operation.matrix
     if kind == "cost":
-        reduced[year.shedding] = 0
+        reduced[year.slack] = 0
     constant = duals @ np.where(duals > 0, operation.row_lower, operation.row_upper).clip(
         -1e300, 1e300
     )

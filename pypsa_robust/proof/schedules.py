@@ -27,9 +27,11 @@ class Schedule:
     used : numpy.ndarray
         The design, with the costless capacities at the size that this schedule needs.
     cost, unserved : float
-        EUR, never with a price on shedding; and MWh.
+        EUR, with no price on shedding but a value of lost load; and the MWh shed without leave.
     share : float
-        The largest share of any bus's demand that goes unserved.
+        The largest share of any bus's demand that is shed without leave.
+    shed, shed_share, shed_cost : float
+        The same for all shedding, with what a standard allows; and its part of the cost.
     violation : float
         The most by which a row is missed, as a share of its scale.
     """
@@ -40,6 +42,9 @@ class Schedule:
     unserved: float
     share: float
     violation: float
+    shed: float
+    shed_share: float
+    shed_cost: float
 
 
 def check_schedule(
@@ -48,30 +53,49 @@ def check_schedule(
     """Accept a schedule for a design, or raise `RejectedError`.
 
     It is first moved into its bounds, so that those hold exactly and any error shows in a row.
-    If the rows hold without its load shedding, it counts as shedding nothing.
+    If the rows hold without its load shedding, it counts as shedding nothing; and if they hold
+    with only what a standard allows, as shedding that.
     """
-    operation, demand = year.operation, year.demand
+    operation = year.operation
     if unmet(year, x).any():
         raise RejectedError("the design breaks this year's limits on the capacities")
     if y.shape != operation.cost.shape or not np.isfinite(y).all():
         raise RejectedError("the schedule is incomplete")
-    y = y.clip(year.relaxed.lower.at(x), year.relaxed.upper.at(x))
-    shed, y[year.shedding] = y[year.shedding].copy(), 0
-    for _ in range(2):
+    whole = y.clip(year.relaxed.lower.at(x), year.relaxed.upper.at(x))
+    y, lost = whole.copy(), np.zeros(len(y), dtype=bool)
+    y[year.shedding], y[year.slack], lost[year.shedding] = 0, 0, True
+    lost[year.slack] = False
+    steps = [np.flatnonzero(lost)] if lost.any() else []
+    for restored in (year.slack[:0], *steps, year.slack):
+        y[restored] = whole[restored]
         used = _used(year, x, y)
         activity = operation.matrix @ y + operation.coupling @ used
         excess = np.maximum(operation.row_lower - activity, activity - operation.row_upper)
         terms = abs(operation.matrix) @ abs(y)
         violation = float((excess / (year.scales.row + _DIGITS * terms)).max(initial=0))
         if violation <= min(tolerance, TOLERANCE):
-            shares = (y[year.shedding] / year.scales.column[year.shedding]).reshape(
-                demand.load.shape
-            )
-            share = float((demand.hours @ shares).max(initial=0) / demand.hours.sum())
-            cost, unserved = float(operation.cost @ y), float(operation.energy @ y)
-            return Schedule(y, used, cost, unserved, share, violation)
-        y[year.shedding] = shed
+            return _accepted(year, y, used, violation)
     raise RejectedError(f"the schedule misses a constraint by {violation:.1e} of its scale")
+
+
+def _accepted(year: Year, y: np.ndarray, used: np.ndarray, violation: float) -> Schedule:
+    operation, demand, at = year.operation, year.demand, year.shedding
+
+    def share(shed: np.ndarray) -> float:
+        shares = (shed / year.scales.column[at]).reshape(demand.load.shape)
+        return float((demand.hours @ shares).max(initial=0) / demand.hours.sum())
+
+    return Schedule(
+        values=y,
+        used=used,
+        cost=float(operation.cost @ y),
+        unserved=float(operation.energy @ y),
+        share=share(y[at] * (operation.energy[at] > 0)),
+        violation=violation,
+        shed=demand.mwh(y[at]),
+        shed_share=share(y[at]),
+        shed_cost=float(operation.cost[at] @ y[at]),
+    )
 
 
 def unmet(year: Year, x: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Whether a design passes a year, fails it, or is undecided."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ class Tolerance:
         within = schedule.unserved <= self.share * demand
         return within and (not self.by_bus or schedule.share <= self.share)
 
+    def serves(self, schedule: Schedule, demand: float) -> bool:
+        """Return whether it does so even if no standard allows any of its shedding."""
+        return self.allows(
+            replace(schedule, unserved=schedule.shed, share=schedule.shed_share), demand
+        )
+
 
 @dataclass(frozen=True)
 class Evaluation:
@@ -33,7 +39,9 @@ class Evaluation:
     demand, hours
         The year's MWh, and the length of each of its snapshots.
     passes : bool
-        Whether a checked schedule sheds no more than the tolerance.
+        Whether a checked schedule sheds no more than the tolerance, beside what is ``lost``.
+    lost, lost_cost : float
+        The MWh that it sheds as a standard allows, and their part of the operating cost.
     unserved, least_unserved : float
         The MWh that the best checked schedule sheds, and those that every schedule must. Both
         are infinite if the design is proven to have no schedule at all.
@@ -45,7 +53,7 @@ class Evaluation:
         What the test proves about other designs.
     levels, gaps : pandas.DataFrame or None
         The schedule's MWh in store by snapshot and carrier; and its unserved MW by snapshot and
-        bus, if it does not pass.
+        bus, unless it serves all demand.
     """
 
     demand: float = np.nan
@@ -60,11 +68,31 @@ class Evaluation:
     cuts: tuple[Cut, ...] = field(default=(), repr=False)
     levels: pd.DataFrame | None = field(default=None, repr=False)
     gaps: pd.DataFrame | None = field(default=None, repr=False)
+    lost: float = 0.0
+    lost_cost: float = 0.0
+
+    @property
+    def serves(self) -> bool:
+        """Whether a checked schedule serves all demand, whatever a standard would allow."""
+        return self.passes and not self.lost
+
+    @property
+    def shed(self) -> float:
+        """All MWh that go unserved."""
+        return self.unserved + self.lost
 
     @property
     def fails(self) -> bool:
         """Whether a cut proves a shortfall. A year that neither passes nor fails is undecided."""
         return not self.passes and self.least_unserved > self.allowed and self.unserved >= 0
+
+    def settled(self, final: "Evaluation") -> "Evaluation":
+        """Take the figures of a later schedule. The cuts that prove a failure are this one's."""
+        if final.passes or final.used is None:
+            return final if final.passes else self
+        return replace(
+            self, gaps=final.gaps, operating_cost=final.operating_cost, lost_cost=final.lost_cost
+        )
 
     @classmethod
     def of(
@@ -86,10 +114,13 @@ class Evaluation:
         passing = [schedule for schedule in schedules if tolerance.allows(schedule, total)]
         best = min(passing or schedules, key=lambda schedule: schedule.unserved)
         priced = (passing or schedules)[0]
+        shown = priced if year.has_voll or (passing and year.may_shed) else best
+        serves = bool(passing) and (not year.may_shed or tolerance.serves(shown, total))
+        lost = shown.shed - shown.unserved if year.may_shed and not serves else 0.0
         return cls(
             demand=total,
             hours=hours,
-            passes=bool(passing),
+            passes=bool(passing) and (serves or lost > 1e-12 * shown.shed),
             unserved=best.unserved,
             least_unserved=max([0.0, *(cut.at(x) for cut in cuts if cut.kind == "unserved")]),
             operating_cost=priced.cost,
@@ -98,5 +129,7 @@ class Evaluation:
             cuts=tuple(cuts),
             allowed=0.0 if tolerance.by_bus else tolerance.share * total,
             levels=year.stored(priced.values),
-            gaps=None if passing else demand.gaps(best.values[year.shedding]),
+            gaps=None if serves else demand.gaps(shown.values[year.shedding]),
+            lost=lost if lost > 1e-12 * shown.shed else 0.0,
+            lost_cost=priced.shed_cost,
         )

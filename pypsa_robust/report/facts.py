@@ -24,10 +24,13 @@ def key_figures(subject: Subject) -> list[tuple[str, str, str]]:
         (
             "Serves all demand in",
             f"{count - len(failing) - len(undecided)} of {count}",
-            "weather years" if count > 1 else "weather year",
+            f"weather year{'s' * (count > 1)}{' without outages' * bool(summary.get('outages'))}",
         ),
         ("Cost", money(summary["total_annual_cost"]), covers),
     ]
+    if "adequacy" in subject.tables:
+        hours = f"a year, in {summary['lole_hours']:.3g} hours"
+        figures.append(("Expected lost load", quantity(summary["eens_mwh"], "MWh"), hours))
     if "reference" in subject.designs and summary["premium"] is not None:
         # Adding zero turns a rounded -0.0 into 0.0.
         premium = round(summary["premium"], 3) + 0.0

@@ -12,7 +12,14 @@ from plotly.offline import get_plotlyjs
 
 from pypsa_robust.drafts import draft_of
 from pypsa_robust.report import facts
-from pypsa_robust.report.charts import convergence, geography, operation, shortfalls, technologies
+from pypsa_robust.report.charts import (
+    adequacy,
+    convergence,
+    geography,
+    operation,
+    shortfalls,
+    technologies,
+)
 from pypsa_robust.report.charts.style import Chart
 from pypsa_robust.report.charts.subject import Subject
 from pypsa_robust.results import wording
@@ -37,6 +44,7 @@ def render(result: Record) -> str:
         summary=summary,
         subject=subject,
         verdict=wording.verdict(summary),
+        standard=wording.standard(summary),
         findings=wording.findings(summary),
         key_figures=facts.key_figures(subject),
         technologies=facts.technology_rows(subject),
@@ -61,6 +69,9 @@ def _draw(subject: Subject, store: str | None) -> tuple[dict[str, Chart], list[s
         "costs": technologies.costs,
         "capacities": technologies.capacities,
         "network_map": geography.network_map,
+        "reliability": adequacy.reliability,
+        "lost_load": adequacy.lost_load,
+        "payments": adequacy.payments,
         "unserved_by_year": shortfalls.unserved_by_year,
         **{
             f"unserved_by_day_{name}": functools.partial(shortfalls.unserved_by_day, design=name)

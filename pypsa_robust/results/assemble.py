@@ -14,11 +14,14 @@ from pypsa.network.power_flow import apply_transformer_types
 from pypsa_robust import proof
 from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Outcome, Run, Tested, finite, relative_gap
-from pypsa_robust.options import Options
+from pypsa_robust.options import Options, standard_of
 from pypsa_robust.results import tables
+from pypsa_robust.results.adequacy import Figures, judged
 from pypsa_robust.results.dispatch import Dispatch, dispatches
 from pypsa_robust.results.obstacles import obstacles
+from pypsa_robust.results.prices import design_prices, set_prices
 from pypsa_robust.results.record import FORMAT_VERSION, Record
+from pypsa_robust.results.reliability import reliability_table
 
 _LIBRARIES = ("pypsa-robust", "pypsa", "linopy", "highspy")
 
@@ -32,7 +35,7 @@ def assemble(run: Run, outcome: Outcome, method: str) -> Record:
 
     # The saved year is the reference year, unless the design cannot serve that one.
     served = (
-        label for label in (run.reference, *run.years.labels) if final.evaluations[label].passes
+        label for label in (run.reference, *run.years.labels) if final.evaluations[label].serves
     )
     year = next(served, run.reference)
     wanted = {} if year in final.undecided else {"saved": (year, final.x)}
@@ -47,7 +50,7 @@ def assemble(run: Run, outcome: Outcome, method: str) -> Record:
         # This dispatch is one more schedule that uses the free capacities.
         used = np.where(engine.models.costless.free, saved.schedule.used, final.x)
         final = designs["final"] = replace(final, x=np.maximum(final.x, used))
-    n = _network(run, year, final, saved)
+    n = network_of(run, year, final.x, saved)
 
     assets = tables.asset_table(n, engine.capacities)
     found = {
@@ -58,39 +61,57 @@ def assemble(run: Run, outcome: Outcome, method: str) -> Record:
     }
     if lull is not None and operated:
         found["lull"] = tables.lull_table(*lull, operated)
-    summary = _summary(run, outcome, final, assets, method) | {"network_year": year}
+    blocked = obstacles(engine, final)
+    figures = judged(run, final, assets)
+    if figures.stopped:
+        outcome = replace(outcome, stopped=outcome.stopped or figures.stopped)
+    if figures.table is not None:
+        found["adequacy"] = figures.table
+    if standard_of(run.options) and not run.options.outages and np.isfinite(figures.eens):
+        found["reliability"] = reliability_table(run, final)
+    summary = _summary(run, outcome, final, figures, assets, method) | {"network_year": year}
+    if (prices := design_prices(run) if run.options.prices else None) is not None:
+        found["payments"], summary["price_weights"] = prices.payments, prices.weights
+        if saved is not None:
+            set_prices(n, prices.table.loc[year])
     checked = [e.violation for e in final.evaluations.values() if e.used is not None]
     checked += [] if saved is None else [saved.schedule.violation]
     summary["largest_violation"] = max(checked, default=None)
-    summary["obstacles"] = obstacles(engine, final)
+    summary["obstacles"] = blocked
     # Through JSON, so that a result is the same before it is saved and after it is loaded.
     summary = json.loads(json.dumps(summary, allow_nan=False))
     n.meta = {**n.meta, "weather_year": year, "pypsa_robust": summary}
     if saved is not None:
         n._objective, n._objective_constant = summary["total_annual_cost"], 0.0
-    return Record(n, summary, tables.history_table(run.steps, assets), found)
+    return Record(
+        n, summary, tables.history_table(run.steps, assets), found, prices and prices.table
+    )
 
 
-def _network(run: Run, year: str, final: Tested, dispatch: Dispatch | None) -> pypsa.Network:
+def network_of(run: Run, year: str, x: np.ndarray, dispatch: Dispatch | None) -> pypsa.Network:
+    """Return a year's network with a design, and with its dispatch if there is one."""
     n = run.years.network(year) if dispatch is None else dispatch.network
     apply_transformer_types(n)
     run.years.add_shapes(n)
-    run.engine.capacities.write(n, final.x)
+    run.engine.capacities.write(n, x)
     return n
 
 
-def _bound(run: Run, final: Tested, total: float | None) -> float | None:
+def proven_bound(run: Run, final: Tested) -> float | None:
     """Return the lower bound, once it and the design have passed the last of the check."""
-    if final.robust and not proof.keeps_limits(run.engine.capacities, final.x):
+    total = finite(run.goal.cost(final.x, final.evaluations))
+    passes = all(found.passes for found in final.evaluations.values())
+    accepted = final.robust or proof.meets(run.options, *run.expected_loss(final), passes=passes)
+    if accepted and not proof.keeps_limits(run.engine.capacities, final.x):
         raise SolverError(
             "The design breaks a limit on the capacities, so it proves nothing. Look for extreme "
             "numbers in those limits."
         )
     bound = None if run.impossible else run.lower_bound()
-    if bound is None or total is None or not final.robust:
+    if bound is None or total is None or not accepted:
         return bound
     # The bound is for designs that serve all demand. One that uses the tolerance may cost less.
-    if any(found.unserved for found in final.evaluations.values()):
+    if any(found.unserved and found.passes for found in final.evaluations.values()):
         return min(bound, total)
     operating = max(abs(found.operating_cost) for found in final.evaluations.values())
     terms = float(abs(run.goal.capital_cost) @ abs(final.x)) + operating
@@ -98,12 +119,19 @@ def _bound(run: Run, final: Tested, total: float | None) -> float | None:
 
 
 def _summary(
-    run: Run, outcome: Outcome, final: Tested, assets: pd.DataFrame, method: str
+    run: Run, outcome: Outcome, final: Tested, figures: Figures, assets: pd.DataFrame, method: str
 ) -> dict[str, Any]:
     capital = float(run.goal.capital_cost @ final.x)
-    total = finite(run.goal.cost(final.x, final.evaluations))
-    bound = None if method == "check" else _bound(run, final, total)
-    status = "robust" if final.robust else "infeasible" if run.impossible else "not_robust"
+    operating = finite(figures.operating_cost - figures.lost_cost)
+    total = None if operating is None else capital + operating
+    bound = None if method == "check" or run.options.outages else proven_bound(run, final)
+    status = "infeasible" if run.impossible else "not_robust"
+    if not final.undecided and proof.meets(
+        run.options, figures.eens, figures.lole, passes=figures.passes
+    ):
+        status = "adequate"
+    status = "robust" if final.robust and figures.serves else status
+    is_met = status in ("robust", "adequate")
     longest = [found.hours.max() for found in final.evaluations.values() if len(found.hours)]
     longest.append(run.engine.models.template.split.demand.hours.max())
     return {
@@ -112,13 +140,14 @@ def _summary(
         "method": method,
         "total_annual_cost": capital if total is None else total,
         "capital_cost": capital,
-        "operating_cost": None if total is None else total - capital,
+        "operating_cost": operating,
+        "lost_load_cost": finite(figures.lost_cost),
         "lower_bound": bound,
-        "gap": relative_gap(bound, total) if final.robust else None,
-        "unserved_mwh": {
-            label: finite(found.unserved) for label, found in final.evaluations.items()
-        },
-        "failing_years": sorted(final.gaps, key=lambda label: -final.evaluations[label].unserved),
+        "gap": relative_gap(bound, capital + figures.operating_cost) if is_met else None,
+        "eens_mwh": finite(figures.eens),
+        "lole_hours": finite(figures.lole),
+        "unserved_mwh": {label: finite(found.shed) for label, found in final.evaluations.items()},
+        "failing_years": sorted(final.gaps, key=lambda label: -final.evaluations[label].shed),
         "undecided_years": final.undecided,
         "binding_years": [],
         "capacities": tables.by_carrier(assets, final.x).to_dict(),
@@ -134,14 +163,26 @@ def _summary(
         "versions": {name: version(name) for name in _LIBRARIES},
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         **run.details,
+    } | _outages(run, figures)
+
+
+def _outages(run: Run, figures: Figures) -> dict[str, Any]:
+    if not run.options.outages:
+        return {}
+    about = {
+        "draws": run.options.draws,
+        "eens_interval": figures.interval("eens"),
+        "lole_interval": figures.interval("lole"),
+        "planned": run.planned,
     }
+    return {"outages": about}
 
 
 def _route(run: Run, final: Tested) -> dict[str, Any]:
     """Name the route. On that for large networks, a gap's size is known between two bounds."""
     if run.engine.strategy.route == "small":
         return {"route": "small"}
-    failing = {label: final.evaluations[label] for label in final.gaps}
+    failing = {k: found for k, found in final.evaluations.items() if found.fails}
     proven = {k: finite(min(found.least_unserved, found.unserved)) for k, found in failing.items()}
     return {"route": "large", "least_unserved_mwh": proven}
 

@@ -42,7 +42,7 @@ def dispatches(engine: Engine, wanted: Sequence[tuple[str, np.ndarray]]) -> list
 def _schedule(
     sub: Subproblem, x: np.ndarray, sized: np.ndarray, large: bool, earlier: np.ndarray | None
 ) -> Schedule | None:
-    if not large:
+    if not large or sub.year.may_shed:
         return sub.dispatch(x, thrifty=False)
     if sub.last is None or sub.last[0] != x.tobytes():
         screen(sub, x, earlier, decide=True)
@@ -59,11 +59,13 @@ def _read(engine: Engine, label: str, x: np.ndarray, schedule: Schedule) -> Disp
     solved, layout = program.network, program.split.layout
     count = len(layout.operation_labels)
     primal = np.full(max(v.range[1] for _, v in solved.model.variables.items()), np.nan)
-    primal[layout.capacity_labels], primal[layout.operation_labels] = x, y[:count]
+    primal[layout.capacity_labels] = x[: len(layout.capacity_labels)]
+    primal[layout.operation_labels] = y[:count]
     status = Status.from_termination_condition("optimal")
     solved.model.assign_result(Result(status, Solution(primal, objective=0.0)))
     solved.optimize.assign_solution()
-    n, unserved = engine.years.network(label), program.split.demand.gaps(y[count:])
+    demand = program.split.demand
+    n, unserved = engine.years.network(label), demand.gaps(y[len(y) - demand.load.size :])
     _transplant(solved, n, unserved)
     _add_losses(solved, n)
     _add_injections(n)

@@ -74,6 +74,8 @@ def _named(
     found = []
     for kind in pd.Series(kinds[positions]).value_counts().index[:_MOST_PLACES]:
         own = positions[kinds[positions] == kind]
+        if own[0] >= len(labels):
+            continue
         name, coordinates = container.get_label_position(int(labels[own[0]]))
         asset = " ".join(str(value) for key, value in coordinates.items() if key != "snapshot")
         where = f"{name} '{asset}'" if asset else name

@@ -15,12 +15,14 @@ from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.csv import column_signatures, read_table, write_table
 from pypsa_robust.results.folder import SUMMARY, finish_pending, replacing
+from pypsa_robust.results.price_file import read_prices, write_prices
 from pypsa_robust.results.summary import read_summary
 from pypsa_robust.years.files import read_network
 
 FORMAT_VERSION = 1
-NETWORK = "network.nc"
-_TABLES = ("history", "capacities", "years", "unserved", "levels", "lull")
+NETWORK, _PRICES = "network.nc", "prices.nc"
+_TABLES = ("history", "capacities", "years", "unserved", "levels")
+_OPTIONAL = ("lull", "adequacy", "reliability", "payments")
 
 
 @dataclass(repr=False, eq=False)
@@ -31,6 +33,7 @@ class Record:
     summary: dict[str, Any]
     history: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    prices: pd.DataFrame | None = None
 
 
 @contextmanager
@@ -49,10 +52,13 @@ def writing(record: Record, folder: Path) -> Iterator[tuple[Path, list[str]]]:
         **record.summary,
         "tables": {k: column_signatures(table) for k, table in tables.items()},
     }
-    stale = [f"{name}.csv" for name in _TABLES if name not in tables]
+    stale = [f"{name}.csv" for name in (*_TABLES, *_OPTIONAL) if name not in tables]
+    stale += [_PRICES] * (record.prices is None)
     with replacing(folder, stale) as staging, quiet_libraries():
         with NETCDF_LOCK:
             record.network.export_to_netcdf(staging / NETWORK)
+        if record.prices is not None:
+            write_prices(record.prices, staging / _PRICES)
         for name, table in tables.items():
             write_table(table, staging / f"{name}.csv")
         text = json.dumps(stored, indent=2, ensure_ascii=False, allow_nan=False)
@@ -70,14 +76,15 @@ def read_record(folder: Path) -> Record:
         )
     summary = read_summary(path, FORMAT_VERSION)
     types, tables, problems = summary.pop("tables"), {}, Problems()
-    for name in _TABLES:
+    for name in (*_TABLES, *_OPTIONAL):
         file = folder / f"{name}.csv"
         if name in types:
             with problems.gathered():
                 tables[name] = read_table(file, types[name])
-        elif name != "lull" or file.exists():
+        elif name in _TABLES or (name == "lull" and file.exists()):
             problems.append(f"{path}: tables.{name} is missing. Restore the file, or run again.")
     problems.raise_if_any()
     with quiet_libraries():
         n = read_network(folder / NETWORK)
-    return Record(n, summary, tables.pop("history"), tables)
+    prices = read_prices(folder / _PRICES) if summary.get("price_weights") else None
+    return Record(n, summary, tables.pop("history"), tables, prices)

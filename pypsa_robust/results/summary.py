@@ -53,14 +53,38 @@ class _Obstacle(_Strict):
     more: bool
 
 
+_Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class _Planned(_Strict):
+    draws: int
+    cost: float | None
+    lower_bound: float | None
+    eens_mwh: float | None
+    lole_hours: float | None
+
+
+class _Outages(_Strict):
+    draws: int
+    eens_interval: _Interval | None
+    lole_interval: _Interval | None
+    planned: _Planned | None = None
+
+
 class _Summary(_Design):
-    status: Literal["robust", "not_robust", "infeasible"]
+    status: Literal["robust", "adequate", "not_robust", "infeasible"]
     method: str
     capital_cost: float
     operating_cost: float | None
     lower_bound: float | None
     gap: float | None
     binding_years: list[str]
+    eens_mwh: float | None = None
+    lole_hours: float | None = None
+    lost_load_cost: float | None = None
+    implied_voll: float | None = None
+    outages: _Outages | None = None
+    price_weights: dict[str, float] | None = None
     largest_violation: Annotated[float, Field(ge=0)] | None = None
     obstacles: dict[str, list[_Obstacle]] = {}
     capacity_units: dict[str, str]
@@ -143,8 +167,10 @@ def _contradictions(summary: _Summary) -> list[str]:
 
 def _decided_after_all(summary: _Summary) -> Iterator[str]:
     """Describe what gives a verdict on a year that is said to have none."""
-    if summary.undecided_years and summary.status == "robust":
-        yield "status is robust, but undecided_years is not empty"
+    if summary.undecided_years and summary.status in ("robust", "adequate"):
+        yield f"status is {summary.status}, but undecided_years is not empty"
+    if summary.status == "adequate" and None in (summary.eens_mwh, summary.lole_hours):
+        yield "status is adequate, but eens_mwh or lole_hours is missing"
     for prefix, design in (("", summary), ("reference.", summary.reference)):
         if design is None:
             continue

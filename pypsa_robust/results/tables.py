@@ -106,21 +106,21 @@ def by_year(tested: Tested) -> pd.DataFrame:
     """Return one design's test, with one row a year."""
     rows = {}
     for label, found in tested.evaluations.items():
-        short = np.full(len(found.hours), 0.0 if found.passes else np.nan)
+        short = np.full(len(found.hours), 0.0 if found.serves else np.nan)
         if label in tested.gaps:
             short = tested.gaps[label].sum(axis=1, skipna=False).to_numpy()
         rows[label] = {
-            "passes": found.passes,
+            "passes": found.serves,
             "demand_mwh": found.demand,
-            "unserved_mwh": found.unserved,
+            "unserved_mwh": found.shed,
             "peak_shortfall_mw": float(short.max()) if len(short) else np.nan,
             "loss_of_load_hours": float(np.sign(short) @ found.hours) if len(short) else np.nan,
-            "operating_cost": found.operating_cost,
+            "operating_cost": found.operating_cost - found.lost_cost,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
 
 
-def _days(hours: pd.Series) -> np.ndarray:
+def days_of(hours: pd.Series) -> np.ndarray:
     """Return the day that each snapshot starts in, counting from 1."""
     return ((hours.cumsum() - hours) // 24).to_numpy(dtype=int) + 1
 
@@ -144,7 +144,7 @@ def unserved_table(designs: Mapping[str, Tested]) -> pd.DataFrame:
             values = (
                 name,
                 label,
-                _days(hours)[when],
+                days_of(hours)[when],
                 gaps.index[when].astype(str),
                 gaps.columns[where],
                 power[when, where],
@@ -160,7 +160,7 @@ def level_table(tested: Tested) -> pd.DataFrame:
     tables = [pd.DataFrame(columns=list(columns))]
     for label, found in tested.evaluations.items():
         if found.levels is not None and not found.levels.empty:
-            daily = found.levels.groupby(_days(found.hours)).last().rename_axis("day")
+            daily = found.levels.groupby(days_of(found.hours)).last().rename_axis("day")
             long = daily.reset_index().melt("day", var_name="carrier", value_name="level_mwh")
             tables.append(long.assign(year=label))
     return pd.concat(tables, ignore_index=True).astype(columns)
@@ -171,7 +171,7 @@ def worst_lull(tested: Tested) -> tuple[str, slice] | None:
     worst, found = 0.0, None
     for label, gaps in tested.gaps.items():
         hours = tested.evaluations[label].hours
-        days = _days(hours)
+        days = days_of(hours)
         energy = (gaps.sum(axis=1) * hours).groupby(days).sum()
         spell = energy.rolling(3, center=True, min_periods=1).sum()
         if spell.max() > worst:

@@ -88,13 +88,72 @@ def _obstacle(found: Mapping[str, Any]) -> str:
     return f"{found['where']} {what}{when if count else ''}"
 
 
+def standard(summary: Mapping[str, Any]) -> str | None:
+    """Return the standard that a result was held to, in words."""
+    options = summary["options"]
+    if isinstance(voll := options.get("voll"), int | float):
+        return f"lost load at {voll:,.10g} EUR/MWh"
+    if voll:
+        return "lost load at its prices by carrier or bus"
+    if mwh := options.get("max_eens"):
+        return f"at most {quantity(mwh, 'MWh')} of lost load a year"
+    if hours := options.get("max_lole"):
+        return f"at most {hours:g} hour{'s' * (hours != 1)} of lost load a year"
+    return None
+
+
+def _against_standard(summary: Mapping[str, Any]) -> str:
+    asked, drawn = standard(summary), summary.get("outages")
+    if summary["status"] == "adequate":
+        return f"Adequate: the design meets its standard, {asked}. It is not robust."
+    if summary["status"] == "infeasible":
+        what = f"meets the standard, {asked}," if asked else "serves all demand"
+        where = " on the draws that it was planned against" * bool(drawn)
+        return f"No design within the limits on the capacities {what}{where}".rstrip(",") + "."
+    if summary.get("eens_mwh") is None:
+        return "Not proven adequate: some years or draws have no schedule, or were not tested."
+    if asked is None:
+        return "Not robust: with forced outages, the design leaves demand unserved."
+    return f"Not adequate: the design misses its standard, {asked}."
+
+
+def _lost_load(summary: Mapping[str, Any]) -> list[str]:
+    """Return the sentences on a standard and on outages."""
+    eens, lole, drawn = summary.get("eens_mwh"), summary.get("lole_hours"), summary.get("outages")
+    if eens is None or lole is None or not (drawn or standard(summary)):
+        return []
+    energy, hours, lines = quantity(eens, "MWh"), f"{lole:.3g} hours", []
+    if drawn:
+        energy += f" ({' to '.join(quantity(end, 'MWh') for end in drawn['eens_interval'])})"
+        hours += f" ({' to '.join(f'{end:.3g}' for end in drawn['lole_interval'])})"
+    lines.append(f"Expected lost load a year: {energy} in {hours}.")
+    if drawn:
+        fresh = "fresh " * bool(drawn.get("planned"))
+        lines.append(
+            f"That is from {drawn['draws']:,} {fresh}draws of outages a year, with 95% intervals."
+        )
+    if drawn and (planned := drawn.get("planned")) and planned["eens_mwh"] is not None:
+        lines.append(
+            f"On the {planned['draws']:,} a year that it was planned against, it loses "
+            f"{quantity(planned['eens_mwh'], 'MWh')} in {planned['lole_hours']:.3g} hours."
+        )
+        remedy = "Plan against more `planning_draws`, or to a stricter standard."
+        lines += [remedy] * (summary["status"] == "not_robust")
+    if price := summary.get("implied_voll"):
+        lines.append(f"The limit implies a value of lost load of {price:,.0f} EUR/MWh.")
+    return lines
+
+
 def verdict(summary: Mapping[str, Any]) -> str:
-    """Return one sentence that says whether the design is robust."""
+    """Return one sentence that says whether the design is robust, or meets its standard."""
     count, failing = len(summary["unserved_mwh"]), summary["failing_years"]
+    if summary["status"] != "robust" and (standard(summary) or summary.get("outages")):
+        return _against_standard(summary)
     if summary["status"] == "robust":
         few = {1: "the one weather year tested", 2: "both weather years"}
         years = few.get(count, f"all {_years(count)}")
-        return f"Robust: the design serves all demand in {years}."
+        drawn = ", and in every draw of outages" * bool(summary.get("outages"))
+        return f"Robust: the design serves all demand in {years}{drawn}."
     if not failing:
         undecided = len(summary.get("undecided_years", ()))
         if summary["status"] == "infeasible":
@@ -110,15 +169,16 @@ def verdict(summary: Mapping[str, Any]) -> str:
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """Return the sentences that follow the verdict: cost, proof, premium and deciding years."""
-    lines = []
+    lines = _lost_load(summary)
     if failing := summary["failing_years"]:
-        lines.append(f"Energy missing: {_shortfalls(failing, summary['unserved_mwh'])}.")
+        what = "Energy missing" + " without outages" * bool(summary.get("outages"))
+        lines.append(f"{what}: {_shortfalls(failing, summary['unserved_mwh'])}.")
     if undecided := summary.get("undecided_years"):
         lines.append(f"Neither a pass nor a failure is proven for {listed(undecided)}.")
     if least := summary.get("least_unserved_mwh"):
         lines.append(
             "That is with the best schedules found. Any schedule misses at least: "
-            f"{_shortfalls(failing, least)}."
+            f"{_shortfalls([label for label in failing if label in least], least)}."
         )
     places = summary.get("obstacles", {})
     explained = [k for k in failing if k in places][: 3 if summary["status"] == "infeasible" else 1]
@@ -128,10 +188,14 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         lines.append("Raise the potentials, add technologies or connections, or ease the limits.")
     what = "Its capacities cost" if summary["operating_cost"] is None else "It costs"
     cost = f"{what} {money(summary['total_annual_cost'])} a year."
+    if lost := summary.get("lost_load_cost"):
+        cost += f" Its lost load adds {money(lost)}."
     if (bound := summary["lower_bound"]) is not None:
         gap = summary["gap"]
         share = "" if gap is None else f" (gap {'under 0.001%' if gap < 1e-5 else f'{gap:.3%}'})"
-        cost += f" No robust design costs less than {money(bound)}{share}."
+        which = "adequate design" if standard(summary) else "robust design"
+        which = "design with its lost load" if summary["options"].get("voll") else which
+        cost += f" No {which} costs less than {money(bound)}{share}."
     lines.append(cost)
     reference, premium = summary["reference"], summary["premium"]
     if reference is not None and premium is not None and summary["method"] != "single-year":

@@ -10,7 +10,7 @@ from pydantic import Discriminator, Field, Tag, ValidationError
 from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
 from pypsa_robust.names import Name, fold
-from pypsa_robust.options import Options
+from pypsa_robust.options import Options, conflicts
 from pypsa_robust.scenario.checks import contradictions, misplaced_keys
 from pypsa_robust.scenario.costs import CostFile
 from pypsa_robust.scenario.fields import Count, Regions, Years
@@ -138,6 +138,7 @@ class Scenario(Options):
         if not problems:
             found = contradictions(scenario.all_technologies(), scenario.demands)
             problems = [f"{layer.locate(key)}: {cause}" for key, cause in found]
+            problems += [f"{layer.locate((key,))}: {cause}" for key, cause in conflicts(scenario)]
         if problems:
             raise InputError(problems)
         return scenario

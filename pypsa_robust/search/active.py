@@ -10,7 +10,7 @@ from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Master
 
-_MOST_FAILING, _BATCH = 3, 4
+_MOST_FAILING, _FIRST_LOSING, _BATCH = 3, 4, 4
 #: Cuts whose directions have a larger cosine than this tell the same story.
 _ALIKE = 0.98
 #: A year is on the edge if it fails with this share less of every capacity, and twice the gap:
@@ -33,7 +33,13 @@ def years_to_add(
     costly = [label for label, value in yearly.items() if value != 0]
     if goal.worst:
         costly = [max(yearly, key=lambda label: np.nan_to_num(yearly[label], nan=-np.inf))]
-    worst = worst_failures(goal, evaluations, [k for k in failing if k not in active], scale)
+    waiting = [label for label in failing if label not in active]
+    worst = worst_failures(goal, evaluations, waiting, scale)
+    # Under a standard, many years shed at the optimum, and more at a design that is too small.
+    losing = [k for k in costly if k not in active and yearly[k] == evaluations[k].lost_cost]
+    costly = [label for label in costly if label not in losing]
+    losing += waiting * (goal.eens is not None)
+    worst += sorted(losing, key=lambda k: -evaluations[k].shed)[: max(len(active), _FIRST_LOSING)]
     return [label for label in dict.fromkeys([*worst, *costly]) if label not in active]
 
 

@@ -315,7 +315,9 @@ class Benders:
         if start is not None and len(labels) > 1:
             self._activate(engine.evaluate(start, self.active or labels))
         engine.introduce(labels)
-        if self.goal.counts == "cost" and (not self.goal.worst or not self.active):
+        # A year whose only cost is lost load may have none.
+        is_costly = engine.models.shape.has_costs or engine.options.voll is None
+        if self.goal.counts == "cost" and is_costly and (not self.goal.worst or not self.active):
             self._join(label for label in labels if engine.ledger.has_costs[label])
         self.active = self.active or labels[:1]
         # A start for one year comes from another problem, unless it is known to pass.
@@ -360,15 +362,38 @@ class Benders:
     def _try(self, x: np.ndarray) -> None:
         self._tried.add(self._key(x))
         busy = [label for label in self.active if self._idle[label] < _PATIENCE]
-        tested = self._test(x, busy or self.active)
+        tested = self._with_allowances(self._test(x, busy or self.active))
         if self._accepts(tested) and len(tested.evaluations) < len(self.active):
-            tested = self._test(x, self.active)
+            if self._is_dearer(tested):
+                self._report(tested)
+                return
+            tested = self._with_allowances(self._test(tested.x, self.active))
         for label, found in tested.evaluations.items():
-            is_idle = self._serves(label, found) and self.goal.yearly(found) == 0
+            is_idle = self._serves(label, found) and not self.goal.yearly(found) and not found.lost
             self._idle[label] = self._idle[label] + 1 if is_idle else 0
         self._offer(tested)
         self.search.centre = (self._incumbent or tested).x
         self._report(tested)
+
+    def _is_dearer(self, tested: Round) -> bool:
+        """Return whether lost load makes a design worse than the best, whatever other years add."""
+        best, is_lost = self._incumbent, any(own.lost_cost for own in tested.evaluations.values())
+        is_free = not self.engine.models.shape.has_costs
+        return is_lost and is_free and best is not None and tested.value > best.value
+
+    def _with_allowances(self, tested: Round) -> Round:
+        """Share a design's allowances out anew, if it fails by that alone."""
+        limit, capacities = self.goal.eens, self.master.capacities
+        if limit is None or self._accepts(tested):
+            return tested
+        shed = {label: found.shed for label, found in tested.evaluations.items()}
+        expected = sum(limit.weights[label] * mwh for label, mwh in shed.items())
+        if not 0 < expected <= limit.mwh:
+            return tested
+        x = tested.x.copy()
+        for label, position in capacities.allowances.items():
+            x[position] = shed.get(label, 0.0) * limit.mwh / expected
+        return self._test(x.clip(capacities.lower, capacities.upper), shed)
 
     def _passes_the_rest(self, relaxed: Relaxed) -> bool:
         """Test the incumbent on the other years; if they change the picture, some become active."""

@@ -13,9 +13,11 @@ from pypsa_robust.dispatch.protocol import WholeYear
 from pypsa_robust.dispatch.simplex import Bases, Simplex
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.options import Options
+from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Form, Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless, Year
+from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.strategy import Strategy
 from pypsa_robust.solvers.barrier.stages import suits
@@ -31,7 +33,7 @@ class Builder:
 
     Attributes
     ----------
-    template, frame
+    template, frame, capacities
         Those of the reference year.
     costless : Costless
         The capacities that are taken to be so. A year that contradicts this says so in its own.
@@ -39,6 +41,8 @@ class Builder:
 
     template: Program
     frame: Frame
+    capacities: Capacities
+    changes: Changes
     extra_functionality: ExtraFunctionality | None
     costless: Costless
     options: Options
@@ -70,26 +74,32 @@ class Builder:
         return program
 
     def subproblem(self, label: str, program: Program) -> Subproblem:
-        """Return a year's subproblem, with its dispatchers from the quickest to the surest."""
-        strategy, options, split = self.strategy, self.options, program.split
-        year = Year.of(label, split, self.template.split.capacities, self.costless)
+        """Return a year's subproblem."""
+        split = program.split
         shares = split.operation.matrix is self.template.split.operation.matrix
+        year = self.changes.year(label, split, self.capacities, self.costless)
         if not shares and self.costless.marked.any():
             year = replace(year, costless=self.costless & Costless.of(year, self.costless.marked))
-        solver = options.year_solver or options.solver
-        form = Form(year, self.frame if shares else Frame.of(year, presolve=strategy.shortcuts))
-        bases: Bases = {}
-        dispatchers: list[WholeYear] = []
-        if strategy.barrier and suits([form.operation]):
-            dispatchers.append(Barrier(form))
-        elif strategy.shortcuts:
-            dispatchers.append(Simplex("the warm simplex", form, solver, bases))
-        dispatchers += [
-            Simplex(f"{solver} on the whole year", partial(Form.whole, year), solver, None),
-            Simplex(
-                f"{solver} at full precision", partial(Form.whole, year, True), solver, None, 1e-9
-            ),
-        ]
-        tolerance = proof.Tolerance(options.tolerance, "tolerance" not in options.model_fields_set)
-        digest = None if self.extra_functionality is None else split.fingerprint(places=True)
-        return Subproblem(form, dispatchers, tolerance, solver, strategy.keep, bases, digest=digest)
+        frame = self.frame if shares else Frame.of(year, presolve=self.strategy.shortcuts)
+        sub = subproblem_of(Form(year, frame), self.strategy, self.options)
+        sub.digest = None if self.extra_functionality is None else split.fingerprint(places=True)
+        return sub
+
+
+def subproblem_of(form: Form, strategy: Strategy, options: Options) -> Subproblem:
+    """Return a form's subproblem, with its dispatchers from the quickest to the surest."""
+    year, solver = form.year, options.year_solver or options.solver
+    bases: Bases = {}
+    dispatchers: list[WholeYear] = []
+    if strategy.barrier and suits([form.operation]):
+        dispatchers.append(Barrier(form))
+    elif strategy.shortcuts:
+        dispatchers.append(Simplex("the warm simplex", form, solver, bases))
+    dispatchers += [
+        Simplex(f"{solver} on the whole year", partial(Form.whole, year), solver, None),
+        Simplex(f"{solver} at full precision", partial(Form.whole, year, True), solver, None, 1e-9),
+    ]
+    tolerance = proof.Tolerance(options.tolerance, "tolerance" not in options.model_fields_set)
+    return Subproblem(
+        form, dispatchers, tolerance, solver, strategy.keep, bases, keeps_duals=options.prices
+    )

@@ -69,7 +69,7 @@ def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -
     if strategy.barrier:
         test = 25 * iteration(shape.linking)
     at_once, is_merged = _at_once(shape, strategy), shape.years >= strategy.merges_from
-    if is_merged and not shape.has_costs:
+    if is_merged and not shape.is_solved_whole:
         test = _ROLLING * shape.columns / speed.flops
     # How often each year is tested: the reference year's design fails most of them.
     tests: float = 3 * (strategy.route == "small") + 2 * (is_merged or at_once < shape.years)

@@ -104,7 +104,7 @@ class Engine:
             self._settle_costless()
             demand = models.template.split.demand
             self.mean_load, self.buses = demand.mean, demand.load.columns
-            operating = models.price * len(demand.hours)
+            operating = models.yearly_cost
             self.ledger = Ledger(self.capacities, models.costless.free, operating, demand.mean)
             self._stack = stack.pop_all()
         self._latest: dict[str, tuple[bytes, Finding]] = {}
@@ -219,6 +219,10 @@ class Engine:
     def keep(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> None:
         """Hold on to the tests of the best design so far, whatever is tested after it."""
         self._kept = {self.key(x): dict(evaluations)}
+
+    def settled(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, Evaluation]:
+        """Return the final figures of some years that shed load under a standard."""
+        return self.map(Subproblem.settled, dict.fromkeys(labels, (self.ledger.pinned(x),)))
 
     def gaps(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Return unserved MW by snapshot and bus. The large route does not move them."""

@@ -42,6 +42,7 @@ _PENALTY = 5.0
 _MOST_ROWS_FOR_HIGHS = 1_000_000
 #: A solve is given up once it has lost workers so often.
 _MOST_LOSSES = 20
+_TAIL = "operating cost at risk"
 
 Outlines = Mapping[str, Outline]
 #: The first stage of an extensive form, which holds no years, and the terms of each year.
@@ -164,7 +165,7 @@ class ExtensiveForm:
         for number, (label, part) in enumerate(parts.items()):
             duals = point.duals[number] if point.duals else None
             prices = self._prices(label, part, duals, price)
-            cheapest = not part.price or (prices[0] > 0 and not self.goal.worst)
+            cheapest = not part.price or (prices[0] > 0 and self.goal.risk.omega < 1)
             claim = Claim(x, point.schedules[number], duals, prices, offered and cheapest)
             calls[label] = self.starts[label], self.careful, claim
 
@@ -193,25 +194,22 @@ class ExtensiveForm:
     def _stated(self, parts: Outlines) -> Statement:
         goal, capacities = self.goal, self.capacities
         first, price = next(iter(parts.values())), max(part.price for part in parts.values())
-        yearly = price * first.snapshots
+        yearly = max(part.yearly for part in parts.values())
         dearest = dearest_usual(abs(capacities.cost) * unit_of(capacities.typical))
         penalty = self.penalty * (_PENALTY * dearest + 100 * price or 1.0) / min(first.shortest, 1)
         money = max(capacities.money / TYPICAL, 1e-3 * yearly) or 1.0
-        has_worst = goal.worst and goal.counts == "cost" and price > 0
-        if has_worst:
-            has_free_year = not all(part.price for part in parts.values())
-            capacities = _with_variable(
-                capacities, 0 if has_free_year else -np.inf, TYPICAL * yearly
-            )
+        ceilings: dict[str, tuple[int, ...]] = {}
+        if goal.risk.omega and goal.counts == "cost" and price > 0:
+            capacities, ceilings = _with_tail(capacities, goal, parts, TYPICAL * yearly)
         if goal.counts == "unserved":
             money = max(part.energy for part in parts.values())
         terms = {
             label: Terms(
                 penalty=float(penalty),
-                weight=float(goal.weights[label]) * (goal.counts == "cost"),
+                weight=float((1 - goal.risk.omega) * goal.weights[label]) * (goal.counts == "cost"),
                 counts_unserved=goal.counts == "unserved",
                 allowance=goal.allowance.get(label) or None,
-                worst=(len(capacities), price) if has_worst else None,
+                ceiling=(len(capacities), ceilings[label], price) if ceilings else None,
             )
             for label in parts
         }
@@ -230,10 +228,8 @@ class ExtensiveForm:
             return 0.0, last / part.energy
         if goal.counts is None or not part.price:
             return 0.0, 0.0
-        if not goal.worst:
-            return goal.weights[label], 0.0
-        weight = last / price
-        return weight * (weight > 1e-6), 0.0
+        least, stress = (1 - goal.risk.omega) * goal.weights[label], last / price
+        return least + stress * bool(least or stress > 1e-6), 0.0
 
     def _point(self, state: Callable[[Outlines], Statement]) -> tuple[Outlines, Point | None]:
         """Solve. Years that are lost or moved are made again, and the solve goes on."""
@@ -297,19 +293,25 @@ class ExtensiveForm:
         return Iterates(self.engine.iterates / digest.hexdigest()[:16])
 
 
-def _with_variable(capacities: Capacities, lower: float, typical: float) -> Capacities:
-    """Return the capacities with a further one that costs 1."""
-    rows = capacities.rows
-    matrix = sparse.hstack([rows.matrix, sparse.csr_array((len(rows.lower), 1))], format="csr")
-    return Capacities(
-        index=capacities.index.insert(len(capacities), ("worst operating cost", "")),
-        cost=np.append(capacities.cost, 1.0),
-        lower=np.append(capacities.lower, lower),
-        upper=np.append(capacities.upper, np.inf),
-        integer=np.append(capacities.integer, False),
-        rows=Rows(matrix, rows.lower, rows.upper),
-        typical=np.append(capacities.typical, typical),
-    )
+def _with_tail(
+    capacities: Capacities, goal: Goal, parts: Outlines, typical: float
+) -> tuple[Capacities, dict[str, tuple[int, ...]]]:
+    """Add the value at risk and each year's excess over it. Also return those of each year."""
+    first = len(capacities)
+    if goal.worst:
+        lower = [-np.inf if all(part.price for part in parts.values()) else 0.0]
+        widened = capacities.extended([(_TAIL, "")], np.ones(1), np.array(lower), typical)
+        return widened, dict.fromkeys(parts, (first,))
+    weights = [goal.weights[label] for label in parts]
+    # The last excess is that of the years which are left out, at no cost.
+    least, most = goal.risk.limits(np.array([*weights, max(1 - sum(weights), 0)]))
+    cost = np.append(goal.risk.omega, (most - least).clip(min=1e-9))
+    keys = [(_TAIL, str(number)) for number in range(len(cost))]
+    widened = capacities.extended(keys, cost, np.append(-np.inf, np.zeros(len(most))), typical)
+    row = np.zeros((1, len(widened)))
+    row[0, [first, -1]] = 1
+    rest = Rows(sparse.csr_array(row), np.zeros(1), np.full(1, np.inf))
+    return widened.within(rest), {k: (first, first + 1 + i) for i, k in enumerate(parts)}
 
 
 def _stated(scratch: Scratch, terms: Terms) -> tuple[Operation, np.ndarray]:

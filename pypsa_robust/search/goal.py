@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_robust.proof import CutKind, Evaluation
+from pypsa_robust.proof import NEUTRAL, WORST, CutKind, Evaluation, Risk
+
+
+@dataclass(frozen=True)
+class EensLimit:
+    """The most MWh that the years' allowances may come to, at these probabilities."""
+
+    mwh: float
+    weights: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -18,8 +26,8 @@ class Goal:
         The years, with their weight in the expected operating cost.
     capital_cost : numpy.ndarray
         EUR/a per unit of each capacity.
-    worst : bool
-        Count the dearest year's operating cost, not the expected one.
+    risk : Risk
+        How the years' operating costs add up.
     allowance : mapping
         MWh that may go unserved, by year.
     fixed : mapping
@@ -30,16 +38,30 @@ class Goal:
     counts : str
         What a year adds to the cost: its operating ``cost``; or its ``unserved`` MWh, which are
         then allowed; or, with None, nothing.
+    eens : EensLimit or None
+        Where the capacities hold allowances. Without it, those that are not fixed are 0.
     """
 
     weights: Mapping[str, float]
     capital_cost: np.ndarray
-    worst: bool = False
+    risk: Risk = NEUTRAL
     allowance: Mapping[str, float] = field(default_factory=dict)
     fixed: Mapping[int, float] = field(default_factory=dict)
     direction: np.ndarray | None = None
     budget: float = np.inf
     counts: CutKind | None = "cost"
+    eens: EensLimit | None = None
+
+    @property
+    def worst(self) -> bool:
+        """Whether the dearest year's operating cost alone counts."""
+        return self.risk == WORST
+
+    @property
+    def key(self) -> tuple:
+        """What is the same for goals that allow the same designs."""
+        limit = self.eens and (self.eens.mwh, *self.eens.weights.items())
+        return (*self.weights,), (*self.fixed.items(),), (*self.allowance.items(),), limit
 
     @property
     def is_plain(self) -> bool:
@@ -56,11 +78,15 @@ class Goal:
     def cost(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> float:
         """Return a design's total annual cost, as far as these years tell it."""
         yearly = np.array([self.yearly(evaluation) for evaluation in evaluations.values()])
-        weights = np.array([self.weights[label] for label in evaluations])
-        return float(
-            self.capital_cost @ x
-            + (yearly.max() if self.worst and len(yearly) else weights @ yearly)
-        )
+        return float(self.capital_cost @ x + self.counted(evaluations) @ yearly)
+
+    def counted(self, evaluations: Mapping[str, Evaluation]) -> np.ndarray:
+        """Return the weight of each of these years at its cost. The others cost nothing."""
+        weights = np.array([self.weights[label] for label in evaluations], dtype=float)
+        yearly = np.array([self.yearly(evaluation) for evaluation in evaluations.values()])
+        rest = sum(self.weights.values()) - weights.sum()
+        costs = np.append(yearly, -np.inf if self.worst else 0.0)
+        return self.risk.weights(np.append(weights, max(rest, 0)), costs)[:-1]
 
     def value(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> float:
         """Return what is minimised."""

@@ -8,10 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.capacities import Capacities, Rows
-from pypsa_robust.proof import Cut
+from pypsa_robust.proof import Certificate, Cut
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Master
 from pypsa_robust.watch import StoppedError, current
+
+#: A year of no weight may shed this many typical allowances, which is far more than its demand.
+_AMPLE = 1e4
 
 
 @dataclass
@@ -25,7 +28,7 @@ class Ledger:
     operating_cost, mean_load : float
         A rough size of a year's EUR and MW, to scale by.
     has_costs : dict
-        For each year that has been built, whether it has operating costs.
+        For each year that has been built, whether it has operating costs. Lost load counts.
     """
 
     capacities: Capacities
@@ -49,9 +52,20 @@ class Ledger:
     def choices(self, goal: Goal) -> Capacities:
         """Return the capacities with a goal's costs and fixed values."""
         lower, upper = self.capacities.lower.copy(), self.pinned(self.capacities.upper)
+        rows, shares = self.capacities.rows, np.zeros((1, len(lower)))
+        for label, position in self.capacities.allowances.items():
+            if goal.eens is None or label not in goal.eens.weights:
+                upper[position] = 0
+            elif weight := goal.eens.weights[label]:
+                shares[0, position] = weight
+            else:
+                lower[position] = upper[position] = _AMPLE * self.capacities.typical[position]
+        if goal.eens is not None:
+            limits = np.array([[-np.inf], [goal.eens.mwh]])
+            rows = rows.joined(Rows(sparse.csr_array(shares), *limits))
         for position, value in goal.fixed.items():
             lower[position] = upper[position] = value
-        return replace(self.capacities, cost=goal.capital_cost, lower=lower, upper=upper)
+        return replace(self.capacities, cost=goal.capital_cost, lower=lower, upper=upper, rows=rows)
 
     def operable(self, years: Goal, margin: float = 0.0) -> Rows:
         """Return the rows that every design meets if it can be operated in a goal's years."""
@@ -74,7 +88,7 @@ class Ledger:
 
     def note_bound(self, goal: Goal, bound: float | None) -> float | None:
         """Take a proven bound on a goal's cost, if there is one. Return the best so far."""
-        key = (*goal.weights.items(), *goal.fixed.items(), goal.worst, goal.capital_cost.tobytes())
+        key = (goal.key, *goal.weights.values(), goal.risk, goal.capital_cost.tobytes())
         if not goal.is_plain:
             return None
         if bound is not None:
@@ -88,12 +102,18 @@ class Ledger:
                 self.note_bound(goal, relaxed.bound)
         return self.note_bound(goal, None)
 
+    def certificate(self, goal: Goal, x: np.ndarray) -> Certificate | None:
+        """Return the multipliers that prove a goal's bound, for the modules of its optimum."""
+        with current().suspended():
+            master = self.master(goal)
+            return None if master.relax(quick=True) is None else master.certificate(x)
+
     def is_hopeless(self, goal: Goal, master: Master | None = None) -> bool:
         """Return whether the limits and the cuts so far are proven to rule out every design.
 
         A proof is remembered, since a ``master`` in other units may not find it again.
         """
-        key = (*goal.weights,), (*goal.fixed.items(),), (*goal.allowance.items(),), goal.counts
+        key = goal.key, goal.counts
         if key not in self._hopeless and (master or self.master(goal)).is_impossible():
             self._hopeless |= {key}
         return key in self._hopeless

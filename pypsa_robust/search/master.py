@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from pypsa_robust import proof
 from pypsa_robust.program.capacities import Capacities
-from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError
+from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError, Risk
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.branching import Tree, branch_and_bound
 from pypsa_robust.search.goal import Goal
@@ -67,7 +68,14 @@ class Master:
         labels, count = list(goal.weights), len(capacities)
         self._column = {label: count + (0 if goal.worst else i) for i, label in enumerate(labels)}
         self._weights = [1.0] if goal.worst or not labels else list(goal.weights.values())
+        self._tail = np.zeros((0, 1 if goal.worst else len(self._weights)))
+        if goal.risk.omega and not goal.worst and labels:
+            self._weights, self._tail = _with_tail(np.array(self._weights), goal.risk)
         self._rescale(unit)
+
+    @property
+    def _tail_columns(self) -> int:
+        return len(self._tail) + 1 if len(self._tail) else 0
 
     def _rescale(self, unit: float) -> None:
         capacities, self.unit = self.capacities, unit
@@ -78,8 +86,9 @@ class Master:
         own = capacities.rows.matrix.toarray() * self.scale
         self._own_size = abs(own).max(axis=1, initial=0)
         self._own_size[self._own_size == 0] = 1
-        self._own = np.pad(own / self._own_size[:, None], ((0, 0), (0, len(self._weights))))
-        self._priced = np.zeros(len(self._total), dtype=bool)
+        self._own = block_diag(own / self._own_size[:, None], self._tail)
+        # The value at risk and each year's excess over it need no cut.
+        self._priced = np.arange(len(self._total)) >= len(self._total) - self._tail_columns
         self._seen, self._cuts = 0, list[Cut]()
         self._rows: list[tuple[np.ndarray, float, float]] = []
         self._bases: dict[str, Basis | None] = {}
@@ -122,20 +131,21 @@ class Master:
         cost = self._total
         if goal.direction is not None:
             cost = np.pad(goal.direction * self.scale / self.unit, (0, len(priced)))
-        budget = goal.budget / self.unit - margin
+        budget, tail = goal.budget / self.unit - margin, len(self._tail)
+        is_free = priced & (goal.counts == "cost") & (np.arange(len(priced)) < len(priced) - tail)
         return Problem(
             matrix=sparse.csc_array(
                 np.vstack([self._own, self._total, *(row for row, _, _ in self._rows)])
             ),
             cost=cost,
-            lower=np.append(
-                np.maximum(lower, -reach), np.where(priced & (goal.counts == "cost"), -np.inf, 0.0)
-            ),
+            lower=np.append(np.maximum(lower, -reach), np.where(is_free, -np.inf, 0.0)),
             upper=np.append(upper, np.where(priced, np.inf, 0.0)),
             row_lower=np.append(
-                capacities.rows.lower / self._own_size, [-np.inf] * (1 + len(limits))
+                capacities.rows.lower / self._own_size, [-np.inf] * (tail + 1 + len(limits))
             ),
-            row_upper=np.concatenate([capacities.rows.upper / self._own_size, [budget], limits]),
+            row_upper=np.concatenate(
+                [capacities.rows.upper / self._own_size, [0] * tail, [budget], limits]
+            ),
             integer=np.pad(capacities.integer, (0, len(priced))),
             tolerance=_TOLERANCE,
             gap=self.gap,
@@ -215,14 +225,14 @@ class Master:
         )
 
     def _boxes(self) -> Boxes:
-        return Boxes(self.capacities, self.goal.weights, self.goal.worst, self.goal.allowance)
+        return Boxes(self.capacities, self.goal.weights, self.goal.risk, self.goal.allowance)
 
     def _certificate(self, duals: np.ndarray, values: np.ndarray) -> Certificate:
         """Return the rows' duals as multipliers on the cuts and constraints, in their own units."""
         own, count = len(self._own), len(self.scale)
         used = np.flatnonzero(duals[own + 1 :])
         multipliers = -duals[own + 1 + used] * self.unit / [self._rows[i][2] for i in used]
-        row_duals = duals[:own] * self.unit / self._own_size
+        row_duals = duals[: len(self._own_size)] * self.unit / self._own_size
         cuts = [self._cuts[i] for i in used]
         return Certificate(cuts, multipliers, row_duals, values[:count] * self.scale)
 
@@ -230,7 +240,7 @@ class Master:
         """Return what the check makes of the master's duals."""
         goal, certificate = self.goal, self._certificate(solution.row_duals, solution.values)
         try:
-            return proof.check_bound(self.capacities, goal.weights, goal.worst, certificate)
+            return proof.check_bound(self.capacities, goal.weights, goal.risk, certificate)
         except RejectedError as error:
             FALLBACK_LOGGER.debug("The master proves no bound: %s.", error)
             return None
@@ -275,9 +285,7 @@ class Master:
         close to the Euclidean one, and keeps the problem linear. The whole numbers are those of
         the design ``modules``.
         """
-        master = _divisible(self.problem(max(margin, MARGIN), self.reach))
-        whole = np.flatnonzero(self.capacities.integer)
-        master.lower[whole] = master.upper[whole] = modules[whole]
+        master = self._held(self.problem(max(margin, MARGIN), self.reach), modules)
         count, columns = len(self.scale), len(master.cost)
         pick, unit = sparse.eye_array(count, columns), sparse.eye_array(count)
         here, free = centre / self.scale, np.full(count, np.inf)
@@ -290,7 +298,8 @@ class Master:
             ],
             format="csc",
         )
-        weight = np.where(self.capacities.integer, 0, 1 / np.sqrt(count or 1))
+        is_size = ~self.capacities.is_allowance
+        weight = (is_size & ~self.capacities.integer) / np.sqrt(is_size.sum() or 1)
         problem = replace(
             master,
             matrix=matrix,
@@ -305,6 +314,18 @@ class Master:
         solution = self._run("nearest", problem)
         return None if solution is None else self.design(solution.values)
 
+    def certificate(self, modules: np.ndarray) -> Certificate | None:
+        """Return the optimum's multipliers, with the whole numbers of the design ``modules``."""
+        with suppress(UnboundedError):
+            if (found := self._solve(self._held(self.problem(), modules), None)) is not None:
+                return self._certificate(found.row_duals, found.values)
+        return None
+
+    def _held(self, problem: Problem, modules: np.ndarray) -> Problem:
+        whole = np.flatnonzero(self.capacities.integer)
+        problem.lower[whole] = problem.upper[whole] = modules[whole]
+        return _divisible(problem)
+
     def binding_years(self) -> list[str]:
         """Return the years whose demand raises the master's optimum, with divisible modules."""
         solution = self._solve(_divisible(self.problem(reach=self.reach)), None)
@@ -316,6 +337,14 @@ class Master:
             if dual > 1e-7 and (cut.kind != "cost" or (self.goal.worst and cut.gradient.any()))
         }
         return [label for label in self.goal.weights if label in binding]
+
+
+def _with_tail(weights: np.ndarray, risk: Risk) -> tuple[list[float], np.ndarray]:
+    """Return the costs and rows that bring in the value at risk, and each year's excess over it."""
+    least, most = risk.limits(weights)
+    identity = np.eye(len(weights))
+    rows = np.hstack([identity, -np.ones((len(weights), 1)), -identity])
+    return [*least, risk.omega, *(most - least)], rows
 
 
 def _divisible(problem: Problem) -> Problem:

@@ -49,7 +49,7 @@ def fixed_bytes(shape: Shape, room: Room, threads: int, *, keep: bool) -> float:
     threads = min(threads, room.share(shape.years))
     held = room.share(shape.years) if keep else threads
     # A year that is not kept and has no costs is tested in small windows.
-    working = threads * shape.test_bytes * (keep or shape.has_costs)
+    working = threads * shape.test_bytes * (keep or shape.is_solved_whole)
     working += shape.differs * shape.building_bytes
     return base + held * shape.year_bytes + working
 

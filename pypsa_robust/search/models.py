@@ -8,9 +8,10 @@ from functools import partial
 from pypsa_robust import proof
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.options import Options
+from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless, Year
+from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.builder import Builder, Source
 from pypsa_robust.search.memory import check_building
@@ -49,22 +50,28 @@ class Models:
         n = years.network(self._first)
         check_building(building_bytes(n), room)
         self.template = Program.build(n, years.extra_functionality)
-        self.capacities = capacities = self.template.split.capacities
+        self._changes = Changes.of(years, options, self.template)
+        self.capacities = capacities = self._changes.split(
+            self._first, self.template.split
+        ).capacities
         # Neither PyPSA nor netCDF promises to be thread-safe.
         self._building = threading.Lock()
-        self._built = {self._first: self.template}
+        self._built = {years.origin(self._first): self.template}
 
         none = Costless.none(len(capacities))
-        first = Year.of(self._first, self.template.split, capacities, none)
+        first = self._changes.year(self._first, self.template.split, capacities, none)
         frame = Frame.of(first, presolve=options.engine == "fast")
         differs = len(years.labels) > 1 and not years.shares_model(options.engine == "fast")
         self.shape = replace(Shape.of(first, frame, len(years.labels)), differs=differs)
         self.strategy = choose_strategy(self.shape, options, room)
-        self.price, self.monotone = first.price, first.operation.monotone()
+        self.yearly_cost, self.monotone = first.yearly_cost, first.operation.monotone()
         extra = years.extra_functionality
-        self.builder = Builder(self.template, frame, extra, none, options, self.strategy)
+        self.builder = Builder(
+            self.template, frame, capacities, self._changes, extra, none, options, self.strategy
+        )
         if given is not None:
-            self.assume(Costless.of(first, ~capacities.index.isin(list(given))))
+            among = ~capacities.index.isin(list(given)) & ~capacities.is_allowance
+            self.assume(Costless.of(first, among))
 
     @property
     def costless(self) -> Costless:
@@ -80,7 +87,7 @@ class Models:
         """Build all further subproblems with these costless capacities."""
         frame = self.builder.frame
         if (costless.free != self.costless.free).any():
-            first = Year.of(self._first, self.template.split, self.capacities, costless)
+            first = self._changes.year(self._first, self.template.split, self.capacities, costless)
             frame = Frame.of(first, presolve=self.strategy.shortcuts)
         self.builder = replace(self.builder, frame=frame, costless=costless)
 
@@ -99,7 +106,8 @@ class Models:
         return None if label == self._first else self._series(label) or self._years.reader(label)
 
     def program(self, label: str) -> Program:
-        """Return a year's program."""
+        """Return a year's program, before any outage or standard changes it."""
+        label = self._years.origin(label)
         if label in self._built:
             return self._built[label]
         with self._building:

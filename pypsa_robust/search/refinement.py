@@ -10,7 +10,7 @@ from pypsa_robust.dispatch.screening import Finding
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.program.capacities import Capacities
-from pypsa_robust.proof import Evaluation
+from pypsa_robust.proof import NEUTRAL, Evaluation
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search import repair
 from pypsa_robust.search.engine import Engine
@@ -128,7 +128,7 @@ class Refinement:
             dearest = self._dearest if self._dearest in counted else counted[0]
             weights = np.array([float(label == dearest) for label in starts])
         weights *= sum(self.goal.weights.values()) / (weights.sum() or 1)
-        sample = replace(self.goal, weights=dict(zip(starts, weights, strict=True)), worst=False)
+        sample = replace(self.goal, weights=dict(zip(starts, weights, strict=True)), risk=NEUTRAL)
         capacities = self._allowed() if least is None else replace(self._allowed(), lower=least)
         try:
             solved = ExtensiveForm(self.engine, sample, starts, capacities, gap).solve()

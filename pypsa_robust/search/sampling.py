@@ -47,7 +47,7 @@ class Sampling:
     def designs(self, labels: Sequence[str]) -> Iterator[np.ndarray]:
         """Yield designs ever closer to the optimum of these years, if they are many enough."""
         goal, engine, start = self.goal, self.engine, self.search.centre
-        many = len(labels) > engine.strategy.years_at_once and goal.is_plain and not goal.worst
+        many = len(labels) > engine.strategy.years_at_once and goal.is_plain and not goal.risk.omega
         if many and start is not None and not engine.capacities.integer.any():
             yield from self._by_sample(start, labels)
 

@@ -25,7 +25,9 @@ class Shape:
     Attributes
     ----------
     has_budget, has_costs : bool
-        Whether a row such as a CO2 cap spans the year, and whether its operation costs anything.
+        Whether a row such as a CO2 cap spans the year, and whether its assets cost anything to run.
+    may_shed : bool
+        Whether a standard lets it shed load.
     variables : int
         The columns before presolve.
     linking : int
@@ -44,6 +46,7 @@ class Shape:
     variables: int = 0
     linking: int = 0
     differs: bool = False
+    may_shed: bool = False
 
     @classmethod
     def of(cls, year: Year, frame: Frame, years: int) -> "Shape":
@@ -52,16 +55,21 @@ class Shape:
         matrix = operation.matrix
         when = np.repeat(operation.column_snapshot, np.diff(matrix.indptr))
         reaches = np.bincount(matrix.indices, when != operation.row_snapshot[matrix.indices]) > 0
+        # Where operation is free, an allowance's row never binds in a solve.
+        budgets = (operation.row_snapshot < 0).sum() - (
+            year.allowance is not None and not year.price
+        )
         return cls(
             rows=len(frame.row_unit),
             columns=len(frame.column_unit),
             snapshots=snapshots,
-            capacities=len(year.capacities),
-            has_budget=bool((operation.row_snapshot < 0).any()),
-            has_costs=bool(year.price),
+            capacities=int((~year.capacities.is_allowance).sum()),
+            has_budget=bool(budgets),
+            has_costs=bool(year.running_price),
             years=years,
             variables=len(operation.cost),
             linking=round(reaches.sum() / snapshots),
+            may_shed=year.may_shed,
         )
 
     def stretched(self, snapshots: int) -> "Shape":
@@ -69,6 +77,11 @@ class Shape:
         sizes = {"rows": self.rows, "columns": self.columns, "variables": self.variables}
         scaled = {key: size * snapshots // self.snapshots for key, size in sizes.items()}
         return replace(self, snapshots=snapshots, **scaled)  # type: ignore[arg-type]
+
+    @property
+    def is_solved_whole(self) -> bool:
+        """Whether a test needs a year's optimum, which a rolling horizon does not find."""
+        return self.has_costs or self.may_shed
 
     @property
     def building_bytes(self) -> float:

@@ -76,14 +76,18 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     is_large = (is_wide and shape.rows >= 120_000) or options.segments is not None
     large = shortcuts and (is_large if options.route == "auto" else options.route == "large")
     is_vast = large and shape.rows > 400_000
-    budget = budget_for(shape, room, wants_to_keep=shape.has_costs or not is_vast)
+    budget = budget_for(shape, room, wants_to_keep=shape.is_solved_whole or not is_vast)
     keep, years_at_once = budget.keep, int(min(budget.years_at_once, 1e9))
     merges_from, gap = float("inf"), 1e-6
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
-        at_once = shape.has_costs and keep and options.segments is None
+        at_once = shape.is_solved_whole and keep and options.segments is None
         merges_from = years_at_once + 1 if at_once else 1
         gap = (1e-4, 0.01, 0.05)[is_vast + (shape.years >= merges_from)]
+        # Prices are only as good as the gap.
+        gap = 1e-5 if options.prices and shape.years < merges_from else gap
+    # The hours of lost load jump from one design to the next.
+    gap = max(gap, 1e-5) if options.max_lole else gap
     return Strategy(
         route="large" if large else "small",
         shortcuts=shortcuts,

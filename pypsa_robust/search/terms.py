@@ -18,8 +18,9 @@ class Outline:
 
     Attributes
     ----------
-    price, load, shortest : float
-        The year's price and mean load in the form's units, and its shortest snapshot in hours.
+    price, yearly, load, shortest : float
+        The year's price, rough operating cost and mean load in the form's units, and its shortest
+        snapshot in hours.
     energy : float
         The most MWh unserved per unit of a column.
     follows_time : bool
@@ -28,8 +29,8 @@ class Outline:
 
     rows: int
     columns: int
-    snapshots: int
     price: float
+    yearly: float
     load: float
     shortest: float
     energy: float
@@ -55,7 +56,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Terms:
-    """What a year's schedule counts for. An allowance and a worst year each add a row.
+    """What a year's schedule counts for. An allowance and a ceiling each add a row.
 
     Attributes
     ----------
@@ -65,8 +66,9 @@ class Terms:
         Its unserved MWh count instead.
     allowance : float or None
         It may shed so many MWh, and nothing counts.
-    worst : tuple or None
-        Its cost is at most the last of so many capacities, in units of this price.
+    ceiling : tuple or None
+        Of so many capacities, those at these positions add up to at least its operating cost. The
+        row is in units of this price.
     elastic : bool
         Every row may give way, and only that counts.
     """
@@ -75,7 +77,7 @@ class Terms:
     weight: float = 0.0
     counts_unserved: bool = False
     allowance: float | None = None
-    worst: tuple[int, float] | None = None
+    ceiling: tuple[int, tuple[int, ...], float] | None = None
     elastic: bool = False
 
     def stated(self, scratch: Scratch) -> tuple[Operation, np.ndarray]:
@@ -87,16 +89,17 @@ class Terms:
             return operation.elastic()
         if self.counts_unserved:
             return operation, part.energy
-        nothing = np.zeros(operation.coupling.shape[1] if self.worst is None else self.worst[0])
+        nothing = np.zeros(operation.coupling.shape[1] if self.ceiling is None else self.ceiling[0])
         if self.allowance is not None:
-            size = part.energy.max()
+            size = part.energy.max() or 1.0
             return operation.with_row(part.energy / size, nothing, self.allowance / size), 0 * cost
-        if self.worst is not None:
-            price = self.worst[1]
-            nothing[-1] = -1 / price
+        cost += self.weight * operation.cost
+        if self.ceiling is not None:
+            _, positions, price = self.ceiling
+            nothing[list(positions)] = -1 / price
             row = operation.cost / price
             return operation.with_row(row, nothing, -operation.offset / price), cost
-        return operation, cost + self.weight * operation.cost
+        return operation, cost
 
 
 def _part(form: Form, starts: np.ndarray | None) -> Part:
@@ -111,14 +114,15 @@ def outline(sub: Subproblem, starts: np.ndarray | None, careful: bool) -> Outlin
     form, year = Form.whole(sub.year) if careful else sub.form, sub.year
     part = sub.scratch["part"] = _part(form, starts)
     units = form.frame.column_unit[form.shedding][: year.demand.load.shape[1]]
+    snapshots = int(part.operation.column_snapshot.max()) + 1
     return Outline(
         rows=len(part.operation.row_lower),
         columns=len(part.operation.cost),
-        snapshots=int(part.operation.column_snapshot.max()) + 1,
         price=year.price * form.frame.ratio,
+        yearly=year.yearly_cost * form.frame.ratio * snapshots / len(year.demand.hours),
         load=float((year.demand.by_bus / units).sum()) or TYPICAL,
         shortest=float(year.demand.hours.min()),
-        energy=float(part.energy.max()),
+        energy=float(part.energy.max()) or 1.0,
         follows_time=not careful and suits([part.operation]),
     )
 
@@ -170,7 +174,9 @@ def review(sub: Subproblem, starts: np.ndarray | None, careful: bool, claim: Cla
     except proof.RejectedError as error:
         sub.note("the extensive form's schedule", str(error))
         return Review(cuts, None, shed)
-    return Review(cuts, None if schedule.unserved else sub.judged(x, [schedule]), shed)
+    # An allowance that is free to use says nothing of the least that a year must shed.
+    is_open = schedule.unserved or (schedule.shed and not sub.year.price)
+    return Review(cuts, None if is_open else sub.judged(x, [schedule]), shed)
 
 
 def _cuts(
@@ -186,8 +192,8 @@ def _cuts(
         return sub.cuts("cost", form.duals(operation.cost, duals / weight), y)
     duals = form.duals(operation.energy, duals)
     # Any multiple of the duals gives a cut. The tightest makes the dearest MWh count as one.
-    paid = (duals @ operation.matrix)[year.shedding] / operation.energy[year.shedding]
-    shedding = shedding or max(paid.max(), 1e-9 * abs(duals).max(initial=0)) or 1.0
+    paid = (duals @ operation.matrix)[year.slack] / operation.energy[year.slack]
+    shedding = shedding or max(paid.max(initial=0), 1e-9 * abs(duals).max(initial=0)) or 1.0
     return sub.cuts("unserved", duals / shedding, y)
 
 

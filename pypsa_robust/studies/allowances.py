@@ -9,11 +9,9 @@ import pypsa
 from pypsa_robust.constraints.roles import Carriers, Roles
 from pypsa_robust.constraints.storage import first_balance_terms
 from pypsa_robust.program.capacities import LEVELS
-from pypsa_robust.program.demand import net_load
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.problems import CYCLIC
-from pypsa_robust.years.shedding import carries_energy
 from pypsa_robust.years.views import ChangedYears
 
 PREFIX = "pypsa-robust allowance"
@@ -25,8 +23,6 @@ def _relaxed(
     years: WeatherYears,
     change: Callable[[pypsa.Network], None],
     constrain: ExtraFunctionality,
-    *,
-    same_in_all_years: bool = True,
 ) -> WeatherYears:
     def changed(n: pypsa.Network) -> None:
         n.add("Bus", PREFIX, carrier=PREFIX)
@@ -39,8 +35,7 @@ def _relaxed(
 
     relaxed = ChangedYears(years, changed)
     relaxed.extra_functionality = constrained
-    reads_series = years.extra_functionality is not None and years.extra_reads_series
-    relaxed.extra_reads_series = reads_series or not same_in_all_years
+    relaxed.extra_reads_series = years.extra_functionality is not None and years.extra_reads_series
     return relaxed
 
 
@@ -61,29 +56,6 @@ def _supply(n: pypsa.Network) -> linopy.Variable:
 def _limit_energy(n: pypsa.Network, snapshots: pd.Index) -> None:
     energy = (_supply(n) * n.snapshot_weightings["generators"].to_xarray()).sum()
     n.model.add_constraints(energy <= _size(n, ENERGY), name="Allowance-energy")
-
-
-def with_unserved(years: WeatherYears) -> WeatherYears:
-    """Let each year shed up to `ENERGY` at no cost."""
-
-    def change(n: pypsa.Network) -> None:
-        buses = pd.Index(n.c.loads.static["bus"].unique())
-        buses = buses[carries_energy(n).reindex(buses, fill_value=False).to_numpy()]
-        load = net_load(n.c.loads.static, n.get_switchable_as_dense("Load", "p_set"), buses).clip(
-            lower=0
-        )
-        names = f"{PREFIX} " + buses
-        n.add(
-            "Generator",
-            names,
-            bus=buses.to_numpy(),
-            carrier=PREFIX,
-            p_nom=1.0,
-            p_max_pu=load.set_axis(names, axis=1),
-        )
-        _add_size(n, ENERGY)
-
-    return _relaxed(years, change, _limit_energy, same_in_all_years=False)
 
 
 def with_imports(years: WeatherYears, price: float) -> WeatherYears:

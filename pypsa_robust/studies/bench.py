@@ -10,7 +10,7 @@ import pandas as pd
 
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.methods.run import Run, relative_gap
-from pypsa_robust.options import Options
+from pypsa_robust.options import STANDARDS, Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.tables import asset_table, by_carrier
 from pypsa_robust.search.benders import Benders
@@ -34,13 +34,22 @@ class Setup:
     compute: Compute
 
     @classmethod
-    def of(cls, source: Source, keywords: Mapping[str, Any]) -> "Setup":
-        """Read a source with the keywords of `robustify`, but for its checkpoints."""
+    def of(cls, source: Source, keywords: Mapping[str, Any], *, robust: bool = True) -> "Setup":
+        """Read a source with the keywords of `robustify`, but for its checkpoints.
+
+        A study of ``robust`` designs refuses a standard and outages.
+        """
         rest = dict(keywords)
         compute = Compute(rest.pop("workers", None), rest.pop("scheduler", None))
         labels, extra = rest.pop("years", None), rest.pop("extra_functionality", None)
         with quiet_libraries():
             years, options = open_source(source, labels, extra, rest)
+        if robust and (asked := [k for k in (*STANDARDS, "outages") if getattr(options, k)]):
+            raise InputError(
+                f"{key}: this study is about robust designs. Remove the key, or use `sweep`."
+                for key in asked
+            )
+        options = options.model_copy(update={"prices": False})
         return cls(years, settle_solvers(options), compute)
 
 
@@ -91,9 +100,7 @@ class Bench:
         if self.search.centre is None and not self.is_large:
             # One year is the cheapest way to the right region.
             first = run.reference if run.reference in goal.weights else next(iter(goal.weights))
-            alone = Goal(
-                {first: 1.0}, goal.capital_cost, allowance=goal.allowance, fixed=goal.fixed
-            )
+            alone = Goal({first: 1.0}, goal.capital_cost, fixed=goal.fixed)
             with suppress(UnlimitedCostError):
                 self.search.centre = Benders(run.engine, alone, gap=1e-2).solve().x
         self.search.best, self.search.segments, self.search.repairing = None, None, False

@@ -8,15 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.search.goal import EensLimit
 from pypsa_robust.sources import Source
-from pypsa_robust.studies.allowances import (
-    ENERGY,
-    POWER,
-    PREFIX,
-    with_drawdown,
-    with_imports,
-    with_unserved,
-)
+from pypsa_robust.studies.allowances import ENERGY, POWER, PREFIX, with_drawdown, with_imports
 from pypsa_robust.studies.bench import Bench, Setup, open_bench
 
 
@@ -26,10 +20,11 @@ def price_of_reliability(
     unserved_mwh: Iterable[float] = (),
     imports: Iterable[tuple[float, float]] = (),
     drawdown_mwh: Iterable[float] = (),
+    eens_mwh: Iterable[float] = (),
     import_price: float = 0.0,
     **keywords: Any,
 ) -> pd.DataFrame:
-    """Find the cheapest design under each of some allowances, which hold in each year.
+    """Find the cheapest design under each of some allowances. All but one hold in each year.
 
     Parameters
     ----------
@@ -40,6 +35,8 @@ def price_of_reliability(
     drawdown_mwh : list of float
         Energy by which the long-term stores may end the year lower than they began. They are
         those for hydrogen, or the option ``storage_carriers``.
+    eens_mwh : list of float
+        Energy that may go unserved in the mean of the years, as with ``max_eens``.
     import_price : float
         EUR/MWh.
     **keywords
@@ -48,49 +45,39 @@ def price_of_reliability(
     Returns
     -------
     pandas.DataFrame
-        One row for each design and carrier: ``allowance`` (``none``, ``unserved``, ``import`` or
-        ``drawdown``), ``power_mw``, ``energy_mwh``, ``total_annual_cost``, ``saving``, ``carrier``,
-        ``unit``, ``capacity``, ``capital_cost`` and ``gap``. Only the design without an allowance
-        is robust. The figures are NaN where there is no design.
+        One row for each design and carrier: ``allowance`` (``none``, ``unserved``, ``eens``,
+        ``import`` or ``drawdown``), ``power_mw``, ``energy_mwh``, ``total_annual_cost``,
+        ``saving``, ``carrier``, ``unit``, ``capacity``, ``capital_cost`` and ``gap``. Only the
+        design without an allowance is robust. The figures are NaN where there is no design.
     """
     asked: dict[str, list[Any]] = {
         "unserved": [(np.nan, energy) for energy in unserved_mwh],
+        "eens": [(np.nan, energy) for energy in eens_mwh],
         "import": [tuple(pair) for pair in imports],
         "drawdown": [(np.nan, energy) for energy in drawdown_mwh],
     }
     _check(asked)
     setup = Setup.of(source, keywords)
     relaxed = {
-        "unserved": lambda: with_unserved(setup.years),
         "import": lambda: with_imports(setup.years, import_price),
         "drawdown": lambda: with_drawdown(setup.years, setup.options.storage_carriers),
     }
-    models = {kind: relaxed[kind]() for kind, points in asked.items() if points}
+    setups = {kind: replace(setup, years=own()) for kind, own in relaxed.items() if asked[kind]}
+    # Any limit gives the years their allowances. Each goal then sets its own.
+    shedding = replace(setup, options=setup.options.model_copy(update={"max_eens": 1.0}))
+    setups = {kind: shedding for kind in ("unserved", "eens") if asked[kind]} | setups
     with open_bench(setup) as bench:
-        if asked["unserved"] and not bench.run.engine.models.shape.has_costs:
-            bench.refuse_large("A design that may shed load")
         tables = [_rows(bench, "none", np.nan, 0.0)]
-        start = (
-            None
-            if bench.search.centre is None
-            else pd.Series(bench.search.centre, bench.run.engine.capacities.index)
-        )
-        # Without operating costs, the cuts on unserved energy serve as they are.
-        if not any(bench.run.engine.ledger.has_costs.values()):
-            models.pop("unserved", None)
-            for _, energy in asked["unserved"]:
-                allowance = dict.fromkeys(setup.years.labels, energy)
-                tables.append(_rows(bench, "unserved", np.nan, energy, allowance=allowance))
-    for kind, years in models.items():
-        with open_bench(replace(setup, years=years), given=[ENERGY, POWER]) as bench:
-            index = bench.run.engine.capacities.index
+        index, centre = bench.run.engine.capacities.index, bench.search.centre
+    for kind, own in setups.items():
+        with open_bench(own, given=[ENERGY, POWER]) as bench:
             bench.assets = bench.assets[~bench.assets["name"].str.startswith(PREFIX)]
-            if start is not None:
-                bench.search.centre = start.reindex(index, fill_value=0.0).to_numpy()
-            for power, energy in asked[kind]:
-                sizes = {POWER: power, ENERGY: energy}
-                fixed = {index.get_loc(key): size for key, size in sizes.items() if key in index}
-                tables.append(_rows(bench, kind, power, energy, fixed=fixed))
+            if centre is not None:
+                wider = bench.run.engine.capacities.index
+                bench.search.centre = (
+                    pd.Series(centre, index).reindex(wider, fill_value=0.0).to_numpy()
+                )
+            tables += [_rows(bench, kind, power, energy) for power, energy in asked[kind]]
     table = pd.concat(tables, ignore_index=True)
     table.insert(4, "saving", table["total_annual_cost"].iloc[0] - table["total_annual_cost"])
     return table
@@ -109,8 +96,14 @@ def _check(asked: dict[str, list[Any]]) -> None:
                 )
 
 
-def _rows(bench: Bench, kind: str, power: float, energy: float, **changes: Any) -> pd.DataFrame:
-    goal = replace(bench.run.goal, **changes)
+def _rows(bench: Bench, kind: str, power: float, energy: float) -> pd.DataFrame:
+    capacities, goal = bench.run.engine.capacities, replace(bench.run.goal, eens=None)
+    if kind == "eens":
+        goal = replace(goal, eens=EensLimit(energy, goal.weights))
+    else:
+        sizes = {POWER: power, ENERGY: energy}
+        fixed = {capacities.index.get_loc(k): v for k, v in sizes.items() if k in capacities.index}
+        goal = replace(goal, fixed=fixed | dict.fromkeys(capacities.allowances.values(), energy))
     x = bench.optimum(goal).x
     cost = np.nan if x is None else goal.cost(x, bench.run.engine.evaluate(x))
     return bench.rows(

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_robust.api import robustify
 from pypsa_robust.errors import InputError
 from pypsa_robust.model import ScenarioYears
-from pypsa_robust.options import Options
+from pypsa_robust.options import STANDARDS, Options
 from pypsa_robust.proof import reconciled
 from pypsa_robust.scenario import Scenario, load_scenario
 from pypsa_robust.studies.bench import Bench, Setup, open_bench
@@ -41,7 +41,8 @@ def sweep(
     -------
     pandas.DataFrame
         One row for each point and carrier: the keys, ``status``, ``total_annual_cost``,
-        ``lower_bound``, ``carrier``, ``unit``, ``capacity``, ``capital_cost`` and ``gap``.
+        ``lower_bound``, ``carrier``, ``unit``, ``capacity``, ``capital_cost`` and ``gap``. A
+        standard or outages add ``eens_mwh``, ``lole_hours`` and ``lost_load_cost``.
 
     Examples
     --------
@@ -63,9 +64,10 @@ def sweep(
 
     tables: dict[int, pd.DataFrame] = {}
     for numbers in groups.values():
-        setup = Setup.of(scenarios[numbers[0]], keywords)
+        setup = Setup.of(scenarios[numbers[0]], keywords, robust=False)
         asked = setup.options
         is_own = asked.method != "exact" or asked.time_limit or asked.segments
+        is_own = is_own or any(getattr(asked, key) is not None for key in (*STANDARDS, "outages"))
         if is_own or setup.years.extra_functionality:
             tables |= {k: _run(scenarios[k], points[k], keywords) for k in numbers}
             continue
@@ -73,7 +75,9 @@ def sweep(
             tables |= {k: _repriced(bench, scenarios[k], points[k]) for k in numbers}
     table = pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
     cost, bound = (table[key].astype(float) for key in ("total_annual_cost", "lower_bound"))
-    return table.assign(gap=((cost - bound) / abs(cost)).where(table["status"] == "robust"))
+    cost += table["lost_load_cost"].astype(float).fillna(0) if "lost_load_cost" in table else 0
+    is_met = table["status"].isin(["robust", "adequate"])
+    return table.assign(gap=((cost - bound) / abs(cost)).where(is_met))
 
 
 def _points(values: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -121,5 +125,8 @@ def _run(scenario: Scenario, point: Mapping[str, Any], keywords: Mapping[str, An
     result = robustify(scenario, **keywords)
     final = result.tables["capacities"].query("design == 'final'")
     table = final.groupby(["carrier", "unit"], sort=False)[["capacity", "capital_cost"]].sum()
-    about = {key: result.summary[key] for key in ("status", "total_annual_cost", "lower_bound")}
+    keys, options = ["status", "total_annual_cost", "lower_bound"], result.summary["options"]
+    if any(options[key] is not None for key in (*STANDARDS, "outages")):
+        keys += ["eens_mwh", "lole_hours", "lost_load_cost"]
+    about = {key: result.summary[key] for key in keys}
     return pd.concat([pd.DataFrame([{**point, **about}] * len(table)), table.reset_index()], axis=1)

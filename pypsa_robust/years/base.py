@@ -65,6 +65,10 @@ class WeatherYears(ABC):
         """
         return None
 
+    def origin(self, label: str) -> str:
+        """Return the first year that has this one's network."""
+        return label
+
     def may_exchange(self, shortcuts: bool) -> bool:
         """Return whether `series` tells all that sets the years' models apart, where it answers."""
         return shortcuts and (self.extra_functionality is None or not self.extra_reads_series)

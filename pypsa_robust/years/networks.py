@@ -146,8 +146,6 @@ class NetworkYears(WeatherYears):
         if not alike:
             self._series.clear()
         listed = [f"In {self._where(labels)}: {text}" for text, labels in problems.items()]
-        if any(own.frame.has_risk_preference for own, _ in self._scenarios.values()):
-            listed.append("The network has a risk preference. Remove it; see `objective='worst'`.")
         if unreadable or listed or first is None:
             raise InputError(
                 unreadable + listed or "No networks were given. Pass one for each year."
@@ -184,6 +182,8 @@ class NetworkYears(WeatherYears):
 
     def _prepared(self, n: pypsa.Network) -> pypsa.Network:
         align(n)
+        # `get_scenario` leaves this on a single year, where PyPSA cannot build a model with it.
+        n._risk_preference = None
         if self._prepare is not None and not n.has_scenarios and not n.has_periods:
             self._prepare(n)
         self._formulation.mark(n)
@@ -223,6 +223,12 @@ class NetworkYears(WeatherYears):
         shares = [own.frame.scenario_weightings["weight"][name] for own, name in scenarios]
         weights = pd.Series(shares, list(self.labels), dtype=float)
         return weights / weights.sum() if weights.sum() else super().weights
+
+    @property
+    def risk_preferences(self) -> set[tuple[float, float] | None]:
+        """The ``alpha`` and ``omega`` of each stochastic network, or None where it has none."""
+        found = (own.frame.risk_preference for own, _ in self._scenarios.values())
+        return {(float(own["alpha"]), float(own["omega"])) if own else None for own in found}
 
     @property
     def provenance(self) -> dict[str, Any]:

@@ -5,14 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 
 from pypsa_robust.errors import SolverError
 from pypsa_robust.program.capacities import Capacities, Rows
 from pypsa_robust.proof import (
+    NEUTRAL,
+    WORST,
     Certificate,
     Cut,
     RejectedError,
+    Risk,
     check_bound,
     check_impossible,
     keeps_limits,
@@ -49,7 +54,9 @@ def certificate(*pairs, rows=()):
 
 def bound(*pairs, of=TWO, weights=None, worst=False, rows=()):
     """Return the bound for a year a. A weight of 0 leaves its operating cost out."""
-    return check_bound(of, weights or {"a": 0.0}, worst, certificate(*pairs, rows=rows))
+    return check_bound(
+        of, weights or {"a": 0.0}, WORST if worst else NEUTRAL, certificate(*pairs, rows=rows)
+    )
 
 
 @pytest.mark.parametrize(("multiplier", "proven"), [(2, 20), (1, 10), (0, 0), (-5, 0)])
@@ -192,3 +199,18 @@ def test_a_proof_from_the_limits_alone_allows_for_rounding():
     at_most = with_row([1.0, -1e-17], -np.inf, 0)
     assert is_impossible(replace(at_most, lower=np.array([1.0, 0])), rows=[-1])
     assert not is_impossible(at_most, rows=[-1])
+
+
+@given(st.data())
+def test_no_weights_that_the_check_allows_give_more_than_the_cost_at_risk(data):
+    def numbers(least):
+        return np.array(data.draw(st.lists(st.floats(least, 9), min_size=4, max_size=4)))
+
+    shares, costs, wanted = numbers(0.1), numbers(-9), numbers(0)
+    shares /= shares.sum()
+    alpha, omega = data.draw(st.floats(0, 0.99)), data.draw(st.floats(0, 1))
+    # Rockafellar and Uryasev's formula has its minimum at one of the costs.
+    tail = min(level + shares @ (costs - level).clip(min=0) / (1 - alpha) for level in costs)
+    exact, risk = (1 - omega) * shares @ costs + omega * tail, Risk(alpha, omega)
+    assert risk.weights(shares, costs) @ costs == pytest.approx(exact, abs=1e-9)
+    assert risk.allowed(shares, wanted) @ costs <= exact + 1e-9

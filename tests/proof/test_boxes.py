@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pypsa_robust.proof import Boxes, RejectedError
+from pypsa_robust.proof import NEUTRAL, Boxes, RejectedError
 from tests.proof.test_bounds import PEAK, TWO, certificate
 
 HALF = replace(PEAK, constant=9.5)
@@ -13,7 +13,7 @@ HALF = replace(PEAK, constant=9.5)
 
 def boxes(upper=(np.inf, np.inf)):
     whole = replace(TWO, integer=np.ones(2, dtype=bool), upper=np.array(upper, dtype=float))
-    return Boxes(whole, {"a": 0.0}, False, {})
+    return Boxes(whole, {"a": 0.0}, NEUTRAL, {})
 
 
 def test_the_bound_is_that_of_the_weakest_box():

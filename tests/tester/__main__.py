@@ -8,7 +8,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
-from tests.tester.examine import examine
+from tests.tester.examine import examine, examine_standard
 from tests.tester.generator import SHARES
 from tests.tester.product import TIME_LIMIT
 from tests.tester.strategies import STRATEGIES
@@ -23,7 +23,10 @@ def main(arguments=None):
         "vary": not args.no_variations,
         "cross_check": args.cross_check,
     }
-    work = partial(examine, strategies=args.strategies, time_limit=args.time_limit, **options)
+    work = partial(examine, **options)
+    if args.standards:
+        work = partial(examine_standard, without=args.without)
+    work = partial(work, strategies=args.strategies, time_limit=args.time_limit)
     reports = []
     try:
         for report in _each(work, args.seeds, args.jobs):
@@ -94,6 +97,7 @@ def _parser():
     add("--jobs", type=int, default=1, help="the number of processes")
     add("--time-limit", type=float, default=TIME_LIMIT, help="seconds for each run")
     add("--no-variations", action="store_true", help="skip the changes that must not matter")
+    add("--standards", action="store_true", help="draw voll, max_eens or a risk preference")
     add("--cross-check", action="store_true", help="test the oracle: build each year alone too")
     add("--without", type=partial(_names, SHARES), default=[], help="features, to narrow a fault")
     return parser

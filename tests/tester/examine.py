@@ -7,6 +7,7 @@ from collections import Counter
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
+from tests.tester import standards
 from tests.tester.builds import SharedYears
 from tests.tester.generator import draw_system
 from tests.tester.judge import judge
@@ -77,6 +78,37 @@ def examine(
             for variation, name, changed, options in variations:
                 given = source if changed is system else source_of(changed)
                 run(name, changed, given, options, variation, claims[name])
+    except OracleError as error:
+        report.findings.append(Finding("oracle in doubt", "tester", str(error), command))
+    report.seconds["tester"] = time.process_time() - started - report.seconds.total()
+    return report
+
+
+def examine_standard(seed, strategies=None, *, without=(), time_limit=TIME_LIMIT):
+    """Solve a seed's system to a standard, by each strategy that promises an optimum."""
+    started, system = time.process_time(), draw_system(seed, without)
+    names = [name for name in strategies or STRATEGIES if STRATEGIES[name].gap]
+    report, command = (
+        Report(seed, str(system)),
+        f"python -m tests.tester --standards --seeds {seed}",
+    )
+    try:
+        with quiet():
+            oracle = Oracle(system)
+            terms = standards.draw_terms(oracle)
+            report.answer, report.description = oracle.answer.kind, f"{terms}; {system}"
+            system, options = standards.stated_for(system, terms)
+            source = SharedYears(source_of(system))
+            for name in names:
+                start = time.process_time()
+                with source.building_once():
+                    status, faults = standards.faults(
+                        system, source, options, STRATEGIES[name], oracle, terms, time_limit
+                    )
+                report.seconds[name] += time.process_time() - start
+                report.runs.append((name, status))
+                repeat = f"{command} --strategies {name}"
+                report.findings += [Finding(kind, name, text, repeat) for kind, text in faults]
     except OracleError as error:
         report.findings.append(Finding("oracle in doubt", "tester", str(error), command))
     report.seconds["tester"] = time.process_time() - started - report.seconds.total()

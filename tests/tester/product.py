@@ -55,14 +55,14 @@ def ask(system, source, strategy, oracle, time_limit=TIME_LIMIT, **options):
     except pr.InputError as error:
         return Claim("refused", " ".join(str(error).split()))
     except _Hung as error:
-        return Claim("hung", _where(error))
+        return Claim("hung", where(error))
     except Exception as error:  # noqa: BLE001
-        return Claim("crashed", f"{error!r} {_where(error)}")
+        return Claim("crashed", f"{error!r} {where(error)}")
     late = time.monotonic() - started > options["time_limit"]
-    return _claim(result, system, oracle.capacities, late)
+    return claim_of(result, system, oracle.capacities, late)
 
 
-def _claim(result, system, capacities, late):
+def claim_of(result, system, capacities, late):
     def euros(value):
         return None if value is None else value / system.units.money
 
@@ -96,7 +96,7 @@ def _design_to_check(system, oracle):
     return n
 
 
-def _where(error):
+def where(error):
     frames = traceback.extract_tb(error.__traceback__)
     package = Path(pr.__file__).parent
     frame = ([f for f in frames if Path(f.filename).is_relative_to(package)] or frames)[-1]

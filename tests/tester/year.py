@@ -27,7 +27,7 @@ class Year:
     """A design is an array of sizes, in the order of the oracle's capacities."""
 
     def __init__(self, program, shared, sizes, row_names, loads):
-        self.program, self._row_names, self._loads = program, row_names, loads
+        self.program, self._row_names, self.loads = program, row_names, loads
         #: The columns that all years share: sizes, counts of modules, and cost curves.
         self.shared = shared
         #: The sizes' columns.
@@ -70,7 +70,7 @@ class Year:
     def unserved(self, design):
         """Return the least MWh that must be shed, or infinity if shedding does not help."""
         program = self._shedding(design, np.inf)
-        cost = np.r_[np.zeros(len(self.shared)), self._loads.hours]
+        cost = np.r_[np.zeros(len(self.shared)), self.loads.hours]
         _, x = replace(program, cost=cost).solve()
         return np.inf if x is None else cost @ x
 
@@ -96,16 +96,16 @@ class Year:
         )
 
     def _shedding(self, design, most):
-        p, count = self._operation(design, ROUNDING * (abs(design) + 1)), len(self._loads.power)
-        entries = np.ones(count), (self._loads.rows, np.arange(count))
+        p, count = self._operation(design, ROUNDING * (abs(design) + 1)), len(self.loads.power)
+        entries = np.ones(count), (self.loads.rows, np.arange(count))
         shed = sparse.csr_array(entries, shape=(len(p.row_lower), count))
-        total = sparse.csr_array(self._loads.hours[None])
+        total = sparse.csr_array(self.loads.hours[None])
         return Program(
             sparse.block_array([[p.matrix, shed], [None, total]], format="csr"),
             np.r_[p.row_lower, -np.inf],
             np.r_[p.row_upper, most],
             np.r_[p.cost, np.zeros(count)],
             np.r_[p.lower, np.zeros(count)],
-            np.r_[p.upper, self._loads.power],
+            np.r_[p.upper, self.loads.power],
             np.r_[p.integer, np.zeros(count, dtype=bool)],
         )

@@ -121,7 +121,7 @@ def price_of_reliability(table: pd.DataFrame) -> Chart:
         relaxed.groupby(["allowance", "power_mw"], dropna=False, sort=False)
     ):
         kind, power = rows.iloc[0][["allowance", "power_mw"]]
-        name = {"unserved": "Unserved", "drawdown": "Stores end lower"}.get(kind)
+        name = {"unserved": "Unserved", "eens": "EENS", "drawdown": "Stores end lower"}.get(kind)
         if name is None:
             size, watts = power_unit(power or 1, "MW")
             name = f"Imported, at up to {power / size:g} {watts}"

@@ -84,9 +84,12 @@ class Subject:
 
 
 def _design_names(summary: dict[str, Any]) -> dict[str, str]:
-    final = {"robust": "Robust design", "infeasible": "Closest design"}.get(
-        summary["status"], "Last design"
-    )
+    names = {
+        "robust": "Robust design",
+        "adequate": "Adequate design",
+        "infeasible": "Closest design",
+    }
+    final = names.get(summary["status"], "Last design")
     if summary["method"] == "check":
         return {"final": "Tested design"}
     if summary["reference"] is None:

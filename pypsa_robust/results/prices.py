@@ -1,0 +1,118 @@
+"""The duals of the design problem, as prices in each hour of each year.
+
+The master's multipliers prove the lower bound as a sum of cuts, and each cut comes from duals of
+one year. The same sum of those duals solves the dual of the whole problem, within the gap.
+"""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from pypsa_robust import proof
+from pypsa_robust.dispatch.subproblem import Subproblem
+from pypsa_robust.methods.run import Run
+from pypsa_robust.results.tables import days_of
+
+logger = logging.getLogger(__name__)
+
+_LISTED_SNAPSHOTS = 1000
+#: At a wider gap, a small asset may miss its costs by more than half a percent.
+_WIDEST_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Prices:
+    """See `Result.prices`. ``weights`` is what each year counts for, when assets earn them."""
+
+    table: pd.DataFrame
+    weights: dict[str, float]
+    payments: pd.DataFrame
+
+
+def design_prices(run: Run) -> Prices | None:
+    """Return the prices of a run's optimum, or None with a warning if it has reached none."""
+    engine = run.engine
+    goal, x = run.optimum or (run.goal, None)
+    try:
+        if x is None or (certificate := engine.ledger.certificate(goal, x)) is None:
+            raise proof.RejectedError("the search has not reached an optimum")
+        counted, multipliers = proof.weighted(goal.weights, goal.risk, certificate)
+    except proof.RejectedError as error:
+        logger.warning("There are no prices, since %s.", error)
+        return None
+    if engine.strategy.gap > _WIDEST_GAP:
+        logger.warning("The prices are only as exact as the gap. Ask for a `gap` of 1e-5.")
+    # A year whose cost does not count can still bind, and then its prices must count for something.
+    weights = {
+        label: float(own if own > 1e-9 else goal.weights[label] or 1 / len(counted))
+        for label, own in zip(goal.weights, counted, strict=True)
+    }
+    duals: dict[str, np.ndarray | float] = dict.fromkeys(weights, 0.0)
+    for cut, multiplier in zip(certificate.cuts, multipliers, strict=True):
+        if cut.duals is not None:
+            duals[cut.year] += multiplier / weights[cut.year] * cut.duals.astype(float)
+    with engine.watch.suspended():
+        found = engine.map(_named, {label: (own,) for label, own in duals.items()})
+    table = pd.concat({k: own[0] for k, own in found.items()}, names=["year", "snapshot"])
+    paid = {k: own[1].assign(payment=own[1]["payment"] * weights[k]) for k, own in found.items()}
+    return Prices(table.fillna(0.0), weights, _largest(paid))
+
+
+def _named(sub: Subproblem, duals: np.ndarray | float) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a year's prices as PyPSA states them, and what the demand pays in each snapshot."""
+    year = sub.year
+    layout, demand = year.layout, year.demand
+    # The row -1 is none, and has no price.
+    duals = np.append(np.zeros(len(year.operation.row_lower)) + duals, 0.0)
+    count, budgets = len(demand.hours), layout.budget_rows
+    rows = {
+        "Bus": layout.balance_rows,
+        "StorageUnit": layout.storage_rows,
+        "Store": layout.store_rows,
+        "GlobalConstraint": pd.DataFrame(np.tile(budgets, (count, 1)), columns=budgets.index),
+    }
+    tables = {
+        component: pd.DataFrame(duals[own.to_numpy(dtype=int)], columns=own.columns.astype(str))
+        for component, own in rows.items()
+    }
+    at_demand = duals[layout.balance_rows[demand.load.columns].to_numpy()]
+    payment, load = (at_demand * demand.energy).sum(axis=1), demand.energy.sum(axis=1)
+    weighting = np.where(layout.objective_weights > 0, layout.objective_weights, 1.0)
+    tables["Bus"] /= weighting[:, None]
+    paid = {
+        "day": days_of(pd.Series(demand.hours)),
+        "snapshot": demand.load.index.astype(str),
+        "hours": demand.hours,
+        "demand_mwh": load * weighting,
+        "payment": payment,
+    }
+    table = pd.concat(tables, axis=1, names=["component", "name"]).astype(np.float32)
+    return table, pd.DataFrame(paid)
+
+
+def _largest(paid: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """List the snapshots that pay most, and then each year's other ones in one row, on day 0."""
+    table = pd.concat(paid, names=["year", None]).reset_index(0).reset_index(drop=True)
+    listed = table[table["payment"] > 0].nlargest(_LISTED_SNAPSHOTS, "payment")
+    rest = table.drop(listed.index).groupby("year", sort=False, as_index=False)
+    rest = rest[["hours", "demand_mwh", "payment"]].sum().assign(day=0, snapshot="all others")
+    return pd.concat([listed, rest], ignore_index=True)
+
+
+def set_prices(n: pypsa.Network, prices: pd.DataFrame) -> None:
+    """Put one year's prices where PyPSA has them after a solve."""
+    places = {
+        "Bus": "marginal_price",
+        "StorageUnit": "mu_energy_balance",
+        "Store": "mu_energy_balance",
+    }
+    for component, own in prices.astype(float).T.groupby(level="component"):
+        table = own.droplevel("component").T.set_axis(n.snapshots)
+        table = table.loc[:, table.columns.isin(n.c[component].static.index)]
+        if component in places:
+            n.c[component].dynamic[places[component]] = table
+        else:
+            n.c[component].static.loc[table.columns, "mu"] = table.iloc[0]

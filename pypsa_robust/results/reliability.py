@@ -1,0 +1,48 @@
+"""Cost against reliability, near a design."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from pypsa_robust.methods.run import Run, Tested
+from pypsa_robust.proof import Evaluation
+from pypsa_robust.search.sizes import at_least, priced_fairly
+from pypsa_robust.watch import StoppedError
+
+_SCALES = 1.03, 1.01, 0.99, 0.97
+
+
+def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
+    """Return the cost and the expected lost load of a design, and of it at other sizes.
+
+    A large network has only the first, since each further one takes a test of every year.
+    """
+    engine, capacities = run.engine, run.engine.capacities
+    rows = [_row(run, 1.0, final.x, final.evaluations)]
+    scales = _SCALES if engine.strategy.route == "small" else ()
+    grows = engine.models.monotone & capacities.is_asset & (capacities.cost > 0)
+    engine.watch.phase = "testing the design at other sizes"
+    with suppress(StoppedError):
+        for scale in scales * (grows.any() and not capacities.modular):
+            wanted = np.where(grows, scale * final.x, final.x * ~capacities.is_allowance)
+            if (x := at_least(wanted, capacities)) is None:
+                continue
+            x = priced_fairly(x, capacities)
+            # Where operation is free, a larger design serves the same years at no cost.
+            is_larger = bool((x >= final.x)[~capacities.is_allowance].all())
+            known = {k: e for k, e in final.evaluations.items() if e.serves and is_larger}
+            known = {} if engine.models.shape.has_costs else known
+            found = engine.evaluate(x, [label for label in run.years.labels if label not in known])
+            rows.append(_row(run, scale, x, known | found))
+    table = pd.DataFrame(rows).replace(np.inf, np.nan).dropna()
+    return table.drop_duplicates("total_annual_cost").sort_values("scale", ignore_index=True)
+
+
+def _row(run: Run, scale: float, x: np.ndarray, found: dict[str, Evaluation]) -> dict[str, float]:
+    lost = run.goal.counted(found) @ [own.lost_cost for own in found.values()]
+    return {
+        "scale": scale,
+        "total_annual_cost": run.goal.cost(x, found) - lost,
+        "eens_mwh": sum(run.goal.weights[label] * own.shed for label, own in found.items()),
+    }
