@@ -27,7 +27,8 @@ def expected_loss(
         return np.nan, np.nan
     eens = sum(weight * evaluations[label].shed for label, weight in weights.items())
     lole = sum(weights[k] * lost_hours(own, evaluations[k].hours) for k, own in gaps.items())
-    return float(eens), float(lole)
+    # Forty fortieths of three hours must not come to more than three.
+    return float(eens), round(float(lole), 10)
 
 
 def meets(options: Options, eens: float, lole: float, *, passes: bool) -> bool:
