@@ -89,15 +89,23 @@ def _no_truth(value: object) -> object:
 
 
 def _as_mapping(value: Any) -> object:
-    return value.to_dict() if hasattr(value, "to_dict") else value
+    value = value.to_dict() if hasattr(value, "to_dict") else value
+    if isinstance(value, Mapping) and not value:
+        raise ValueError("must be a price, or name a carrier or bus with its price")
+    return value
+
+
+def _outage(value: object) -> object:
+    if not isinstance(value, Mapping | Outage):
+        raise ValueError("must hold the keys rate and mttr, and may hold unit_size")
+    return value
 
 
 Number = Annotated[float, BeforeValidator(_no_truth)]
 Whole = Annotated[int, BeforeValidator(_no_truth)]
 Price = Annotated[Number, Field(gt=0, le=1e12)]
 Prices = Annotated[
-    Annotated[Price, Tag("<number>")]
-    | Annotated[dict[Label, Price], Field(min_length=1), Tag("<named>")],
+    Annotated[Price, Tag("<number>")] | Annotated[dict[Label, Price], Tag("<named>")],
     Discriminator(lambda value: "<named>" if isinstance(value, Mapping) else "<number>"),
     BeforeValidator(_as_mapping),
 ]
@@ -220,7 +228,7 @@ class Options(BaseModel):
     voll: Prices | None = None
     max_eens: Number | None = Field(None, ge=0)
     max_lole: Number | None = Field(None, ge=0)
-    outages: dict[Label, Outage] | None = None
+    outages: dict[Label, Annotated[Outage, BeforeValidator(_outage)]] | None = None
     draws: Whole = Field(25, ge=2, le=1_000_000)
     planning_draws: Whole = Field(2, ge=1, le=10_000)
     seed: Whole = Field(0, ge=0)

@@ -137,7 +137,7 @@ def _problem(error: Mapping[str, Any]) -> str:
     if error["type"] == "missing":
         return f"{key}: it is missing."
     if error["type"] != "extra_forbidden":
-        return f"{key}: {error['msg']}, not {error['input']!r}."
+        return f"{key}: {error['msg'].removeprefix('Value error, ')}, not {error['input']!r}."
     near = difflib.get_close_matches(parts[-1], known, 1)
     hint = f"Did you mean '{near[0]}'?" if near else f"Choose from: {', '.join(known)}."
     return f"{key}: there is no such option. {hint}"

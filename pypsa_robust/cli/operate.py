@@ -22,6 +22,7 @@ def operate(
         Path | None, typer.Option(help="The folder for the files. Default: RESULT/operation.")
     ] = None,
     solver: arg.Solver = None,
+    workers: arg.Workers = None,
     memory_limit: arg.MemoryLimit = None,
     verbose: arg.Verbose = False,
     quiet: arg.Quiet = False,
@@ -29,7 +30,7 @@ def operate(
     """Write each weather year's network, solved with a result's design."""
     arg.set_verbose(verbose)
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
-    keywords |= arg.given(solver=solver, memory_limit=memory_limit)
+    keywords |= arg.given(solver=solver, workers=workers, memory_limit=memory_limit)
     out, taken = out or result / "operation", set[str]()
     with live_progress(quiet):
         from pypsa_robust.netcdf import NETCDF_LOCK

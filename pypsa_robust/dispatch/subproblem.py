@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pypsa_robust import proof
 from pypsa_robust.dispatch.protocol import Dispatcher, Objective, Proposal, WholeYear
@@ -22,7 +21,7 @@ from pypsa_robust.solvers.gurobi import LicenceError
 #: Shedding first costs this many times the dearest usual asset, and then that many times more.
 _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6
 #: A schedule counts as optimal if its duals prove a bound within this share of its value.
-_OPTIMAL = 1e-5
+OPTIMAL = 1e-5
 
 #: What a solve over several years keeps of one, on its worker. It outlives the subproblem.
 Scratch = dict[str, Any]
@@ -54,8 +53,8 @@ class Subproblem:
         That of the model, if a user's own constraints are in it.
     keeps_duals : bool
         Whether its cuts carry their duals, for prices.
-    last : (bytes, Schedule) or None
-        The design that was tested last, and the best schedule for it.
+    last, placed, dispatched : (bytes, Schedule) or None
+        The design that was tested last, and the best schedule for it; and those of `shedding`.
     """
 
     form: Form
@@ -71,8 +70,8 @@ class Subproblem:
     last: tuple[bytes, Schedule] | None = None
     penalty: float = _FIRST_PENALTY
     _least: tuple[bytes, Answer] | None = None
-    _placed: tuple[bytes, Schedule] | None = None
-    _dispatched: tuple[bytes, Schedule] | None = None
+    placed: tuple[bytes, Schedule] | None = None
+    dispatched: tuple[bytes, Schedule] | None = None
 
     def __post_init__(self) -> None:
         self.year = self.form.year
@@ -86,7 +85,8 @@ class Subproblem:
             "unserved", year.operation.energy, float(np.sqrt(worth.min() * worth.max()))
         )
 
-    def _priced(self) -> Objective:
+    def priced(self) -> Objective:
+        """Return the operating cost, with a penalty on what is shed without leave."""
         year = self.year
         shedding = year.operation.energy / year.scales.typical_column / year.demand.hours.max()
         cost = year.operation.cost + self.penalty * year.price * shedding
@@ -130,7 +130,7 @@ class Subproblem:
             return self.judged(x, [], broken)
         if self.year.allowance is not None and not self.year.price:
             return self._within_allowance(x)
-        first = self._ask(x, self._priced() if self.year.price else self.least_shedding)
+        first = self._ask(x, self.priced() if self.year.price else self.least_shedding)
         if first.schedule is None:
             return self.judged(x, [], first.cuts)
         if not self.year.price or not first.schedule.unserved:
@@ -149,19 +149,19 @@ class Subproblem:
             if cheapest.unserved <= most:
                 return self.judged(x, [cheapest, best], cuts)
             self.penalty *= _PENALTY_STEP
-            if (dearer := self._ask(x, self._priced())).schedule is None:
+            if (dearer := self._ask(x, self.priced())).schedule is None:
                 break
             cheapest, cuts = dearer.schedule, [*dearer.cuts, *least.cuts]
         self.penalty = _FIRST_PENALTY
-        return self.judged(x, [self._tidied(x, best), best], cuts)
+        return self.judged(x, [self.tidied(x, best), best], cuts)
 
-    def _bare(self, x: np.ndarray) -> np.ndarray:
+    def bare_design(self, x: np.ndarray) -> np.ndarray:
         """Return a design with no allowances."""
         return np.where(self.year.capacities.is_allowance, 0.0, x)
 
     def _within_allowance(self, x: np.ndarray) -> Evaluation:
         """Where operation is free, the least shedding settles every allowance, and gives a cut."""
-        bare, is_new = self._bare(x), False
+        bare, is_new = self.bare_design(x), False
         if self._least is None or self._least[0] != bare.tobytes():
             self._least, is_new = (bare.tobytes(), self._ask(bare, self.least_shedding)), True
         least = self._least[1]
@@ -231,7 +231,7 @@ class Subproblem:
         answer, bound = Answer(schedule, (*cuts,)), cuts[0].at(x) if cuts else -np.inf
         value, terms = objective.cost @ schedule.values, abs(objective.cost) @ abs(schedule.values)
         rounding = proof.TOLERANCE * objective.typical * year.demand.load.size
-        if value - bound > _OPTIMAL * terms + rounding:
+        if value - bound > OPTIMAL * terms + rounding:
             return answer, "its duals do not prove its schedule optimal"
         if (
             kind == "unserved"
@@ -244,7 +244,7 @@ class Subproblem:
     def _cuts_of(self, found: Proposal, kind: proof.CutKind) -> list[Cut]:
         return [] if found.duals is None else self.cuts(kind, found.duals, found.schedule)
 
-    def _chosen(
+    def chosen(
         self,
         x: np.ndarray,
         choose: Callable[[WholeYear], np.ndarray | None],
@@ -261,76 +261,11 @@ class Subproblem:
                 FALLBACK_LOGGER.debug("In %s, a tie stays unbroken: %s.", self.year.label, error)
         return None
 
-    def _best(self, x: np.ndarray) -> Schedule | None:
-        if self.last is None or self.last[0] != x.tobytes():
-            self.last = None
-            self.evaluate(x)
-        return None if self.last is None else self.last[1]
-
-    def placed(self, x: np.ndarray) -> Schedule | None:
-        """Return a schedule that sheds as the best one does, in the hours that `bands` prefers."""
-        if self._placed is not None and self._placed[0] == x.tobytes():
-            return self._placed[1]
-        if (best := self._best(x)) is None or not best.shed:
-            return best
-        year, allows = self.year, self.tolerance.allows(best, self.year.demand.total)
-        if year.has_voll or (year.may_shed and year.price and allows):
-            priced, dearest = self._priced(), best.cost + _OPTIMAL * self._terms(best)
-            most = (1 + 1e-2) * best.unserved + self.tolerance.share * year.demand.total
-            chosen = self._chosen(
-                x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
-            )
-        else:
-            bare, most = self._bare(x), best.shed * (1 + 1e-2)
-            chosen = self._chosen(
-                x, lambda d: d.place(bare, self.least_shedding), lambda s: s.shed <= most
-            )
-        self._placed = x.tobytes(), chosen or best
-        return self._placed[1]
-
-    def gaps(self, x: np.ndarray) -> pd.DataFrame:
-        """Return the unserved MW by snapshot and bus."""
-        best, placed, demand = self._best(x), self.placed(x), self.year.demand
-        if best is None or placed is None:
-            return demand.load * np.nan
-        return demand.gaps(placed.values[self.year.shedding] * best.shed / (placed.shed or 1))
-
-    def settled(self, x: np.ndarray) -> Evaluation:
-        """Return the figures of a year that sheds under a standard, by the rule of `placed`."""
-        best, placed, year = self._best(x), self.placed(x), self.year
-        if best is None or placed is None:
-            return Evaluation(gaps=year.demand.load * np.nan)
-        if not self.tolerance.allows(best, year.demand.total):
-            cheapest = self.dispatch(x, thrifty=False) if year.price else None
-            found = Evaluation.of(year, x, self.tolerance, [cheapest or best, best])
-            return replace(found, gaps=self.gaps(x))
-        # An extensive form's schedule is optimal only within the gap, and may shed traces.
-        is_better = placed.cost <= best.cost + 1e-8 * self._terms(best)
-        is_better &= bool(year.price) or placed.shed <= best.shed
-        is_better &= placed.unserved <= best.unserved
-        return replace(self.judged(x, [placed if is_better else best]), gaps=self.gaps(x))
-
-    def _terms(self, schedule: Schedule) -> float:
+    def terms(self, schedule: Schedule) -> float:
+        """Return the size of a schedule's cost, in which revenues cancel nothing."""
         return float(abs(self.year.operation.cost) @ abs(schedule.values))
 
-    def dispatch(self, x: np.ndarray, *, thrifty: bool) -> Schedule | None:
-        """Return the cheapest schedule that sheds as `gaps` does, or None if there is none.
-
-        Parameters
-        ----------
-        thrifty : bool
-            Solve again even if a cheapest schedule is known, to use little of the free capacities.
-        """
-        if self._dispatched is not None and self._dispatched[0] == x.tobytes():
-            return self._dispatched[1]
-        if (placed := self.placed(x)) is None:
-            return None
-        if self.year.running_price and not placed.unserved and not thrifty:
-            return placed
-        self._dispatched = x.tobytes(), self._tidied(x, placed)
-        return self._dispatched[1]
-
-    def _tidied(self, x: np.ndarray, given: Schedule) -> Schedule:
+    def tidied(self, x: np.ndarray, given: Schedule) -> Schedule:
         """Return a cheapest schedule that sheds as this one does, and moves no energy idly."""
         year, operation = self.year, self.year.operation
         objective = (
@@ -345,9 +280,9 @@ class Subproblem:
             ties[short_term[short_term >= 0]] -= 1e-5
         ties /= year.scales.typical_column
         shed, most = given.values[year.shedding], given.shed * (1 + 1e-2)
-        dearest = given.cost + 1e-7 * self._terms(given)
+        dearest = given.cost + 1e-7 * self.terms(given)
         return (
-            self._chosen(
+            self.chosen(
                 x,
                 lambda dispatcher: dispatcher.tidy(x, shed, objective, ties),
                 lambda found: found.shed <= most and (found.cost <= dearest or most > 0),

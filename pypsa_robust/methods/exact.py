@@ -1,5 +1,6 @@
 """The exact method: the cheapest robust design, proven by Benders decomposition."""
 
+from pypsa_robust.methods.lole import within_hours
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import design_for_reference, no_design, search
 from pypsa_robust.methods.standards import to_standard
@@ -15,7 +16,7 @@ def exact(run: Run) -> Outcome:
     a run with a standard.
     """
     if standard_of(run.options):
-        return to_standard(run)
+        return within_hours(run) if run.options.max_lole else to_standard(run)
     is_small = run.engine.strategy.route == "small"
     if is_small and (ended := design_for_reference(run, needed=False)) is not None:
         return ended

@@ -246,9 +246,11 @@ class Run:
         If time runs out in the ``last`` test of a run, the years that are left stay undecided.
         """
         engine, errors = self.engine, (StoppedError,) * last
-        if self.options.max_lole:
-            # The hours are those of the least shedding, whatever the search allowed.
-            x = np.where(engine.capacities.is_allowance, 0.0, x)
+        x = x.copy() if engine.capacities.allowances else x
+        for label, position in engine.capacities.allowances.items():
+            # Hours are those of the least shedding. A year of no weight would shed all it can.
+            if self.options.max_lole or not (self.goal.weights[label] or self.goal.worst):
+                x[position] = 0
         for known in (self._tested, self.baseline):
             if known is not None and engine.key(known.x) == engine.key(x):
                 return known
@@ -261,9 +263,17 @@ class Run:
         }
         short = [k for k, e in evaluations.items() if e.fails or e.lost]
         if standard_of(self.options):
+            settled: dict[str, Evaluation] = {}
             with suppress(*errors):
-                for label, found in engine.settled(x, short).items():
-                    evaluations[label] = evaluations[label].settled(found)
+                engine.settle(x, short, settled)
+            for label in short:
+                if label in settled:
+                    evaluations[label] = evaluations[label].settled(settled[label])
+                elif self.options.max_lole:
+                    # Its hours have not been found by the rule.
+                    evaluations[label] = Evaluation(
+                        evaluations[label].demand, evaluations[label].hours
+                    )
         gaps = {k: own for k in short if (own := evaluations[k].gaps) is not None}
         if engine.strategy.route == "small" and not standard_of(self.options):
             with suppress(*errors):

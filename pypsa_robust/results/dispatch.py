@@ -9,6 +9,7 @@ import pandas as pd
 import pypsa
 from linopy.constants import Result, Solution, Status
 
+from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.screening import screen
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.proof import Schedule
@@ -43,14 +44,14 @@ def _schedule(
     sub: Subproblem, x: np.ndarray, sized: np.ndarray, large: bool, earlier: np.ndarray | None
 ) -> Schedule | None:
     if not large or sub.year.may_shed:
-        return sub.dispatch(x, thrifty=False)
+        return shedding.dispatch(sub, x, thrifty=False)
     if sub.last is None or sub.last[0] != x.tobytes():
         screen(sub, x, earlier, decide=True)
     if sub.last is None or sub.last[0] != x.tobytes():
         return None
     # The rolling horizon fills a store that costs nothing to the brim.
     is_lavish = (sub.last[1].used > sized)[sub.year.costless.marked].any()
-    return sub.dispatch(x, thrifty=True) if is_lavish else sub.last[1]
+    return shedding.dispatch(sub, x, thrifty=True) if is_lavish else sub.last[1]
 
 
 def _read(engine: Engine, label: str, x: np.ndarray, schedule: Schedule) -> Dispatch:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.screening import screen
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError, Problems, SolverError
@@ -128,9 +129,9 @@ def _drawn(
             raise SolverError(f"No solver decides {where}. Look for extreme numbers in the model.")
         gaps = None
         if not tested.serves and standard_of(options):
-            tested = tested.settled(own.settled(x))
+            tested = tested.settled(shedding.settled(own, x))
             gaps = tested.gaps
         elif not tested.serves:
-            gaps = own.gaps(x)
+            gaps = shedding.gaps(own, x)
         found.append(Loss.of(tested, gaps))
     return found

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.methods.run import Outcome, Run, Step, finite
-from pypsa_robust.options import ROBUST, Options
+from pypsa_robust.options import Options
 from pypsa_robust.program.outages import DrawnYears
 from pypsa_robust.results.assemble import proven_bound
 from pypsa_robust.results.draws import failing_assets, fleet_of
@@ -27,22 +27,25 @@ def against_draws(
     """Return the years and the options to plan with.
 
     A linear program needs the number of units in advance. For an asset whose size is still to
-    be chosen, it comes from a rough design of the reference year.
+    be chosen, it comes from a rough design of the reference year. Where that has less than a unit,
+    the asset is taken to be large enough for a usual bus.
     """
     first = options.reference_year or years.labels[0]
     n = years.network(first)
     failing = failing_assets(n, options.outages or {})
-    rough = options.model_copy(update=ROBUST | {"gap": 1e-2})
+    rough = options.model_copy(update={"outages": None, "max_lole": None, "gap": 1e-2})
     with Engine(ChangedYears(years, only=[first]), rough, Compute(compute.workers)) as engine:
         run, assets = Run(engine, rough), asset_table(n, engine.capacities)
         keys = pd.MultiIndex.from_frame(assets[["component", "name"]])
-        divided = failing.dropna(subset="unit_size").set_index(["component", "name"]).index
-        x = None
-        if (keys.isin(divided) & (assets["position"] >= 0)).any():
+        unit = failing.set_index(["component", "name"])["unit_size"].reindex(keys)
+        capacities, x = engine.capacities, None
+        if (unit.notna().to_numpy() & (assets["position"] >= 0)).any():
             engine.watch.phase = "sizing the assets that can fail"
             with suppress(UnlimitedCostError, StoppedError):
                 x = optimise(engine, run.goal, Search()).x
-        reported = sizes(assets, run.any_design() if x is None else x).set_axis(keys)
+        usual = capacities.typical.clip(capacities.lower, capacities.upper)
+        reported = sizes(assets, usual if x is None else x).set_axis(keys)
+        reported = reported.where(reported >= unit, sizes(assets, usual).set_axis(keys))
     # A resumed run must find the same units again.
     chosen = (assets["position"] >= 0).to_numpy()
     reported[chosen] = [float(f"{size:.2g}") for size in reported[chosen]]

@@ -54,6 +54,8 @@ def design_prices(run: Run) -> Prices | None:
     for cut, multiplier in zip(certificate.cuts, multipliers, strict=True):
         if cut.duals is not None:
             duals[cut.year] += multiplier / weights[cut.year] * cut.duals.astype(float)
+    for label, own in zip(goal.weights, counted, strict=True):
+        weights[label] = weights[label] if np.any(duals[label]) else float(own)
     with engine.watch.suspended():
         found = engine.map(_named, {label: (own,) for label, own in duals.items()})
     table = pd.concat({k: own[0] for k, own in found.items()}, names=["year", "snapshot"])

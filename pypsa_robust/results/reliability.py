@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Run, Tested
 from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.sizes import at_least, priced_fairly
@@ -20,11 +21,11 @@ def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
     """
     engine, capacities = run.engine, run.engine.capacities
     rows = [_row(run, 1.0, final.x, final.evaluations)]
-    scales = _SCALES if engine.strategy.route == "small" else ()
     grows = engine.models.monotone & capacities.is_asset & (capacities.cost > 0)
     engine.watch.phase = "testing the design at other sizes"
-    with suppress(StoppedError):
-        for scale in scales * (grows.any() and not capacities.modular):
+    is_scalable = engine.strategy.route == "small" and grows.any() and not capacities.modular
+    with suppress(StoppedError, SolverError):
+        for scale in _SCALES if is_scalable else ():
             wanted = np.where(grows, scale * final.x, final.x * ~capacities.is_allowance)
             if (x := at_least(wanted, capacities)) is None:
                 continue

@@ -383,17 +383,10 @@ class Benders:
 
     def _with_allowances(self, tested: Round) -> Round:
         """Share a design's allowances out anew, if it fails by that alone."""
-        limit, capacities = self.goal.eens, self.master.capacities
-        if limit is None or self._accepts(tested):
+        if self.goal.eens is None or self._accepts(tested):
             return tested
-        shed = {label: found.shed for label, found in tested.evaluations.items()}
-        expected = sum(limit.weights[label] * mwh for label, mwh in shed.items())
-        if not 0 < expected <= limit.mwh:
-            return tested
-        x = tested.x.copy()
-        for label, position in capacities.allowances.items():
-            x[position] = shed.get(label, 0.0) * limit.mwh / expected
-        return self._test(x.clip(capacities.lower, capacities.upper), shed)
+        x = self.goal.eens.shared_out(tested.x, tested.evaluations, self.master.capacities)
+        return tested if x is None else self._test(x, tested.evaluations)
 
     def _passes_the_rest(self, relaxed: Relaxed) -> bool:
         """Test the incumbent on the other years; if they change the picture, some become active."""

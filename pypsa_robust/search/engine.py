@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.screening import Finding, screen
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError
@@ -220,14 +221,16 @@ class Engine:
         """Hold on to the tests of the best design so far, whatever is tested after it."""
         self._kept = {self.key(x): dict(evaluations)}
 
-    def settled(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, Evaluation]:
-        """Return the final figures of some years that shed load under a standard."""
-        return self.map(Subproblem.settled, dict.fromkeys(labels, (self.ledger.pinned(x),)))
+    def settle(self, x: np.ndarray, labels: Sequence[str], found: dict[str, Evaluation]) -> None:
+        """Enter the final figures of years that shed under a standard, as far as time allows."""
+        self.map(
+            shedding.settled, dict.fromkeys(labels, (self.ledger.pinned(x),)), found.__setitem__
+        )
 
     def gaps(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Return unserved MW by snapshot and bus. The large route does not move them."""
         if self.strategy.route == "small":
-            return self.map(Subproblem.gaps, dict.fromkeys(labels, (self.ledger.pinned(x),)))
+            return self.map(shedding.gaps, dict.fromkeys(labels, (self.ledger.pinned(x),)))
         found = self.evaluate(x, labels)
         return {label: own.gaps for label, own in found.items() if own.gaps is not None}
 

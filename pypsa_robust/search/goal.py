@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof import NEUTRAL, WORST, CutKind, Evaluation, Risk
 
 
@@ -14,6 +15,20 @@ class EensLimit:
 
     mwh: float
     weights: Mapping[str, float]
+
+    def shared_out(
+        self, x: np.ndarray, evaluations: Mapping[str, Evaluation], capacities: Capacities
+    ) -> np.ndarray | None:
+        """Return a design with allowances that cover what these years shed, if the limit does."""
+        expected = sum(self.weights[label] * found.shed for label, found in evaluations.items())
+        if not 0 < expected <= self.mwh:
+            return None
+        x = x.copy()
+        for label, position in capacities.allowances.items():
+            x[position] = (
+                evaluations[label].shed * self.mwh / expected if label in evaluations else 0
+            )
+        return x.clip(capacities.lower, capacities.upper)
 
 
 @dataclass(frozen=True)

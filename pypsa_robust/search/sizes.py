@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.program.operation import scaled
@@ -122,5 +123,5 @@ def sized(
 
 
 def _thrifty(sub: Subproblem, x: np.ndarray) -> tuple[np.ndarray, float] | None:
-    schedule = sub.dispatch(x, thrifty=True)
+    schedule = shedding.dispatch(sub, x, thrifty=True)
     return None if schedule is None else (schedule.used, schedule.violation)

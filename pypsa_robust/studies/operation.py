@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pypsa
 
 from pypsa_robust.api import fixed_design
@@ -11,9 +12,9 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.options import ROBUST, STANDARDS
 from pypsa_robust.result import Result, load_result
 from pypsa_robust.results.assemble import network_of
-from pypsa_robust.results.dispatch import dispatches
+from pypsa_robust.results.dispatch import Dispatch, dispatches
 from pypsa_robust.results.prices import set_prices
-from pypsa_robust.search.engine import Compute
+from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.sources import Source, Years
 
 _FORMULATION = ("transmission_losses", "linearized_unit_commitment", "shedding_carriers")
@@ -71,9 +72,7 @@ def operated(
         if terms["max_eens"] and summary["method"] != "check" and not stored["outages"]:
             for label, position in run.engine.capacities.allowances.items():
                 x[position] = summary["unserved_mwh"].get(label) or 0.0
-        for label in run.years.labels:
-            run.engine.watch.phase = f"operating {label}"
-            (found,) = dispatches(run.engine, [(label, x)])
+        for label, found in _in_turn(run.engine, x):
             if found is None:
                 raise InputError(
                     f"In {label}, the design cannot be operated even with load shedding. "
@@ -91,3 +90,11 @@ def operated(
             cost = run.goal.capital_cost @ x + found.schedule.cost - found.schedule.shed_cost
             n._objective, n._objective_constant = float(cost), 0.0
             yield label, n
+
+
+def _in_turn(engine: Engine, x: np.ndarray) -> Iterator[tuple[str, Dispatch | None]]:
+    """Operate one year on each thread, so that few networks are held at once."""
+    labels, count = engine.years.labels, engine.strategy.threads
+    for batch in (labels[first : first + count] for first in range(0, len(labels), count)):
+        engine.watch.phase = f"operating {', '.join(batch)}"
+        yield from zip(batch, dispatches(engine, [(label, x) for label in batch]), strict=True)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.barrier import Barrier
 from tests.subproblems import Case, regional_case, violation
 from tests.systems import one_bus
@@ -18,10 +19,10 @@ def test_the_barrier_method_agrees_with_the_simplex(share):
     expected = simplex.evaluate(x).unserved
     assert (expected > 0) == (share < 1)
     assert barrier.evaluate(x).unserved == pytest.approx(expected, rel=1e-6)
-    gaps = barrier.gaps(x).to_numpy()
+    gaps = shedding.gaps(barrier, x).to_numpy()
     assert 6 * gaps.sum() == pytest.approx(expected, rel=1e-5)
-    assert 6 * abs(gaps - simplex.gaps(x).to_numpy()).sum() <= 0.05 * expected
-    schedule = barrier.dispatch(x, thrifty=False).values
+    assert 6 * abs(gaps - shedding.gaps(simplex, x).to_numpy()).sum() <= 0.05 * expected
+    schedule = shedding.dispatch(barrier, x, thrifty=False).values
     assert violation(barrier.year.operation, x, schedule) < 1e-4
 
 

@@ -182,3 +182,44 @@ def test_the_price_of_reliability_agrees_with_a_run_to_the_same_limit():
     table = pr.price_of_reliability(peaks(), eens_mwh=[8], unserved_mwh=[4])
     costs = table.groupby("allowance")["total_annual_cost"].first().to_dict()
     assert costs == pytest.approx({"none": 100, "eens": 88, "unserved": 96}, rel=1e-5)
+
+
+def test_a_limit_on_the_hours_never_costs_more_than_robustness_where_fuel_is_dear():
+    n = one_bus([10, 20, 30, 40], gas=[1] * 4)
+    n.add("Generator", "oil", bus="bus", p_nom=10, marginal_cost=5)
+    summary = pr.robustify({"year": n}, max_lole=2).summary
+    assert summary["total_annual_cost"] == pytest.approx(40, rel=1e-4)
+
+
+def test_a_limit_on_the_hours_is_kept_where_some_loss_cannot_be_avoided():
+    years = {"year": one_bus([10, 20, 30, 40], gas=[0, 1, 1, 1])}
+    summary = pr.robustify(years, max_lole=1.5).summary
+    assert (summary["status"], summary["lole_hours"]) == ("adequate", 1)
+    assert pr.robustify(years, max_lole=0.2).summary["status"] == "infeasible"
+
+
+def test_a_fleet_with_nothing_to_build_is_held_to_a_standard():
+    n = one_bus([10, 20, 30])
+    n.add("Generator", "coal", bus="bus", p_nom=25, marginal_cost=7)
+    summary = pr.check(n, {"year": n}, max_lole=3).summary
+    assert (summary["status"], summary["lole_hours"]) == ("adequate", 1)
+    assert (summary["eens_mwh"], summary["operating_cost"]) == pytest.approx((5, 7 * 55))
+
+
+def test_a_year_of_no_weight_sheds_only_what_it_must():
+    years = {"a": one_bus([10, 20], gas=[1, 1]), "z": one_bus([30, 40], gas=[1, 1])}
+    for n in years.values():
+        n.generators["marginal_cost"] = 0.1
+    summary = pr.robustify(stochastic(years, [1, 0]), max_eens=5).summary
+    assert summary["status"] == "adequate"
+    assert summary["unserved_mwh"] == pytest.approx({"a": 5, "z": 40}, rel=1e-4)
+
+
+@pytest.mark.parametrize("prices", [False, True])
+def test_a_resumed_search_for_the_hours_ends_as_an_unbroken_one(prices, tmp_path):
+    options = {"max_lole": 1, "prices": prices, "out": tmp_path}
+    assert pr.robustify(peaks(), **options, max_iterations=1).summary["stopped"]
+    for _ in range(2):
+        summary = pr.robustify(peaks(), **options, resume=True).summary
+        assert summary["total_annual_cost"] == pytest.approx(90, abs=0.1)
+        assert summary["implied_voll"] == pytest.approx(2)

@@ -118,7 +118,14 @@ def test_the_intervals_hold_the_exact_figures_of_the_ieee_reliability_test_syste
             "unit_size": kind.unit_capacity,
         }
     summary = pr.check(n, {"rts": n}, outages=outages, draws=1500).summary
-    print(summary["outages"], summary["eens_mwh"], summary["lole_hours"], summary["seconds"])
     for key, figure, exact in (("lole", "lole_hours", 9.394), ("eens", "eens_mwh", 1176)):
         low, high = summary["outages"][f"{key}_interval"]
         assert 0.85 * summary[figure] <= low <= exact <= high <= 1.15 * summary[figure]
+
+
+@pytest.mark.parametrize("change", [{"p_nom_max": 99.0}, {"capital_cost": 0.0}])
+def test_an_asset_is_planned_in_units_even_if_no_robust_design_gives_it_a_size(change):
+    n = one_bus([50] * 23 + [100], gas=np.ones(24))
+    n.generators = n.generators.assign(**change)
+    outages = {"gas": {"rate": 0.1, "mttr": 1, "unit_size": 1}}
+    assert pr.robustify({"y": n}, outages=outages, draws=4, voll=0.7).summary["lole_hours"] < 6

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.tester.examine import examine
+from tests.tester.examine import examine, examine_standard
 
 #: Small seeds that differ widely. `python -m tests.tester` runs any number.
 SEEDS = (26, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 12)))
@@ -37,3 +37,8 @@ def test_rare_systems_get_the_right_answer(seed, strategy):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_systems_get_the_right_answer_by_every_strategy(seed):
     assert_no_findings(examine(seed))
+
+
+@pytest.mark.thorough
+def test_a_random_system_gets_the_right_answer_under_a_standard_and_risk():
+    assert_no_findings(examine_standard(1, ["default", "barrier"]))

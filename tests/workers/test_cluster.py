@@ -159,3 +159,16 @@ def test_a_scheduler_that_does_not_answer_is_a_system_failure():
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         with pytest.raises(pr.SolverError, match="No Dask scheduler answers"):
             pr.robustify({"a": one_bus([10], wind=[1])}, scheduler=address)
+
+
+@pytest.mark.slow
+def test_standards_prices_and_draws_are_the_same_on_a_cluster(cluster):
+    years, outages = hydrogen_system(1, steps=40), {"turbine": {"rate": 0.2, "mttr": 9}}
+    cluster.add(2)
+    for options in ({"max_eens": 150, "prices": True}, {"voll": 6, "outages": outages, "draws": 3}):
+        here, there = (
+            pr.robustify(years, scheduler=own, **options) for own in (None, cluster.address)
+        )
+        for key in ("total_annual_cost", "eens_mwh"):
+            assert there.summary[key] == pytest.approx(here.summary[key], rel=1e-3)
+        assert (there.prices is None) == ("prices" not in options)

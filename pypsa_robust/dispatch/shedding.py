@@ -1,0 +1,80 @@
+"""Of a year's many optimal schedules, the one to report: where it sheds, and its dispatch."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pypsa_robust.dispatch.subproblem import OPTIMAL, Subproblem
+from pypsa_robust.proof import Evaluation, Schedule
+
+
+def _best(sub: Subproblem, x: np.ndarray) -> Schedule | None:
+    if sub.last is None or sub.last[0] != x.tobytes():
+        sub.last = None
+        sub.evaluate(x)
+    return None if sub.last is None else sub.last[1]
+
+
+def _placed(sub: Subproblem, x: np.ndarray) -> Schedule | None:
+    """Return a schedule that sheds as the best one does, in the hours that `bands` prefers."""
+    if sub.placed is not None and sub.placed[0] == x.tobytes():
+        return sub.placed[1]
+    if (best := _best(sub, x)) is None or not best.shed:
+        return best
+    year, allows = sub.year, sub.tolerance.allows(best, sub.year.demand.total)
+    if year.has_voll or (year.may_shed and year.price and allows):
+        priced, dearest = sub.priced(), best.cost + OPTIMAL * sub.terms(best)
+        most = (1 + 1e-2) * best.unserved + sub.tolerance.share * year.demand.total
+        chosen = sub.chosen(
+            x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
+        )
+    else:
+        bare, most = sub.bare_design(x), best.shed * (1 + 1e-2)
+        chosen = sub.chosen(
+            x, lambda d: d.place(bare, sub.least_shedding), lambda s: s.shed <= most
+        )
+    sub.placed = x.tobytes(), chosen or best
+    return sub.placed[1]
+
+
+def gaps(sub: Subproblem, x: np.ndarray) -> pd.DataFrame:
+    """Return the unserved MW by snapshot and bus, in the hours that `bands` prefers."""
+    best, placed, demand = _best(sub, x), _placed(sub, x), sub.year.demand
+    if best is None or placed is None:
+        return demand.load * np.nan
+    return demand.gaps(placed.values[sub.year.shedding] * best.shed / (placed.shed or 1))
+
+
+def settled(sub: Subproblem, x: np.ndarray) -> Evaluation:
+    """Return the figures of a year that sheds under a standard, by the rule of `gaps`."""
+    best, placed, year = _best(sub, x), _placed(sub, x), sub.year
+    if best is None or placed is None:
+        return Evaluation(gaps=year.demand.load * np.nan)
+    if not sub.tolerance.allows(best, year.demand.total):
+        cheapest = dispatch(sub, x, thrifty=False) if year.price else None
+        found = Evaluation.of(year, x, sub.tolerance, [cheapest or best, best])
+        return replace(found, gaps=gaps(sub, x))
+    # An extensive form's schedule is optimal only within the gap, and may shed traces.
+    is_better = placed.cost <= best.cost + 1e-8 * sub.terms(best)
+    is_better &= bool(year.price) or placed.shed <= best.shed
+    is_better &= placed.unserved <= best.unserved
+    return replace(sub.judged(x, [placed if is_better else best]), gaps=gaps(sub, x))
+
+
+def dispatch(sub: Subproblem, x: np.ndarray, *, thrifty: bool) -> Schedule | None:
+    """Return the cheapest schedule that sheds as `gaps` does, or None if there is none.
+
+    Parameters
+    ----------
+    thrifty : bool
+        Solve again even if a cheapest schedule is known, to use little of the free capacities.
+    """
+    if sub.dispatched is not None and sub.dispatched[0] == x.tobytes():
+        return sub.dispatched[1]
+    if (placed := _placed(sub, x)) is None:
+        return None
+    if sub.year.running_price and not placed.unserved and not thrifty:
+        return placed
+    sub.dispatched = x.tobytes(), sub.tidied(x, placed)
+    return sub.dispatched[1]
