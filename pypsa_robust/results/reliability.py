@@ -11,7 +11,7 @@ from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.sizes import at_least, priced_fairly
 from pypsa_robust.watch import StoppedError
 
-_SCALES = 1.03, 1.01, 0.99, 0.97
+_SCALES = 0.97, 0.99, 1.01, 1.03
 
 
 def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
@@ -20,7 +20,8 @@ def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
     A large network has only the first, since each further one takes a test of every year.
     """
     engine, capacities = run.engine, run.engine.capacities
-    rows = [_row(run, 1.0, final.x, final.evaluations)]
+    tested = [(final.x, final.evaluations)]
+    rows = [_row(run, 1.0, *tested[0])]
     grows = engine.models.monotone & capacities.is_asset & (capacities.cost > 0)
     engine.watch.phase = "testing the design at other sizes"
     is_scalable = engine.strategy.route == "small" and grows.any() and not capacities.modular
@@ -31,11 +32,16 @@ def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
                 continue
             x = priced_fairly(x, capacities)
             # Where operation is free, a larger design serves the same years at no cost.
-            is_larger = bool((x >= final.x)[~capacities.is_allowance].all())
-            known = {k: e for k, e in final.evaluations.items() if e.serves and is_larger}
-            known = {} if engine.models.shape.has_costs else known
+            known = {
+                label: own
+                for smaller, evaluations in tested
+                if (smaller <= x)[~capacities.is_allowance].all()
+                for label, own in evaluations.items()
+                if own.serves and not own.operating_cost and not engine.models.shape.has_costs
+            }
             found = engine.evaluate(x, [label for label in run.years.labels if label not in known])
-            rows.append(_row(run, scale, x, known | found))
+            tested.append((x, known | found))
+            rows.append(_row(run, scale, *tested[-1]))
     table = pd.DataFrame(rows).replace(np.inf, np.nan).dropna()
     return table.drop_duplicates("total_annual_cost").sort_values("scale", ignore_index=True)
 

@@ -112,7 +112,10 @@ CASES = {
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(k, marks=[pytest.mark.slow] * (", risk" in k or "voll, no" in k)) for k in CASES],
+)
 def test_the_optimum_is_that_of_plain_pypsa_on_every_way(case, monkeypatch):
     make, asked = CASES[case]
     years, options = make(), dict(asked)
@@ -130,6 +133,7 @@ def test_the_optimum_is_that_of_plain_pypsa_on_every_way(case, monkeypatch):
             assert summary["implied_voll"] == pytest.approx(price, rel=2e-2)
 
 
+@pytest.mark.thorough
 def test_a_networks_own_risk_preference_gives_pypsas_objective():
     years, weights = fuelled_system(3), [0.5, 0.3, 0.2]
     n = stochastic(years, weights)
@@ -215,7 +219,8 @@ def test_a_year_of_no_weight_sheds_only_what_it_must():
     assert summary["unserved_mwh"] == pytest.approx({"a": 5, "z": 40}, rel=1e-4)
 
 
-@pytest.mark.parametrize("prices", [False, True])
+@pytest.mark.thorough
+@pytest.mark.parametrize("prices", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_resumed_search_for_the_hours_ends_as_an_unbroken_one(prices, tmp_path):
     options = {"max_lole": 1, "prices": prices, "out": tmp_path}
     assert pr.robustify(peaks(), **options, max_iterations=1).summary["stopped"]

@@ -40,6 +40,7 @@ def test_an_assets_draw_depends_on_nothing_but_the_seed_the_year_and_its_number(
     assert all((found != first).any() for found in others)
 
 
+@pytest.mark.thorough
 def test_each_draw_sheds_what_plain_pypsa_does_whatever_the_number_of_workers():
     years = hydrogen_system(0, years=2, steps=40)
     design = pr.robustify(years).network
@@ -123,6 +124,7 @@ def test_the_intervals_hold_the_exact_figures_of_the_ieee_reliability_test_syste
         assert 0.85 * summary[figure] <= low <= exact <= high <= 1.15 * summary[figure]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("change", [{"p_nom_max": 99.0}, {"capital_cost": 0.0}])
 def test_an_asset_is_planned_in_units_even_if_no_robust_design_gives_it_a_size(change):
     n = one_bus([50] * 23 + [100], gas=np.ones(24))

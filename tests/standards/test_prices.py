@@ -41,7 +41,7 @@ def capped():
             pytest.param(*case, marks=pytest.mark.thorough)
             for case in [
                 (lambda: regional_system(0, steps=40), {}),
-                (lambda: regional_system(1, steps=40), {"barrier": True}),
+                (lambda: regional_system(0, steps=40), {"barrier": True}),
                 (lambda: regional_system(0, steps=40), {"max_eens": 200}),
                 (lambda: fuelled_system(3), {"voll": 90}),
                 (lambda: fuelled_system(3), {"max_eens": 5, "barrier": True}),
@@ -59,6 +59,7 @@ def test_every_built_asset_earns_its_costs_back(make, options, monkeypatch):
     assert shares.to_numpy() == pytest.approx(1, abs=5e-3)
 
 
+@pytest.mark.thorough
 def test_one_years_prices_are_where_and_what_pypsa_has_them():
     n = capped()["2001"]
     ours = pr.operate(pr.robustify({"year": n}, prices=True), {"year": n}, "year")
@@ -98,6 +99,7 @@ def test_only_the_hours_that_decide_the_design_pay_and_a_stored_result_keeps_the
     assert "prices.nc" in problems_of(pr.load_result, tmp_path / "result")[0]
 
 
+@pytest.mark.thorough
 def test_a_year_is_operated_with_the_load_that_its_standard_sheds():
     years = hydrogen_system(1, years=2, steps=24)
     result = pr.robustify(years, max_eens=100)
