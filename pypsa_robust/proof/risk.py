@@ -35,8 +35,9 @@ class Risk:
     def allowed(self, probabilities: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Return weights within the limits that add up rightly, near those that are wanted."""
         least, most = self.limits(probabilities)
-        weights = wanted.clip(least, most)
-        lacking = least.sum() + self.omega - weights.sum()
+        total = least.sum() + self.omega
+        weights = (wanted / (wanted.sum() or 1) * total).clip(least, most)
+        lacking = total - weights.sum()
         room = (most - weights) * (weights > 0) if lacking > 0 else weights - least
         if room.sum() < (1 - 1e-9) * lacking and lacking > 1e-12:
             room = most - weights

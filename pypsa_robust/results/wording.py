@@ -105,7 +105,7 @@ def standard(summary: Mapping[str, Any]) -> str | None:
 def _against_standard(summary: Mapping[str, Any]) -> str:
     asked, drawn = standard(summary), summary.get("outages")
     if summary["status"] == "adequate":
-        return f"Adequate: the design meets its standard, {asked}. It is not robust."
+        return f"Adequate: the design meets its standard, {asked}."
     if summary["status"] == "infeasible":
         what = f"meets the standard, {asked}," if asked else "serves all demand"
         where = " on the draws that it was planned against" * bool(drawn)
