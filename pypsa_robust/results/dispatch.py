@@ -15,6 +15,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.proof import Schedule
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.watch import StoppedError
+from pypsa_robust.years.attributes import outputs
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,10 @@ def _read(engine: Engine, label: str, x: np.ndarray, schedule: Schedule) -> Disp
 def _transplant(solved: pypsa.Network, n: pypsa.Network, unserved: pd.DataFrame) -> None:
     """Copy a schedule to a year's own network. Loads draw what is served, so every bus balances."""
     for component in n.components:
-        outputs = component.defaults.query("varying and status == 'Output'").index
-        for attr in outputs.intersection(list(component.dynamic)):
+        for attr in outputs(component).intersection(list(component.dynamic)):
             table = solved.c[component.name].dynamic.get(attr, pd.DataFrame())
+            if table.columns.empty and component.dynamic[attr].columns.empty:
+                continue
             # Prices from a test with fixed capacities would mislead.
             is_price = attr == "marginal_price" or attr.startswith("mu_")
             names = component.static.index[:0] if is_price else component.static.index

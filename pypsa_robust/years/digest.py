@@ -7,10 +7,15 @@ apply only to networks in which the rest would miss a change.
 import hashlib
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pypsa
 
 from pypsa_robust.years.attributes import AVAILABILITY, LOAD, NOT_MODELLED, outputs
+
+#: The years share most static tables, and pandas takes long to turn one into text.
+_STATIC: dict[bytes, bytes] = {}
+_MOST_STATIC = 200
 
 
 def digest(n: pypsa.Network) -> str:
@@ -36,15 +41,32 @@ def digest(n: pypsa.Network) -> str:
 def _update_static(part: Any, name: str, static: pd.DataFrame) -> None:
     if static.empty:
         return
+    values = static.to_numpy(dtype=object).tolist()
+    about = name, *map(list, static.axes), static.dtypes.astype(str).tolist(), values
+    key = hashlib.sha256(repr((about, np.get_printoptions()["legacy"])).encode()).digest()
+    if (found := _STATIC.get(key)) is None:
+        if len(_STATIC) > _MOST_STATIC:
+            _STATIC.clear()
+        found = _STATIC[key] = _static_bytes(name, static)
+    part.update(found)
+
+
+def _static_bytes(name: str, static: pd.DataFrame) -> bytes:
     texts = static.astype(str)
-    _update(part, name, texts, index=True)
+    found = _bytes(name, texts, index=True)
     # Text loses digits in single precision, and under NumPy's legacy print options.
     numbers = static.select_dtypes("floating").astype(float)
     if not texts[numbers.columns].astype(float).equals(numbers):
-        _update(part, name, numbers, index=False)
+        found += _bytes(name, numbers, index=False)
+    return found
 
 
 def _update(part: Any, name: str, table: pd.DataFrame, *, index: bool) -> None:
-    if not table.empty:
-        part.update(repr((name, list(table.columns))).encode())
-        part.update(pd.util.hash_pandas_object(table, index=index).to_numpy().tobytes())
+    part.update(_bytes(name, table, index=index))
+
+
+def _bytes(name: str, table: pd.DataFrame, *, index: bool) -> bytes:
+    if table.empty:
+        return b""
+    rows = pd.util.hash_pandas_object(table, index=index).to_numpy()
+    return repr((name, list(table.columns))).encode() + rows.tobytes()

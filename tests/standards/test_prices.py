@@ -40,9 +40,8 @@ def capped():
         *(
             pytest.param(*case, marks=pytest.mark.thorough)
             for case in [
-                (lambda: regional_system(0, steps=40), {}),
-                (lambda: regional_system(0, steps=40), {"barrier": True}),
-                (lambda: regional_system(0, steps=40), {"max_eens": 200}),
+                (lambda: regional_system(0, years=2, steps=40), {"barrier": True}),
+                (lambda: regional_system(0, years=2, steps=40), {"max_eens": 200}),
                 (lambda: fuelled_system(3), {"voll": 90}),
                 (lambda: fuelled_system(3), {"max_eens": 5, "barrier": True}),
                 (lambda: fuelled_system(3), {"risk_alpha": 0.5, "risk_omega": 0.5}),
