@@ -38,18 +38,6 @@ def ctrl_c_works():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(autouse=True)
-def built_once(request):
-    """Spare PyPSA from building a small network that a recent test has built."""
-    if request.path.parent.name in ("program", "proof", "workers", "tester"):
-        yield  # These watch or break the building itself.
-        return
-    from tests.built import remembering
-
-    with remembering():
-        yield
-
-
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("PYPSA_ROBUST_DATA")

@@ -18,6 +18,7 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+@pytest.mark.thorough
 def test_demo_fails_on_one_year_and_is_robust_on_all(tmp_path, capfd):
     assert main(["run", *COARSE, "--method", "single-year", "--out", "one"]) == 1
     assert "Not robust" in capfd.readouterr().out

@@ -49,6 +49,7 @@ def test_hydrogen_for_each_period_must_be_in_store_by_its_start():
 
 
 @pytest.mark.parametrize(("cyclic", "wind"), [(True, 10 + 3), (False, 10 + 3 - 2)])
+@pytest.mark.thorough
 def test_a_storage_unit_ends_the_year_with_its_reserve(cyclic, wind):
     n = wind_only([1, 1])
     n.add(

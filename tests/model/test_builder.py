@@ -109,6 +109,7 @@ def test_a_loss_of_everything_is_refused():
     assert "3.5e-5" in problem
 
 
+@pytest.mark.thorough
 def test_the_demos_reference_design_cannot_serve_other_years():
     scenario = load_scenario("demo", {"resolution": 24})
     design, other = optimise(build_network(scenario)), build_network(scenario, 2006)

@@ -47,6 +47,7 @@ def open_report(browser, tmp_path):
     assert noise == []
 
 
+@pytest.mark.thorough
 def test_all_charts_are_drawn_and_fit_a_phone(open_report):
     page = open_report(cases.regional(), 360)
     marks = page.eval_on_selector_all(
@@ -57,6 +58,7 @@ def test_all_charts_are_drawn_and_fit_a_phone(open_report):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.thorough
 def test_names_stay_text_in_the_page_and_in_the_charts(open_report):
     page = open_report(cases.odd_names(), 1200)
     assert page.title().startswith(cases.TAG)

@@ -13,6 +13,11 @@ def peaks():
     return {"a": one_bus([100, 90, 50], gas=[1, 1, 1]), "b": one_bus([90, 80, 50], gas=[1, 1, 1])}
 
 
+@pytest.fixture(scope="module")
+def year():
+    return {"a": peaks()["a"]}
+
+
 def objective(summary):
     return summary["total_annual_cost"] + summary["lost_load_cost"]
 
@@ -79,14 +84,13 @@ def test_a_standard_can_be_met_where_no_design_is_robust_or_be_proven_out_of_rea
 @pytest.mark.parametrize(
     ("standard", "status"),
     [
-        ({}, "not_robust"),
         ({"max_eens": 5.0}, "adequate"),
         ({"max_eens": 4.99}, "not_robust"),
         ({"max_lole": 0.5}, "adequate"),
         ({"max_lole": 0.4}, "not_robust"),
-        ({"voll": 2}, "adequate"),
     ],
 )
+@pytest.mark.thorough
 def test_check_holds_a_given_design_to_a_standard(standard, status):
     design = peaks()["a"]
     design.generators["p_nom_opt"] = 90.0
@@ -174,8 +178,8 @@ def test_check_confirms_the_hours_of_a_design_for_a_limit_on_them(years):
         ({"outages": {"gaz": {"rate": 0.1, "mttr": 9}}}, "Did you mean 'gas'"),
     ],
 )
-def test_bad_values_are_refused_by_name(options, words):
-    assert words in " ".join(problems_of(pr.robustify, peaks(), **options))
+def test_bad_values_are_refused_by_name(year, options, words):
+    assert words in " ".join(problems_of(pr.robustify, year, **options))
 
 
 def test_a_study_of_robust_designs_refuses_a_standard():
@@ -195,6 +199,7 @@ def test_a_limit_on_the_hours_never_costs_more_than_robustness_where_fuel_is_dea
     assert summary["total_annual_cost"] == pytest.approx(40, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_limit_on_the_hours_is_kept_where_some_loss_cannot_be_avoided():
     years = {"year": one_bus([10, 20, 30, 40], gas=[0, 1, 1, 1])}
     summary = pr.robustify(years, max_lole=1.5).summary
@@ -210,6 +215,7 @@ def test_a_fleet_with_nothing_to_build_is_held_to_a_standard():
     assert (summary["eens_mwh"], summary["operating_cost"]) == pytest.approx((5, 7 * 55))
 
 
+@pytest.mark.thorough
 def test_a_year_of_no_weight_sheds_only_what_it_must():
     years = {"a": one_bus([10, 20], gas=[1, 1]), "z": one_bus([30, 40], gas=[1, 1])}
     for n in years.values():

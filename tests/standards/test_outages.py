@@ -69,6 +69,7 @@ def test_each_draw_sheds_what_plain_pypsa_does_whatever_the_number_of_workers():
         assert sums == pytest.approx([one.summary["eens_mwh"], one.summary["lole_hours"]])
 
 
+@pytest.mark.thorough
 def test_a_design_planned_against_draws_is_judged_on_fresh_ones(tmp_path):
     one_bus(np.linspace(60, 100, 48), gas=np.ones(48)).export_to_netcdf(tmp_path / "year.nc")
     given = ["--networks", str(tmp_path / "year.nc"), "--voll", "20", "--outage", "gas=0.1,4,10"]

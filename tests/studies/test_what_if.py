@@ -80,6 +80,7 @@ def test_allowances_save_what_can_be_worked_out_on_paper(fuel):
     assert len(pr.plots.price_of_reliability(table).data) == 3
 
 
+@pytest.mark.thorough
 def test_a_drawdown_is_free_energy_that_must_fit_into_the_store():
     n = one_bus([10, 10], wind=[1, 1])
     n.add("Store", "cavern", bus="bus", carrier="H2", e_nom=6, e_cyclic=True)

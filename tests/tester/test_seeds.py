@@ -3,7 +3,7 @@ import pytest
 from tests.tester.examine import examine, examine_standard
 
 #: Small seeds that differ widely. `python -m tests.tester` runs any number.
-SEEDS = (26, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 12)))
+SEEDS = (3, 12, 26)
 
 
 def assert_no_findings(report):
@@ -33,7 +33,7 @@ def test_rare_systems_get_the_right_answer(seed, strategy):
     assert_no_findings(examine(seed, [strategy], vary=False))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_systems_get_the_right_answer_by_every_strategy(seed):
     assert_no_findings(examine(seed))

@@ -64,6 +64,7 @@ def test_a_scenario_has_no_lines_to_lose_on():
         pr.robustify("demo", years=2001, transmission_losses=2)
 
 
+@pytest.mark.thorough
 def test_linearized_unit_commitment_is_pypsas():
     n = bare([10.0, 2, 9, 1, 10, 10])
     build(n, "peaker", 30, marginal_cost=60)
@@ -90,6 +91,7 @@ def with_atmosphere(kind):
     return years
 
 
+@pytest.mark.thorough
 def test_the_cap_on_the_atmosphere_binds_among_infinite_sizes(tmp_path):
     assert_proven(robustify(with_atmosphere("co2_atmosphere"), out=tmp_path), CAPPED_COST)
     assert pr.load_result(tmp_path).network.stores.e_nom["air"] == np.inf

@@ -92,6 +92,7 @@ def only(folder, **keys):
     return load_inputs(load_scenario(folder, keys, years=2017))
 
 
+@pytest.mark.thorough
 def test_series_follow_the_cutouts_weather(folder):
     inputs = load_inputs(load_scenario(folder))
     assert inputs["year"].data.tolist() == [2017, 2018]
