@@ -15,7 +15,7 @@ from pypsa_robust.methods.checkpoint import Checkpoint, identity_of
 from pypsa_robust.methods.given import design_of, sizes_of, warn_of_broken_limits, with_design
 from pypsa_robust.methods.modifications.base import Modification
 from pypsa_robust.methods.run import Outcome, Run, Step
-from pypsa_robust.options import ROBUST, STANDARDS, Options
+from pypsa_robust.options import ROBUST, Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
@@ -162,7 +162,7 @@ def robustify(
 
 
 def _refuse_unsuited(options: Options) -> None:
-    asked = [key for key in (*STANDARDS, "outages", "prices") if getattr(options, key)]
+    asked = [key for key in ROBUST if getattr(options, key)]
     problems = [
         f"{key}: it needs the method exact, not {options.method}."
         for key in asked
@@ -274,6 +274,6 @@ def fixed_design(
         settings = settle_solvers(settings.model_copy(update=ROBUST if terms is None else terms))
         weather = with_design(weather, design, sizes, where)
         with Engine(weather, settings, compute, given=None) as engine:
-            x = design_of(sizes, engine.capacities) * ~engine.capacities.is_allowance
+            x = engine.capacities.without_allowances(design_of(sizes, engine.capacities))
             warn_of_broken_limits(engine.capacities, x)
             yield Run(engine, settings), x

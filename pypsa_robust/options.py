@@ -110,8 +110,9 @@ Prices = Annotated[
     BeforeValidator(_as_mapping),
 ]
 STANDARDS = ("voll", "max_eens", "max_lole")
+RELIABILITY = (*STANDARDS, "outages")
 #: The values that ask for all demand to be served on the unmodified data, and nothing else.
-ROBUST: dict[str, Any] = {**dict.fromkeys((*STANDARDS, "outages")), "prices": False}
+ROBUST: dict[str, Any] = {**dict.fromkeys(RELIABILITY), "prices": False}
 
 
 class Outage(BaseModel):

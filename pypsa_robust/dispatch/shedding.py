@@ -30,7 +30,7 @@ def _placed(sub: Subproblem, x: np.ndarray) -> Schedule | None:
             x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
         )
     else:
-        bare, most = sub.bare_design(x), best.shed * (1 + 1e-2)
+        bare, most = year.capacities.without_allowances(x), best.shed * (1 + 1e-2)
         chosen = sub.chosen(
             x, lambda d: d.place(bare, sub.least_shedding), lambda s: s.shed <= most
         )

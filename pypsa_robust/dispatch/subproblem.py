@@ -155,13 +155,9 @@ class Subproblem:
         self.penalty = _FIRST_PENALTY
         return self.judged(x, [self.tidied(x, best), best], cuts)
 
-    def bare_design(self, x: np.ndarray) -> np.ndarray:
-        """Return a design with no allowances."""
-        return np.where(self.year.capacities.is_allowance, 0.0, x)
-
     def _within_allowance(self, x: np.ndarray) -> Evaluation:
         """Where operation is free, the least shedding settles every allowance, and gives a cut."""
-        bare, is_new = self.bare_design(x), False
+        bare, is_new = self.year.capacities.without_allowances(x), False
         if self._least is None or self._least[0] != bare.tobytes():
             self._least, is_new = (bare.tobytes(), self._ask(bare, self.least_shedding)), True
         least = self._least[1]

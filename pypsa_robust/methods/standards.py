@@ -1,15 +1,12 @@
 """The cheapest design that pays a value of lost load, or keeps a limit on its energy."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 import numpy as np
 
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import no_design, search
-from pypsa_robust.search.benders import Benders
-from pypsa_robust.search.goal import EensLimit, Goal
-from pypsa_robust.search.state import Optimum, UnlimitedCostError
+from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.optimise import rough_start
+from pypsa_robust.search.state import Optimum
 from pypsa_robust.watch import StoppedError
 
 
@@ -26,13 +23,8 @@ def optimum(run: Run, stage: str, goal: Goal) -> Optimum:
     """Return a goal's optimum or the proof that it has none, or else stop the run."""
     engine, start = run.engine, None
     if f"{stage}_centre" not in run.state and engine.strategy.route == "small":
-        # One year is the cheapest way to the right region.
-        limit = goal.eens and EensLimit(goal.eens.mwh, {run.reference: 1.0})
         engine.watch.phase = "reference"
-        with suppress(UnlimitedCostError):
-            start = (
-                Benders(engine, replace(run.alone(run.reference), eens=limit), gap=1e-2).solve().x
-            )
+        start = rough_start(engine, goal, run.reference)
     found = search(run, stage, goal, start, run.options.max_iterations)
     if found.status == "stalled":
         raise StoppedError("stalled")

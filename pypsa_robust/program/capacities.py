@@ -144,6 +144,10 @@ class Capacities:
             typical=np.append(self.typical, np.full(count, typical)),
         )
 
+    def without_allowances(self, x: np.ndarray) -> np.ndarray:
+        """Return a design in which no year may shed."""
+        return np.where(self.is_allowance, 0.0, x)
+
     def spending(self, x: np.ndarray, cost: np.ndarray | None = None) -> np.ndarray:
         """Return the EUR/a of each capacity. A piecewise cost counts for the asset that has it."""
         spent = (self.cost if cost is None else cost) * x

@@ -8,9 +8,9 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from pypsa_robust.errors import InputError, Problems
+from pypsa_robust.errors import Problems
 from pypsa_robust.names import listing, suggest
-from pypsa_robust.program.capacities import ALLOWANCE, Capacities
+from pypsa_robust.program.capacities import ALLOWANCE
 from pypsa_robust.program.demand import Demand
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.split import Split
@@ -51,7 +51,7 @@ class LostLoad:
         )
         weights = split.layout.objective_weights
         upper[first:] = demand.limit.to_numpy().ravel()
-        cost[first:] = np.outer(np.where(weights > 0, weights, 1.0), prices.fillna(0)).ravel()
+        cost[first:] = np.outer(weights, prices.fillna(0)).ravel()
         energy[first:] *= np.tile(prices.isna(), len(weights))
         upper_bounds = replace(operation.upper, constant=upper)
         operation = replace(operation, upper=upper_bounds, cost=cost, energy=energy)
@@ -62,7 +62,8 @@ class LostLoad:
 def _with_allowance(split: Split, labels: Sequence[str], label: str) -> Split:
     """Add the row ``shed - excess <= allowance``. The excess goes ahead of the shedding columns."""
     demand, scales, size = split.demand, split.scales, LOST_HOURS * split.demand.mean
-    capacities = _with_allowances(split.capacities, labels, size)
+    keys, zeros = [(ALLOWANCE, year) for year in labels], np.zeros(len(labels))
+    capacities = split.capacities.extended(keys, zeros, zeros, size)
     first = len(split.operation.cost) - demand.load.size
     row = np.concatenate([np.zeros(first), [-1.0], demand.hours.repeat(demand.load.shape[1])])
     coupling = -1.0 * (np.arange(len(capacities)) == capacities.allowances[label])
@@ -99,13 +100,6 @@ def _with_excess(operation: Operation, at: int, most: float) -> Operation:
     )
 
 
-def _with_allowances(capacities: Capacities, labels: Sequence[str], size: float) -> Capacities:
-    count = len(labels)
-    return capacities.extended(
-        [(ALLOWANCE, label) for label in labels], np.zeros(count), np.zeros(count), size
-    )
-
-
 def prices_by_bus(voll: float | Mapping[str, float], n: pypsa.Network, demand: Demand) -> pd.Series:
     """Return the value of lost load at each bus with demand, or NaN.
 
@@ -131,6 +125,5 @@ def prices_by_bus(voll: float | Mapping[str, float], n: pypsa.Network, demand: D
             f"voll: the loads at {listing(mixed.index[mixed])} would have different prices, but "
             "a bus sheds at one. Give that bus a price by its name."
         )
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return by_load.first().reindex(buses)

@@ -50,7 +50,7 @@ class Layout:
     by_availability : numpy.ndarray
         Marks the flows of generators and links that their size and availability alone bound.
     objective_weights : numpy.ndarray
-        The weighting of each snapshot for costs.
+        The weighting of each snapshot for lost load's cost and for prices; 1 in place of 0.
     generators, store_carriers
         Each generator's bus and sign; and by component, each store's carrier or else its name.
     """
@@ -157,6 +157,7 @@ def split_model(
     keep = ((entries > 0) & ~is_bound) | is_balance
     labels = m.vlabels[~shared]
     available, otherwise = _bounded_by(model, m.clabels[is_bound], own[is_bound])
+    weights = n.snapshot_weightings["objective"].to_numpy(dtype=float)
     layout = Layout(
         capacity_labels=m.vlabels[first],
         row_labels=m.clabels[keep],
@@ -172,7 +173,7 @@ def split_model(
         },
         plain_dispatch=not _among(model.variables, _EXCHANGED, labels[otherwise]).any(),
         by_availability=available & ~otherwise,
-        objective_weights=n.snapshot_weightings["objective"].to_numpy(dtype=float),
+        objective_weights=np.where(weights > 0, weights, 1.0),
         generators=n.c.generators.static[["bus", "sign"]],
         store_carriers={k: v.where(v != "", v.index) for k, v in store_carriers.items()},
     )

@@ -82,7 +82,7 @@ def _named(sub: Subproblem, duals: np.ndarray | float) -> tuple[pd.DataFrame, pd
     }
     at_demand = duals[layout.balance_rows[demand.load.columns].to_numpy()]
     payment, load = (at_demand * demand.energy).sum(axis=1), demand.energy.sum(axis=1)
-    weighting = np.where(layout.objective_weights > 0, layout.objective_weights, 1.0)
+    weighting = layout.objective_weights
     tables["Bus"] /= weighting[:, None]
     paid = {
         "day": days_of(pd.Series(demand.hours)),

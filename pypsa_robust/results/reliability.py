@@ -27,7 +27,7 @@ def reliability_table(run: Run, final: Tested) -> pd.DataFrame:
     is_scalable = engine.strategy.route == "small" and grows.any() and not capacities.modular
     with suppress(StoppedError, SolverError):
         for scale in _SCALES if is_scalable else ():
-            wanted = np.where(grows, scale * final.x, final.x * ~capacities.is_allowance)
+            wanted = np.where(grows, scale * final.x, capacities.without_allowances(final.x))
             if (x := at_least(wanted, capacities)) is None:
                 continue
             x = priced_fairly(x, capacities)

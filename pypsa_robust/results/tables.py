@@ -10,6 +10,7 @@ from pypsa_robust.carriers import STORES
 from pypsa_robust.constraints.roles import ELECTRIC, active, demand_buses
 from pypsa_robust.methods.run import Step, Tested
 from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.proof import lost_hours
 from pypsa_robust.results.dispatch import Dispatch
 from pypsa_robust.years.attributes import NOMINAL
 
@@ -106,15 +107,16 @@ def by_year(tested: Tested) -> pd.DataFrame:
     """Return one design's test, with one row a year."""
     rows = {}
     for label, found in tested.evaluations.items():
-        short = np.full(len(found.hours), 0.0 if found.serves else np.nan)
-        if label in tested.gaps:
-            short = tested.gaps[label].sum(axis=1, skipna=False).to_numpy()
+        peak = hours = 0.0 if found.serves else np.nan
+        if (gaps := tested.gaps.get(label)) is not None:
+            peak = float(gaps.sum(axis=1, skipna=False).to_numpy().max())
+            hours = lost_hours(gaps, found.hours)
         rows[label] = {
             "passes": found.serves,
             "demand_mwh": found.demand,
             "unserved_mwh": found.shed,
-            "peak_shortfall_mw": float(short.max()) if len(short) else np.nan,
-            "loss_of_load_hours": float(np.sign(short) @ found.hours) if len(short) else np.nan,
+            "peak_shortfall_mw": peak,
+            "loss_of_load_hours": hours,
             "operating_cost": found.operating_cost - found.lost_cost,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")

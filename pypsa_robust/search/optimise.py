@@ -1,5 +1,6 @@
 """The way into a search: for a goal on an engine, or for one network alone (the paper's CAPEX)."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,10 @@ from pypsa_robust.options import Options
 from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.search.benders import Benders
 from pypsa_robust.search.engine import Compute, Engine
-from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.refinement import Refinement
 from pypsa_robust.search.sizes import as_used
-from pypsa_robust.search.state import Observer, Optimum, Search
+from pypsa_robust.search.state import Observer, Optimum, Search, UnlimitedCostError
 from pypsa_robust.years import ExtraFunctionality
 from pypsa_robust.years.views import OneYear
 
@@ -26,6 +27,15 @@ def optimise(
         if found is not None:
             return found
     return Benders(engine, goal, search, observe).solve()
+
+
+def rough_start(engine: Engine, goal: Goal, label: str) -> np.ndarray | None:
+    """Return a rough design for one year alone, the cheapest way to the right region."""
+    limit = goal.eens and EensLimit(goal.eens.mwh, {label: 1.0})
+    alone = Goal({label: 1.0}, goal.capital_cost, fixed=goal.fixed, eens=limit)
+    with suppress(UnlimitedCostError):
+        return Benders(engine, alone, gap=1e-2).solve().x
+    return None
 
 
 def capex(

@@ -1,7 +1,7 @@
 """What the studies share: one warm engine, searches that reuse its cuts, and tidy rows."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,16 +10,15 @@ import pandas as pd
 
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.methods.run import Run, relative_gap
-from pypsa_robust.options import STANDARDS, Options
+from pypsa_robust.options import RELIABILITY, Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.tables import asset_table, by_carrier
-from pypsa_robust.search.benders import Benders
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.models import Keys
-from pypsa_robust.search.optimise import optimise
+from pypsa_robust.search.optimise import optimise, rough_start
 from pypsa_robust.search.sizes import sized
-from pypsa_robust.search.state import Optimum, Search, UnlimitedCostError
+from pypsa_robust.search.state import Optimum, Search
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.sources import Source, open_source
 from pypsa_robust.years import WeatherYears
@@ -44,7 +43,7 @@ class Setup:
         labels, extra = rest.pop("years", None), rest.pop("extra_functionality", None)
         with quiet_libraries():
             years, options = open_source(source, labels, extra, rest)
-        if robust and (asked := [k for k in (*STANDARDS, "outages") if getattr(options, k)]):
+        if robust and (asked := [k for k in RELIABILITY if getattr(options, k)]):
             raise InputError(
                 f"{key}: this study is about robust designs. Remove the key, or use `sweep`."
                 for key in asked
@@ -98,11 +97,8 @@ class Bench:
         """Search from where the last search ended."""
         run = self.run
         if self.search.centre is None and not self.is_large:
-            # One year is the cheapest way to the right region.
             first = run.reference if run.reference in goal.weights else next(iter(goal.weights))
-            alone = Goal({first: 1.0}, goal.capital_cost, fixed=goal.fixed)
-            with suppress(UnlimitedCostError):
-                self.search.centre = Benders(run.engine, alone, gap=1e-2).solve().x
+            self.search.centre = rough_start(run.engine, goal, first)
         self.search.best, self.search.segments, self.search.repairing = None, None, False
         found = proven_optimum(run.engine, goal, self.search)
         self.search.centre = self.search.centre if found.x is None else found.x

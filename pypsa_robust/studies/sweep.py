@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_robust.api import robustify
 from pypsa_robust.errors import InputError
 from pypsa_robust.model import ScenarioYears
-from pypsa_robust.options import STANDARDS, Options
+from pypsa_robust.options import RELIABILITY, Options
 from pypsa_robust.proof import reconciled
 from pypsa_robust.scenario import Scenario, load_scenario
 from pypsa_robust.studies.bench import Bench, Setup, open_bench
@@ -67,7 +67,7 @@ def sweep(
         setup = Setup.of(scenarios[numbers[0]], keywords, robust=False)
         asked = setup.options
         is_own = asked.method != "exact" or asked.time_limit or asked.segments
-        is_own = is_own or any(getattr(asked, key) is not None for key in (*STANDARDS, "outages"))
+        is_own = is_own or any(getattr(asked, key) is not None for key in RELIABILITY)
         if is_own or setup.years.extra_functionality:
             tables |= {k: _run(scenarios[k], points[k], keywords) for k in numbers}
             continue
@@ -126,7 +126,7 @@ def _run(scenario: Scenario, point: Mapping[str, Any], keywords: Mapping[str, An
     final = result.tables["capacities"].query("design == 'final'")
     table = final.groupby(["carrier", "unit"], sort=False)[["capacity", "capital_cost"]].sum()
     keys, options = ["status", "total_annual_cost", "lower_bound"], result.summary["options"]
-    if any(options[key] is not None for key in (*STANDARDS, "outages")):
+    if any(options[key] is not None for key in RELIABILITY):
         keys += ["eens_mwh", "lole_hours", "lost_load_cost"]
     about = {key: result.summary[key] for key in keys}
     return pd.concat([pd.DataFrame([{**point, **about}] * len(table)), table.reset_index()], axis=1)
