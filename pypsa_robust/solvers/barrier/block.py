@@ -113,13 +113,16 @@ class Block:
         """
         return self.normal.factor(self.columns, proximal, firmness)
 
-    def begin(self, aim: int, target: float, primal: float = 1.0, dual: float = 1.0) -> np.ndarray:
+    def begin(
+        self, aim: int, target: float, kept: float = 0.0, primal: float = 1.0, dual: float = 1.0
+    ) -> np.ndarray:
         """Begin a trial step, and return this year's part of the capacities' right side.
 
         See `steps.begin`.
         """
         rows, worth = np.zeros(len(self.duals)), np.zeros(len(self._step.dx))
-        steps.begin(self.columns, aim, target, primal, dual, self._step, self._trial, rows, worth)
+        terms = aim, float(target), float(kept), float(primal), float(dual)
+        steps.begin(self.columns, *terms, self._step, self._trial, rows, worth)
         return self.normal.reduce(self._residual - rows) + worth
 
     def finish(self, dx: np.ndarray) -> Survey:
@@ -132,9 +135,9 @@ class Block:
         self._step, self._trial = self._trial, self._step
 
     def _survey(self, step: Step, completes: bool, rows: np.ndarray) -> tuple[Survey, np.ndarray]:
-        reach, bounds = np.zeros((2, self.form.shape[1])), np.zeros((2, len(step.dx)))
-        gap = steps.finish(self.columns, step, completes, rows, bounds, reach)
-        return Survey(reach.max(axis=1), np.array(gap)), bounds[1] - bounds[0]
+        bounds = np.zeros((2, len(step.dx)))
+        found = np.array(steps.finish(self.columns, step, completes, rows, bounds))
+        return Survey(found[:2], found[2:]), bounds[1] - bounds[0]
 
     def _effect(self, step: Step, completes: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return by how much a full step changes the rows, and the capacities' worth."""
@@ -186,10 +189,8 @@ class Block:
 
     def advance(self, primal: float, dual: float) -> float:
         """Take the accepted step. Return the largest change of a column at its full length."""
-        move, self._repairs = np.zeros(self.form.shape[1]), []
-        steps.advance(self.columns, self._step, primal, dual, move)
-        self.duals = self.duals + dual * self._step.duals
-        return move.max()
+        self.duals, self._repairs = self.duals + dual * self._step.duals, []
+        return steps.advance(self.columns, self._step, primal, dual)
 
     def state(self) -> dict[str, np.ndarray]:
         """Return the arrays that make up the iterate."""

@@ -1,6 +1,7 @@
 """How kernels are compiled, and the BLAS routines that they call."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ _OPTIONS: dict[str, Any] = {
 def _digest() -> str:
     """Return a digest of all files with compiled code, this one among them."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    compiled = [text for text in sources if b"@kernel" in text or b"@helper" in text]
+    compiled = [text for text in sources if re.search(rb"@(kernel|helper|intrinsic)", text)]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
@@ -38,7 +39,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {
+        "no_cpython_wrapper": True,
+        "forceinline": True,
+        "_nrt": False,
+    }
     return numba.njit(**options)(function)
 
 
@@ -50,6 +55,6 @@ def _blas(name: str, count: int) -> Any:
     return numba.types.ExternalFunction(f"pypsa_robust_{name}", numba.void(*[numba.intp] * count))
 
 
-dgemm, dsyrk, dtrmm = _blas("dgemm", 13), _blas("dsyrk", 10), _blas("dtrmm", 11)
+dsyrk = _blas("dsyrk", 10)
 #: BLAS takes its letters and factors by address too.
-LETTERS, FACTORS = np.frombuffer(b"LUNT", dtype=np.uint8).copy(), np.array([1.0, -1.0])
+LETTERS, FACTORS = np.frombuffer(b"LN", dtype=np.uint8).copy(), np.array([1.0, -1.0])

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pypsa_robust.solvers.barrier.lanes import HEIGHT, WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs
 
 #: What multiplies a term: a column's weight; the shares by which it follows its lower and its
@@ -28,25 +29,26 @@ class Pattern(NamedTuple):
 
     Attributes
     ----------
-    local, linking, eliminated : int
-        The numbers of local and of linking rows, and of the slots up to the last in a local row.
+    local, linking : int
+        The numbers of local and of linking rows.
     below_at, below : numpy.ndarray
         By local row, the (row, slot) of each entry below the diagonal of the factor.
     updates_at, updates : numpy.ndarray
         By local row, each slot that its elimination changes, and the two slots that do.
     outer_at, outer : numpy.ndarray
-        By outer row, the (local row, slot) of each of its entries.
+        By outer row, the (local row, slot, column in the strips) of each of its entries.
     spans : numpy.ndarray
-        By outer row, the stages from which and up to which it has such entries.
+        By strip (see `chain`), the stages from which and up to which it has such entries.
     own : numpy.ndarray
-        The (outer row, linking row, slot) of all other entries.
+        The (position in the strips, slot) of all other entries.
     links : numpy.ndarray
-        The (next stage's row, this stage's row) of the entries left between two stages.
+        The (next stage's row, this stage's row, position) of the entries left between two stages.
+    strip_starts, tile_starts : numpy.ndarray
+        The first tile's row that is not 0: in each strip, and in each tile's columns of the links.
     """
 
     local: int
     linking: int
-    eliminated: int
     below_at: np.ndarray
     below: np.ndarray
     updates_at: np.ndarray
@@ -56,6 +58,8 @@ class Pattern(NamedTuple):
     spans: np.ndarray
     own: np.ndarray
     links: np.ndarray
+    strip_starts: np.ndarray
+    tile_starts: np.ndarray
 
 
 def elimination_order(
@@ -196,13 +200,22 @@ def _pattern(
     linking, slot = rows - local, {(i, i): i for i in range(rows)}
     later: dict[int, set[int]] = defaultdict(set)
     outer: list[list[tuple[int, ...]]] = [[] for _ in range(2 * linking + width)]
-    reach = np.tile(np.array([stages, 0], dtype=np.int64), (len(outer), 1))
+    padded, height = -(-linking // WIDTH) * WIDTH, -(-linking // HEIGHT) * HEIGHT
+    column = [*range(linking), *range(padded, padded + linking)]
+    column += range(3 * padded, 3 * padded + width)
+    reach = np.tile(np.array([stages, 0], dtype=np.int64), (-(-(3 * padded + width) // WIDTH), 1))
+
+    def position(row: int, outer_row: int) -> int:
+        strip, lane = divmod(column[outer_row], WIDTH)
+        return (strip * height + row) * WIDTH + lane
+
     for (i, j), (start, stop) in spans.items():
         if i < j < local:
             later[i].add(j)
         elif i < local <= j:
-            outer[j - local].append((i, slot.setdefault((i, j), len(slot))))
-            reach[j - local] = min(reach[j - local, 0], start), max(reach[j - local, 1], stop)
+            outer[j - local].append((i, slot.setdefault((i, j), len(slot)), column[j - local]))
+            span = reach[column[j - local] // WIDTH]
+            span[:] = min(span[0], start), max(span[1], stop)
     below, updates = [], []
     for k in range(local):
         others = sorted(later[k])
@@ -213,22 +226,30 @@ def _pattern(
         updates.append(
             [(slot.setdefault(p, len(slot)), slot[k, p[0]], slot[k, p[1]]) for p in pairs]
         )
-    eliminated = len(slot)
     keys = dict.fromkeys([*((i, i) for i in range(local, rows)), *spans])
     own = [
         (j - local, i - local, slot.setdefault((i, j), len(slot))) for i, j in keys if i >= local
     ]
     now, then = ([i for i in range(linking) if outer[i + shift]] for shift in (0, linking))
     links = {(j - linking, i) for j, i, _ in own if linking <= j < 2 * linking}
+    links.update(product(then, now))
+    tile_starts = np.full(padded // HEIGHT, height, dtype=np.int64)
+    for i, j in links:
+        tile_starts[i // HEIGHT] = min(tile_starts[i // HEIGHT], j - j % HEIGHT)
+    starts = np.zeros(len(reach), dtype=np.int64)
+    starts[padded // WIDTH : 3 * padded // WIDTH] = np.append(
+        tile_starts.reshape(-1, WIDTH // HEIGHT).min(axis=1), np.arange(0, padded, WIDTH)
+    )
     pattern = Pattern(
         local,
         linking,
-        eliminated,
         *_packed(below, 2),
         *_packed(updates, 3),
-        *_packed(outer, 2),
+        *_packed(outer, 3),
         reach,
-        _table(own, 3),
-        _table(sorted(links.union(product(then, now))), 2),
+        _table([(position(i, j), own_slot) for j, i, own_slot in own], 2),
+        _table([(i, j, position(j, linking + i)) for i, j in sorted(links)], 3),
+        starts,
+        tile_starts,
     )
     return pattern, slot

@@ -1,9 +1,10 @@
-"""Kernels for what each stage settles alone. They work on many stages at once, in SIMD lanes."""
+"""Kernels for what each stage settles alone, by a sparse factor of its local rows."""
 
 import numpy as np
 
 from pypsa_robust.solvers.barrier.compiled import helper
 from pypsa_robust.solvers.barrier.fronts import Pattern
+from pypsa_robust.solvers.barrier.lanes import WIDTH, broadcast, larger, load, store
 
 #: The dual regularisation: a pivot that rounding has eaten keeps this share of its diagonal.
 LEAST_PIVOT = 1e-14
@@ -19,100 +20,60 @@ def subtract(target: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
 @helper
 def factor_local(pattern: Pattern, front: np.ndarray, diagonal: np.ndarray) -> None:
     """Replace the local rows' entries by their factor L, and their diagonal by D's inverse."""
+    stages, updates = front.shape[1], pattern.updates
     for k in range(pattern.local):
-        pivot = front[k]
-        for t in range(len(pivot)):
-            pivot[t] = 1 / max(pivot[t], LEAST_PIVOT * diagonal[k, t])
+        for t in range(k * stages, (k + 1) * stages, WIDTH):
+            store(front, t, 1.0 / larger(LEAST_PIVOT * load(diagonal, t), load(front, t)))
         for u in range(pattern.updates_at[k], pattern.updates_at[k + 1]):
-            target, a, b = pattern.updates[u, 0], pattern.updates[u, 1], pattern.updates[u, 2]
-            for t in range(len(pivot)):
-                front[target, t] -= front[a, t] * pivot[t] * front[b, t]
+            target, a, b = updates[u, 0] * stages, updates[u, 1] * stages, updates[u, 2] * stages
+            for t in range(0, stages, WIDTH):
+                term = load(front, a + t) * load(front, k * stages + t) * load(front, b + t)
+                store(front, target + t, load(front, target + t) - term)
         for p in range(pattern.below_at[k], pattern.below_at[k + 1]):
-            slot = pattern.below[p, 1]
-            for t in range(len(pivot)):
-                front[slot, t] *= pivot[t]
+            slot = pattern.below[p, 1] * stages
+            for t in range(0, stages, WIDTH):
+                store(front, slot + t, load(front, slot + t) * load(front, k * stages + t))
 
 
 @helper
-def solve_local(pattern: Pattern, front: np.ndarray, x: np.ndarray, live: np.ndarray) -> None:
-    """Solve with the local rows, in place. Only the ``live`` rows of ``x`` may be other than 0."""
-    lanes, at, below = x.shape[1], pattern.below_at, pattern.below
+def solve_local(pattern: Pattern, front: np.ndarray, x: np.ndarray) -> None:
+    """Solve with the local rows of all stages, in place."""
+    stages, at, below = x.shape[1], pattern.below_at, pattern.below
     for k in range(pattern.local):
-        if live[k]:
-            for p in range(at[k], at[k + 1]):
-                i, slot = below[p, 0], below[p, 1]
-                live[i] = True
-                for t in range(lanes):
-                    x[i, t] -= front[slot, t] * x[k, t]
-            for t in range(lanes):
-                x[k, t] *= front[k, t]
+        for p in range(at[k], at[k + 1]):
+            subtract(x[below[p, 0]], front[below[p, 1]], x[k])
+        for t in range(k * stages, (k + 1) * stages, WIDTH):
+            store(x, t, load(x, t) * load(front, t))
     for k in range(pattern.local - 1, -1, -1):
         for p in range(at[k], at[k + 1]):
-            i, slot = below[p, 0], below[p, 1]
-            if live[i]:
-                live[k] = True
-                for t in range(lanes):
-                    x[k, t] -= front[slot, t] * x[i, t]
+            subtract(x[k], front[below[p, 1]], x[below[p, 0]])
 
 
 @helper
-def eliminate_local(
-    pattern: Pattern,
-    lanes: np.ndarray,
-    first: int,
-    linked: np.ndarray,
-    panel: np.ndarray,
-    corner: np.ndarray,
-) -> None:
-    """Take the local rows' part off the outer entries of some stages.
+def solve_outer(pattern: Pattern, values: np.ndarray, before: np.ndarray, x: np.ndarray) -> None:
+    """Solve with one stage's local rows, for their entries in the outer columns.
 
-    Parameters
-    ----------
-    lanes : numpy.ndarray
-        The slots in these stages, which begin at ``first``.
-    linked, panel, corner : numpy.ndarray
-        The entries between linking rows, by stage; those between the edge and linking rows, after
-        one earlier stage; and those of the edge.
+    ``values`` has the stage's slots. In ``x``, a strip comes after so many others ``before`` it,
+    and those that meet no local row in this stage are left out.
     """
-    size, width, at, outer = pattern.linking, lanes.shape[1], pattern.outer_at, pattern.outer
-    x, total = np.zeros((pattern.local, width)), np.zeros(width)
-    live = np.zeros(pattern.local, np.bool_)
-    met = np.empty(len(at) - 1, np.int64)
-    count = 0
-    for j in range(len(at) - 1):
-        if pattern.spans[j, 0] < first + width and first < pattern.spans[j, 1]:
-            met[count] = j
-            count += 1
-    for j in met[:count]:
-        for k in range(pattern.local):
-            if live[k]:
-                live[k] = False
-                for t in range(width):
-                    x[k, t] = 0
-        for p in range(at[j], at[j + 1]):
-            k, slot = outer[p, 0], outer[p, 1]
-            live[k] = True
-            for t in range(width):
-                x[k, t] = lanes[slot, t]
-        solve_local(pattern, lanes, x, live)
-        for i in met[:count]:
-            if i < 2 * size and (i >= j or j >= 2 * size):
-                for t in range(width):
-                    total[t] = 0
-                for p in range(at[i], at[i + 1]):
-                    k, slot = outer[p, 0], outer[p, 1]
-                    for t in range(width):
-                        total[t] += lanes[slot, t] * x[k, t]
-                if j < 2 * size:
-                    for t in range(width):
-                        linked[t, j, i] -= total[t]
-                else:
-                    for t in range(width):
-                        panel[j - 2 * size, np.uint64((t + 1) * size + i)] -= total[t]
-            elif i >= j >= 2 * size:
-                summed = 0.0
-                for p in range(at[i], at[i + 1]):
-                    k, slot = outer[p, 0], outer[p, 1]
-                    for t in range(width):
-                        summed += lanes[slot, t] * x[k, t]
-                corner[j - 2 * size, i - 2 * size] -= summed
+    at, below, outer = pattern.below_at, pattern.below, pattern.outer
+    lead, width = x.shape[1], before[-1] * WIDTH
+    for k in range(pattern.local):
+        for j in range(0, width, WIDTH):
+            store(x, k * lead + j, 0.0)
+    for p in range(len(outer)):
+        strip = outer[p, 2] // WIDTH
+        if before[strip] < before[strip + 1]:
+            x[outer[p, 0], before[strip] * WIDTH + outer[p, 2] % WIDTH] = values[outer[p, 1]]
+    for k in range(pattern.local):
+        for p in range(at[k], at[k + 1]):
+            row, factor = below[p, 0] * lead, broadcast(values, below[p, 1])
+            for j in range(0, width, WIDTH):
+                store(x, row + j, load(x, row + j) - factor * load(x, k * lead + j))
+    for k in range(pattern.local - 1, -1, -1):
+        for j in range(k * lead, k * lead + width, WIDTH):
+            store(x, j, load(x, j) * broadcast(values, k))
+        for p in range(at[k], at[k + 1]):
+            row, factor = below[p, 0] * lead, broadcast(values, below[p, 1])
+            for j in range(0, width, WIDTH):
+                store(x, k * lead + j, load(x, k * lead + j) - factor * load(x, row + j))

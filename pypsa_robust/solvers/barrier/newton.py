@@ -25,6 +25,7 @@ _APART, _TOGETHER, _AT_THE_END = 0.8, 0.9, 0.99
 _AIM = 0.7
 #: A year's step is at most this much longer than that of the limits on the capacities.
 _OVERSTEP = 0.1
+_KEPT, _MOST_KEPT = 0.0, 0.9
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
 
@@ -211,9 +212,9 @@ class Barrier:
             reach[:] = reach.max(axis=0)
         return _Step(dx, offers, 1 / reach.clip(min=_TOGETHER), gap)
 
-    def _try(self, aim: int, target: float, lengths: Iterable = ()) -> _Step:
+    def _try(self, aim: int, target: float, kept: float, lengths: Iterable = ()) -> _Step:
         consensus = self._consensus
-        right = self._each(Block.begin, aim, target, own=lengths)
+        right = self._each(Block.begin, aim, target, kept, own=lengths)
         dx, offers = consensus.step(self._worth[consensus.active] + right)
         return self._surveyed(dx, offers, self._each(Block.finish, own=zip(consensus.changes(dx))))
 
@@ -223,19 +224,20 @@ class Barrier:
         gap, size = self._gaps[active].sum(), max(self._sizes[active].sum(), 1)
         # To aim below the wanted gap would only shorten the steps that the rows still need.
         target = min(gap / size, least)
-        step = self._try(PREDICT, target if is_ending else 0.0)
+        step = self._try(PREDICT, target if is_ending else 0.0, kept := 0.0)
         self._accepts = True
         if not is_ending:
             primal, dual = step.lengths.clip(max=1).T
             left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
             target = max(target, gap / size * np.clip((left / gap) ** 2, 1e-3, 0.25))
-            step = self._try(CORRECT, target)
+            kept = min(_KEPT * target * size / gap, _MOST_KEPT)
+            step = self._try(CORRECT, target, kept)
             self._accepts = True
         for _ in range(self._correctors):
             if step.lengths.min() > 0.9:
                 break
             # Try a longer step, and correct the products that it would leave far from the target.
-            better = self._try(CENTRE, target, np.minimum(1.5 * step.lengths + 0.15, 1))
+            better = self._try(CENTRE, target, kept, np.minimum(1.5 * step.lengths + 0.15, 1))
             if not np.log(better.lengths / step.lengths).mean() >= 0.01:
                 break
             self._accepts = True

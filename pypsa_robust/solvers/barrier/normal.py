@@ -6,6 +6,7 @@ from scipy.linalg import lapack
 from pypsa_robust.solvers.barrier import chain, steps
 from pypsa_robust.solvers.barrier.compiled import FACTORS, LETTERS
 from pypsa_robust.solvers.barrier.fronts import Fronts
+from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, product
 from pypsa_robust.solvers.barrier.standard import Standard
 
@@ -41,7 +42,7 @@ class Normal:
         slopes, stages = (form.lower, form.upper), form.shape[1]
         self._fronts = fronts = Fronts.of(form.matrix, slopes, form.coupling, form.local, sizes)
         pattern, self._front = fronts.pattern, np.zeros((fronts.slots, stages))
-        self._inverses = np.empty((stages, pattern.linking * (pattern.linking + 1) // 2))
+        self._inverses = np.zeros(stages * pattern.linking * (pattern.linking + 1) // 2 + WIDTH)
         self._links = np.empty((stages, len(pattern.links)))
         self._edge = Runs(fronts.edge_at, fronts.edge, self._front)
         self._shape, self._inner = (form.row_kinds, stages), form.row_kinds * stages
@@ -50,7 +51,7 @@ class Normal:
     def flops(self) -> float:
         """The dense arithmetic of one factorisation."""
         size, edge = self._fronts.pattern.linking, sum(self._form.border_coupling.shape)
-        return self._shape[1] * size * (edge**2 + 3 * size * edge + 5 / 3 * size**2)
+        return self._shape[1] * size * (edge**2 + 2 * size * edge + 4 / 3 * size**2)
 
     def factor(
         self, columns: steps.Columns, proximal: float, firmness: np.ndarray | None

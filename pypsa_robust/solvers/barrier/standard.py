@@ -5,6 +5,7 @@ from scipy import sparse
 
 from pypsa_robust.program.operation import Operation, scaled
 from pypsa_robust.solvers.barrier.fronts import elimination_order
+from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, runs_of
 from pypsa_robust.solvers.barrier.stages import Stages, places
 
@@ -13,7 +14,8 @@ class Standard:
     """Equations and boxes: ``matrix @ y + coupling @ x = right``, and ``limits + slopes @ x``.
 
     Columns are arrays by kind and stage. Rows are flat: first by kind and stage, and then those
-    that span stages. Where a kind lacks a stage, the column has no entries and no bounds.
+    that span stages. Where a kind lacks a stage, the column has no entries and no bounds. Blank
+    stages at the end fill the last `WIDTH` lanes.
 
     Parameters
     ----------
@@ -68,7 +70,8 @@ class Standard:
         cost = np.pad(cost, (0, len(ranged)))
         self.tied_cost, self.offset = cost @ self._tied, float(cost @ self._constants)
 
-        row_kind, row_stage, count = operation.row_kind[rows], stages.rows[rows], stages.count
+        row_kind, row_stage = operation.row_kind[rows], stages.rows[rows]
+        count = -(-stages.count // WIDTH) * WIDTH
         slack_kind = operation.column_kind.max(initial=0) + 2 + row_kind[ranged]
         column_kind = np.append(operation.column_kind, slack_kind)
         column_stage = np.append(stages.columns, row_stage[ranged])

@@ -10,6 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_robust.solvers.barrier.compiled import helper, kernel
+from pypsa_robust.solvers.barrier.lanes import (
+    WIDTH,
+    Lanes,
+    filled,
+    if_above,
+    larger,
+    largest,
+    load,
+    smaller,
+    store,
+    total,
+)
 from pypsa_robust.solvers.barrier.runs import Runs, gather, scatter
 
 #: A column that nothing else holds back drifts to about this distance from its bound.
@@ -53,23 +65,12 @@ class Step(NamedTuple):
 
 @helper
 def _shifts(c: Columns, kind: int, dx: np.ndarray, out: np.ndarray) -> None:
-    """Write by how much the capacities move both bounds."""
-    out.fill(0)
-    gather(c.lower, kind, dx, out[0])
-    gather(c.upper, kind, dx, out[1])
-
-
-@helper
-def _changes(c: Columns, kind: int, step: Step, ds: np.ndarray, dp: np.ndarray) -> None:
-    """Turn the bounds' shifts in ``ds`` into the changes of the slacks, and write the prices'."""
-    dy = step.y[kind]
+    """Write by how much the capacities move both bounds, over what the kind before has left."""
     for side in range(2):
-        slack, price, pull = c.slack[kind, side], c.price[kind, side], step.pull[kind, side]
-        sign, own, dual = 1.0 - 2 * side, ds[side], dp[side]
-        for t in range(len(dy)):
-            moved = sign * (dy[t] - own[t])
-            own[t] = moved = moved if price[t] > 0 else 0.0
-            dual[t] = pull[t] - price[t] / slack[t] * moved
+        bound = c.upper if side else c.lower
+        if bound.pointers[max(kind - 1, 0)] < bound.pointers[kind + 1]:
+            out[side].fill(0)
+            gather(bound, kind, dx, out[side])
 
 
 @helper
@@ -160,6 +161,7 @@ def begin(
     c: Columns,
     aim: int,
     target: float,
+    kept: float,
     primal: float,
     dual: float,
     last: Step,
@@ -174,103 +176,136 @@ def begin(
     aim : int
         To `PREDICT` the way to products of ``target``; to `CORRECT` for the ``last`` step's
         curvature too; or to `CENTRE` the products that it leaves far off at these lengths.
+    kept : float
+        No product aims below this share of itself.
     """
-    stages = c.y.shape[1]
-    ds, dp, force = np.zeros((2, stages)), np.zeros((2, stages)), np.empty(stages)
+    stages, push = c.y.shape[1], target / DRIFT
+    shifts, force, pushed = np.zeros((2, stages)), np.empty((2, stages)), np.empty(stages)
+    slacks, prices, pulls, before = c.slack, c.price, step.pull, last.pull
     for kind in range(len(c.y)):
         if aim != PREDICT:
-            _shifts(c, kind, last.dx, ds)
-            _changes(c, kind, last, ds, dp)
-        for side in range(2):
-            slack, price, pull = c.slack[kind, side], c.price[kind, side], step.pull[kind, side]
-            moved, paid, before = ds[side], dp[side], last.pull[kind, side]
-            if aim == CENTRE:
-                for t in range(stages):
-                    product = (slack[t] + primal * moved[t]) * (price[t] + dual * paid[t])
-                    wanted = min(max(product, target / _SPREAD), target * _SPREAD) - product
-                    own = before[t] + max(wanted, -target * _SPREAD) / slack[t]
-                    pull[t] = own if price[t] > 0 else 0.0
-            else:
-                for t in range(stages):
-                    own = (target - moved[t] * paid[t]) / slack[t] - price[t]
-                    pull[t] = own if price[t] > 0 else 0.0
-        drift, pulls, distant = step.y[kind], step.pull[kind], c.distant[kind]
-        residual, weights, push = c.residual[kind], c.weights[kind], target / DRIFT
+            _shifts(c, kind, last.dx, shifts)
+        # A faint cost on drifting away, which vanishes at the end.
+        below, above = c.distant[kind, 0], c.distant[kind, 1]
         for t in range(stages):
-            # A faint cost on drifting away, which vanishes at the end.
-            pushed = residual[t] + push * (distant[1, t] - distant[0, t])
-            drift[t] = weights[t] * (pulls[0, t] - pulls[1, t] - pushed)
-        scatter(c.matrix, kind, drift, rows)
-        for side in range(2):
-            bound = c.upper if side else c.lower
-            if bound.pointers[kind] < bound.pointers[kind + 1]:
-                slack, price, pull = c.slack[kind, side], c.price[kind, side], pulls[side]
-                sign = 1.0 - 2 * side
-                for t in range(stages):
-                    force[t] = price[t] / slack[t] * drift[t] - sign * pull[t]
-                scatter(bound, kind, force, worth)
+            pushed[t] = push * (above[t] - below[t])
+        for t in range(0, stages, WIDTH):
+            at, low = kind * stages + t, 2 * kind * stages + t
+            high, dy = low + stages, load(last.y, at) if aim != PREDICT else filled(0.0)
+            up, firm_low = _pull(
+                load(slacks, low),
+                load(prices, low),
+                load(before, low) if aim != PREDICT else dy,
+                dy - load(shifts, t),
+                (aim == CENTRE, target, kept, primal, dual),
+            )
+            down, firm_high = _pull(
+                load(slacks, high),
+                load(prices, high),
+                load(before, high) if aim != PREDICT else dy,
+                load(shifts, stages + t) - dy,
+                (aim == CENTRE, target, kept, primal, dual),
+            )
+            drift = load(c.weights, at) * (up - down - load(c.residual, at) - load(pushed, t))
+            store(pulls, low, up)
+            store(pulls, high, down)
+            store(step.y, at, drift)
+            store(force, t, firm_low * drift - up)
+            store(force, stages + t, firm_high * drift + down)
+        scatter(c.matrix, kind, step.y[kind], rows)
+        scatter(c.lower, kind, force[0], worth)
+        scatter(c.upper, kind, force[1], worth)
+
+
+@helper
+def _pull(
+    slack: Lanes,
+    price: Lanes,
+    before: Lanes,
+    moved: Lanes,
+    terms: tuple[bool, float, float, float, float],
+) -> tuple[Lanes, Lanes]:
+    """Return a bound's pull and its stiffness, after a step that has ``moved`` its slack."""
+    centres, target, kept, primal, dual = terms
+    inverse = 1.0 / slack
+    paid, aimed = before - price * inverse * moved, larger(kept * slack * price, target)
+    if centres:
+        product = (slack + primal * moved) * (price + dual * paid)
+        wanted = smaller(larger(product, aimed * (1 / _SPREAD)), aimed * _SPREAD) - product
+        pull = before + larger(wanted, aimed * -_SPREAD) * inverse
+    else:
+        pull = (aimed - moved * paid) * inverse - price
+    return if_above(price, 0.0, pull, 0.0), price * inverse
 
 
 @kernel
 def finish(
-    c: Columns,
-    step: Step,
-    completes: bool,
-    rows: np.ndarray,
-    worth: np.ndarray,
-    reach: np.ndarray,
-) -> tuple[float, float, float]:
+    c: Columns, step: Step, completes: bool, rows: np.ndarray, worth: np.ndarray
+) -> tuple[float, float, float, float, float]:
     """Survey a step. If it ``completes`` one, first add what its duals and capacities move.
 
-    ``reach`` gains the inverse of each stage's longest primal and dual length. Unless they are
-    empty, ``rows`` and ``worth`` gain the step's effect. Returns the change of the gap per unit of
-    the primal length, of the dual one, and of their product.
+    Unless they are empty, ``rows`` and ``worth`` gain the step's effect. Returns the inverse of the
+    longest primal and dual length; and the change of the gap per unit of the primal length, of the
+    dual one, and of their product.
     """
-    stages = c.y.shape[1]
-    ds, dp, paid = np.empty((2, stages)), np.empty((2, stages)), np.empty(stages)
-    by_primal = by_dual = by_both = 0.0
+    stages, has_effect = c.y.shape[1], len(rows) == len(step.duals)
+    shifts, dp, paid = np.zeros((2, stages)), np.empty((2, stages)), np.zeros(stages)
+    primal = dual = by_primal = by_dual = by_both = filled(0.0)
     for kind in range(len(c.y)):
-        slacks, prices, dy, weights = c.slack[kind], c.price[kind], step.y[kind], c.weights[kind]
-        _shifts(c, kind, step.dx, ds)
+        _shifts(c, kind, step.dx, shifts)
         if completes:
-            paid.fill(0)
             gather(c.matrix, kind, step.duals, paid)
-            for t in range(stages):
-                low = prices[0, t] / slacks[0, t] * ds[0, t]
-                high = prices[1, t] / slacks[1, t] * ds[1, t]
-                dy[t] += weights[t] * (paid[t] + low + high)
-        _changes(c, kind, step, ds, dp)
-        for side in range(2):
-            slack, price, moved, dual = slacks[side], prices[side], ds[side], dp[side]
-            for t in range(stages):
-                by_primal += moved[t] * price[t]
-                by_dual += slack[t] * dual[t]
-                by_both += moved[t] * dual[t]
-            for row in range(2):
-                own, change, value = reach[row], dual if row else moved, price if row else slack
-                for t in range(stages):
-                    ratio = -change[t] / value[t]
-                    own[t] = max(own[t], ratio)
-        if len(rows) == len(step.duals):
-            scatter(c.matrix, kind, dy, rows)
+        for t in range(0, stages, WIDTH):
+            at, low = kind * stages + t, 2 * kind * stages + t
+            s, p, shift = load(c.slack, low), load(c.price, low), load(shifts, t)
+            z, q = load(c.slack, low + stages), load(c.price, low + stages)
+            lift, dy = load(shifts, stages + t), load(step.y, at)
+            by_sp, by_zq = _inverse(s, p), _inverse(z, q)
+            firm_low, firm_high = p * p * by_sp, q * q * by_zq
+            if completes:
+                dy += load(c.weights, at) * (load(paid, t) + firm_low * shift + firm_high * lift)
+                store(step.y, at, dy)
+                store(paid, t, 0.0)
+            ds, dz = if_above(p, 0.0, dy - shift, 0.0), if_above(q, 0.0, lift - dy, 0.0)
+            up = load(step.pull, low) - firm_low * ds
+            down = load(step.pull, low + stages) - firm_high * dz
+            primal = smaller(smaller(ds * p * by_sp, dz * q * by_zq), primal)
+            dual = smaller(smaller(up * s * by_sp, down * z * by_zq), dual)
+            by_primal += ds * p + dz * q
+            by_dual += s * up + z * down
+            by_both += ds * up + dz * down
+            if has_effect:
+                store(dp, t, up)
+                store(dp, stages + t, down)
+        if has_effect:
+            scatter(c.matrix, kind, step.y[kind], rows)
             _add_worth(c, kind, dp, worth)
-    return by_primal, by_dual, by_both
+    reach = largest(0.0 - primal), largest(0.0 - dual)
+    return reach[0], reach[1], total(by_primal), total(by_dual), total(by_both)
+
+
+@helper
+def _inverse(slack: Lanes, price: Lanes) -> Lanes:
+    """Return the inverse of their product, which spares a division by each."""
+    return 1.0 / if_above(price, 0.0, slack * price, 1.0)
 
 
 @kernel
-def advance(c: Columns, step: Step, primal: float, dual: float, move: np.ndarray) -> None:
-    """Take a step. ``move`` gains each stage's largest change of a column at full length."""
-    stages = c.y.shape[1]
-    ds, dp = np.empty((2, stages)), np.empty((2, stages))
+def advance(c: Columns, step: Step, primal: float, dual: float) -> float:
+    """Take a step. Return the largest change of a column at full length."""
+    stages, move = c.y.shape[1], filled(0.0)
+    shifts = np.zeros((2, stages))
     for kind in range(len(c.y)):
-        _shifts(c, kind, step.dx, ds)
-        _changes(c, kind, step, ds, dp)
-        y, dy = c.y[kind], step.y[kind]
-        for t in range(stages):
-            y[t] += primal * dy[t]
-            move[t] = max(move[t], abs(dy[t]))
-        for side in range(2):
-            slack, price, moved, paid = c.slack[kind, side], c.price[kind, side], ds[side], dp[side]
-            for t in range(stages):
-                slack[t] += primal * moved[t]
-                price[t] += dual * paid[t]
+        _shifts(c, kind, step.dx, shifts)
+        for t in range(0, stages, WIDTH):
+            dy = load(step.y, kind * stages + t)
+            store(c.y, kind * stages + t, load(c.y, kind * stages + t) + primal * dy)
+            move = larger(larger(dy, 0.0 - dy), move)
+            for side in range(2):
+                at, moved = (2 * kind + side) * stages + t, dy - load(shifts, side * stages + t)
+                slack, price = load(c.slack, at), load(c.price, at)
+                moved = if_above(price, 0.0, (1.0 - 2 * side) * moved, 0.0)
+                paid = load(step.pull, at) - price * price * _inverse(slack, price) * moved
+                store(c.slack, at, slack + primal * moved)
+                store(c.price, at, price + dual * paid)
+    return largest(move)

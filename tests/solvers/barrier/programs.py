@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pypsa_robust.program.capacities import Capacities, Rows
 from pypsa_robust.program.operation import Affine, Operation
-from pypsa_robust.solvers.barrier.chain import LANES
+from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.extensive import Extensive
 
 
@@ -60,9 +60,9 @@ RECIPES = {
     "two stages": Recipe(snapshots=2, cyclic=True),
     **{
         f"{count} stages": Recipe(snapshots=count, **_YEAR)
-        for count in (LANES - 1, LANES, LANES + 1, 2 * LANES + 1)
+        for count in (4 * WIDTH - 1, 4 * WIDTH, 4 * WIDTH + 1, 2 * 4 * WIDTH + 1)
     },
-    "missing kinds in many stages": Recipe(snapshots=2 * LANES + 1, missing=0.6, **_YEAR),
+    "missing kinds in many stages": Recipe(snapshots=2 * 4 * WIDTH + 1, missing=0.6, **_YEAR),
     "everything": Recipe(
         snapshots=7,
         columns=ALL_BOUNDS,

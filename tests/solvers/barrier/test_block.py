@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pypsa_robust.solvers.barrier.block import Block
+from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import product
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.barrier.standard import Standard
@@ -91,7 +92,7 @@ class Case:
 
     def attempt(self, block, aim):
         """Put a step on trial, and return the capacities' right side and the survey."""
-        right = block.begin(aim, 0.0 if aim == PREDICT else TARGET, *AHEAD)
+        right = block.begin(aim, 0.0 if aim == PREDICT else TARGET, 0.0, *AHEAD)
         return right, block.finish(self.steps[aim].x.copy())
 
     def before(self, aim):
@@ -174,7 +175,7 @@ def test_a_second_iteration_keeps_nothing_of_the_first(case):
     newton = oracle.Newton(case.dense, point, 2 * PROXIMAL)
     assert_equal(block.factor(2 * PROXIMAL), newton.schur(), "Schur complement")
     step = newton.step(oracle.predictor(point), 0.0, 0 * point.x)
-    right = block.begin(PREDICT, 0.0, 1.0, 1.0)
+    right = block.begin(PREDICT, 0.0)
     assert_equal(right, case.dense.worth(step.duals, step.price), "right side")
     assert_equal(block.finish(step.x).gap, oracle.gap_terms(point, step), "gap")
 
@@ -204,4 +205,9 @@ def test_rows_are_local_or_link_or_span_by_their_reach(
 ):
     form = Case(RECIPES[name], seed=0).form
     found = form.local > 0, form.row_kinds > form.local, len(form.border_coupling) > 0
-    assert (form.shape[1], *found) == (stages, has_local, has_linking, has_spanning)
+    assert (form.shape[1], *found) == (
+        stages + -stages % WIDTH,
+        has_local,
+        has_linking,
+        has_spanning,
+    )
