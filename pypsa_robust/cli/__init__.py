@@ -9,6 +9,7 @@ import typer
 
 from pypsa_robust import __version__
 from pypsa_robust.cli import compare, data, lulls, operate, plan, project, report, run, study
+from pypsa_robust.cli.process import spare_overhead
 from pypsa_robust.errors import InputError, SolverError
 
 BAD_INPUT, FAILURE = 2, 3
@@ -61,6 +62,8 @@ class _Notes(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Errors become one message."""
+    if arguments is None:
+        spare_overhead()
     # A handler of our own also keeps PyPSA from turning on INFO messages for everyone.
     notes = _Notes()
     logging.getLogger().addHandler(notes)

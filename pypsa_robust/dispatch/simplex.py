@@ -42,7 +42,8 @@ class Simplex:
         self.name, self._form, self._solver = name, form, solver
         self._bases, self._tolerance = bases, tolerance
         self._designs: dict[str, np.ndarray] = {}
-        self._latest: tuple[int, Basis] | None = None
+        #: Digests of the last problem's limits and costs, and its optimum.
+        self._latest: tuple[int, int, Solution] | None = None
 
     @cached_property
     def form(self) -> Form:
@@ -121,12 +122,17 @@ class Simplex:
         solve, form = solver_named(self._solver), self.form
         shape = form.operation.matrix.shape
         limits = hash(
-            (problem.lower.tobytes(), problem.upper.tobytes(), problem.row_upper.tobytes())
+            tuple(
+                a.tobytes()
+                for a in (problem.lower, problem.upper, problem.row_lower, problem.row_upper)
+            )
         )
         seasonal = list(form.levels.T[form.seasonal(problem.upper)])
         # If only the costs have changed, no basis is closer than the last one, of whatever kind.
+        costs, solution = hash(problem.cost.tobytes()), None
         if self._latest is not None and self._latest[0] == limits:
-            solution = solve(problem, self._latest[1])
+            _, known, latest = self._latest
+            solution = latest if known == costs else solve(problem, latest.basis)
         elif near or (coarsening := Coarsening.of(problem, seasonal)) is None:
             solution = solve(problem, bases.get((kind, shape)))
         else:
@@ -134,7 +140,7 @@ class Simplex:
             solution, bases[key] = coarsening.solve(problem, bases.get(key), solve)
         if solution is not None and solution.basis is not None:
             bases[kind, shape] = solution.basis
-            self._latest = limits, solution.basis
+            self._latest = limits, costs, solution
         return solution
 
 

@@ -44,6 +44,21 @@ class Program:
         create_model(n, extra_functionality)
         return cls(n, split_model(n, demand, carriers, order))
 
+    @classmethod
+    def for_inflows(cls, n: pypsa.Network, own: YearSeries, most: pd.DataFrame) -> "Program | None":
+        """Build a year that can spill wherever the ``most`` inflow of any year is positive.
+
+        PyPSA has no spill where nothing flows in. So it builds the model with that inflow, and the
+        year's ``own`` series are then put in. Returns None if they cannot be.
+        """
+        tables = n.c[INFLOW[0]].dynamic
+        given, inflow = tables[INFLOW[1]], own.tables[INFLOW]
+        tables[INFLOW[1]] = inflow.where((inflow > 0) | (most <= 0), most)
+        widened = cls.build(n, None)
+        program = widened.with_series(own) if widened.accepts(own) else None
+        tables[INFLOW[1]] = given
+        return program
+
     def accepts(self, series: YearSeries) -> bool:
         """Return whether these series reach the model only where `with_series` puts them."""
         n, split = self.network, self.split

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pypsa_robust import proof
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.options import Options
@@ -20,6 +22,7 @@ from pypsa_robust.search.strategy import choose_strategy
 from pypsa_robust.watch import current
 from pypsa_robust.workers.room import Room
 from pypsa_robust.years import WeatherYears, YearSeries
+from pypsa_robust.years.attributes import INFLOW
 
 #: Capacities by their variable and name.
 Keys = Collection[tuple[str, str]]
@@ -49,7 +52,7 @@ class Models:
         self._first = own if own is not None and own in years.labels else years.labels[0]
         n = years.network(self._first)
         check_building(building_bytes(n), room)
-        self.template = Program.build(n, years.extra_functionality)
+        self.template = self._for_all_inflows() or Program.build(n, years.extra_functionality)
         self._changes = Changes.of(years, options, self.template)
         self.capacities = capacities = self._changes.split(
             self._first, self.template.split
@@ -72,6 +75,25 @@ class Models:
         if given is not None:
             among = ~capacities.index.isin(list(given)) & ~capacities.is_allowance
             self.assume(Costless.of(first, among))
+
+    def _for_all_inflows(self) -> Program | None:
+        """Return the reference year's program, if it needs more places to spill for other years."""
+        years = self._years
+        if self._options.engine != "fast" or years.extra_functionality is not None:
+            return None
+        if (own := years.series(self._first)) is None or INFLOW not in own.tables:
+            return None
+        most = inflow = own.tables[INFLOW]
+        for series in filter(None, map(years.series, years.labels)):
+            most = np.maximum(most, series.tables[INFLOW][inflow.columns].to_numpy())
+        if not ((inflow <= 0) & (most > 0)).any(axis=None):
+            return None
+        if (program := Program.for_inflows(years.network(self._first), own, most)) is not None:
+            try:
+                proof.check_series(program.split, program.network, own)
+            except proof.RejectedError:
+                return None
+        return program
 
     @property
     def costless(self) -> Costless:

@@ -113,15 +113,13 @@ class Block:
         """
         return self.normal.factor(self.columns, proximal, firmness)
 
-    def begin(
-        self, aim: int, target: float, kept: float = 0.0, primal: float = 1.0, dual: float = 1.0
-    ) -> np.ndarray:
+    def begin(self, aim: int, target: float, primal: float = 1.0, dual: float = 1.0) -> np.ndarray:
         """Begin a trial step, and return this year's part of the capacities' right side.
 
         See `steps.begin`.
         """
         rows, worth = np.zeros(len(self.duals)), np.zeros(len(self._step.dx))
-        terms = aim, float(target), float(kept), float(primal), float(dual)
+        terms = aim, float(target), float(primal), float(dual)
         steps.begin(self.columns, *terms, self._step, self._trial, rows, worth)
         return self.normal.reduce(self._residual - rows) + worth
 

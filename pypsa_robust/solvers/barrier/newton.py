@@ -25,7 +25,9 @@ _APART, _TOGETHER, _AT_THE_END = 0.8, 0.9, 0.99
 _AIM = 0.7
 #: A year's step is at most this much longer than that of the limits on the capacities.
 _OVERSTEP = 0.1
-_KEPT, _MOST_KEPT = 0.0, 0.9
+#: A step aims at no more than this share of the mean product: in lockstep, and apart. A year that
+#: lags would only stumble on the way there, and aims at the first share of its own mean.
+_CENTRING, _CENTRING_APART = 0.25, 0.1
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
 
@@ -212,32 +214,36 @@ class Barrier:
             reach[:] = reach.max(axis=0)
         return _Step(dx, offers, 1 / reach.clip(min=_TOGETHER), gap)
 
-    def _try(self, aim: int, target: float, kept: float, lengths: Iterable = ()) -> _Step:
+    def _try(self, aim: int, *own: np.ndarray) -> _Step:
+        """Return a step, given each block's target and any lengths. See `steps.begin`."""
         consensus = self._consensus
-        right = self._each(Block.begin, aim, target, kept, own=lengths)
+        right = self._each(Block.begin, aim, own=np.column_stack(own).tolist())
         dx, offers = consensus.step(self._worth[consensus.active] + right)
         return self._surveyed(dx, offers, self._each(Block.finish, own=zip(consensus.changes(dx))))
 
     def _step(self, least: float, is_ending: bool) -> _Step:
         """Return a step towards products of slack and price of no less than ``least``."""
         active = self._consensus.active
-        gap, size = self._gaps[active].sum(), max(self._sizes[active].sum(), 1)
+        gaps, sizes = self._gaps[active], self._sizes[active]
+        gap, mean = gaps.sum(), gaps.sum() / max(sizes.sum(), 1)
         # To aim below the wanted gap would only shorten the steps that the rows still need.
-        target = min(gap / size, least)
-        step = self._try(PREDICT, target if is_ending else 0.0, kept := 0.0)
+        targets = np.full(len(active), min(mean, least))
+        step = self._try(PREDICT, targets * is_ending)
         self._accepts = True
         if not is_ending:
             primal, dual = step.lengths.clip(max=1).T
             left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
-            target = max(target, gap / size * np.clip((left / gap) ** 2, 1e-3, 0.25))
-            kept = min(_KEPT * target * size / gap, _MOST_KEPT)
-            step = self._try(CORRECT, target, kept)
+            most = _CENTRING_APART if self.steps_apart else _CENTRING
+            targets = targets.clip(min=mean * np.clip((left / gap) ** 2, 1e-3, most))
+            if self.steps_apart:
+                targets = targets.clip(min=_CENTRING * gaps / sizes.clip(min=1))
+            step = self._try(CORRECT, targets)
             self._accepts = True
         for _ in range(self._correctors):
             if step.lengths.min() > 0.9:
                 break
             # Try a longer step, and correct the products that it would leave far from the target.
-            better = self._try(CENTRE, target, kept, np.minimum(1.5 * step.lengths + 0.15, 1))
+            better = self._try(CENTRE, targets, np.minimum(2 * step.lengths + 0.1, 1))
             if not np.log(better.lengths / step.lengths).mean() >= 0.01:
                 break
             self._accepts = True

@@ -161,7 +161,6 @@ def begin(
     c: Columns,
     aim: int,
     target: float,
-    kept: float,
     primal: float,
     dual: float,
     last: Step,
@@ -176,8 +175,6 @@ def begin(
     aim : int
         To `PREDICT` the way to products of ``target``; to `CORRECT` for the ``last`` step's
         curvature too; or to `CENTRE` the products that it leaves far off at these lengths.
-    kept : float
-        No product aims below this share of itself.
     """
     stages, push = c.y.shape[1], target / DRIFT
     shifts, force, pushed = np.zeros((2, stages)), np.empty((2, stages)), np.empty(stages)
@@ -197,14 +194,14 @@ def begin(
                 load(prices, low),
                 load(before, low) if aim != PREDICT else dy,
                 dy - load(shifts, t),
-                (aim == CENTRE, target, kept, primal, dual),
+                (aim == CENTRE, target, primal, dual),
             )
             down, firm_high = _pull(
                 load(slacks, high),
                 load(prices, high),
                 load(before, high) if aim != PREDICT else dy,
                 load(shifts, stages + t) - dy,
-                (aim == CENTRE, target, kept, primal, dual),
+                (aim == CENTRE, target, primal, dual),
             )
             drift = load(c.weights, at) * (up - down - load(c.residual, at) - load(pushed, t))
             store(pulls, low, up)
@@ -223,18 +220,18 @@ def _pull(
     price: Lanes,
     before: Lanes,
     moved: Lanes,
-    terms: tuple[bool, float, float, float, float],
+    terms: tuple[bool, float, float, float],
 ) -> tuple[Lanes, Lanes]:
     """Return a bound's pull and its stiffness, after a step that has ``moved`` its slack."""
-    centres, target, kept, primal, dual = terms
+    centres, target, primal, dual = terms
     inverse = 1.0 / slack
-    paid, aimed = before - price * inverse * moved, larger(kept * slack * price, target)
+    paid = before - price * inverse * moved
     if centres:
         product = (slack + primal * moved) * (price + dual * paid)
-        wanted = smaller(larger(product, aimed * (1 / _SPREAD)), aimed * _SPREAD) - product
-        pull = before + larger(wanted, aimed * -_SPREAD) * inverse
+        wanted = smaller(larger(product, target / _SPREAD), target * _SPREAD) - product
+        pull = before + larger(wanted, target * -_SPREAD) * inverse
     else:
-        pull = (aimed - moved * paid) * inverse - price
+        pull = (target - moved * paid) * inverse - price
     return if_above(price, 0.0, pull, 0.0), price * inverse
 
 

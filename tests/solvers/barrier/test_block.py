@@ -92,7 +92,7 @@ class Case:
 
     def attempt(self, block, aim):
         """Put a step on trial, and return the capacities' right side and the survey."""
-        right = block.begin(aim, 0.0 if aim == PREDICT else TARGET, 0.0, *AHEAD)
+        right = block.begin(aim, 0.0 if aim == PREDICT else TARGET, *AHEAD)
         return right, block.finish(self.steps[aim].x.copy())
 
     def before(self, aim):
