@@ -58,7 +58,7 @@ def screen(sub: Subproblem, x: np.ndarray, earlier: np.ndarray | None, decide: b
         pass
 
     for tolerance in _WINDOW_TOLERANCES:
-        horizon = RollingHorizon(sub.form, sub.solver, sub.aids, tolerance)
+        horizon = RollingHorizon(sub.form, sub.warm_solver, sub.aids, tolerance)
         try:
             found = horizon.propose(x, sub.least_shedding)
             schedules = [] if found is None else [sub.checked(x, found.schedule)]

@@ -45,6 +45,8 @@ class Subproblem:
         The year as the first dispatcher gets it.
     dispatchers : list of WholeYear
         The quickest first, and the most careful last.
+    solver, warm_solver : str
+        The years' solver, and the one for many solves from a basis.
     kept : bool
         Whether the workers keep it between calls. If not, it is built anew for each.
     bases, aids : dict
@@ -61,6 +63,7 @@ class Subproblem:
     dispatchers: Sequence[WholeYear]
     tolerance: Tolerance
     solver: str
+    warm_solver: str
     kept: bool = True
     bases: Bases = field(default_factory=dict)
     aids: dict[str, Any] = field(default_factory=dict)

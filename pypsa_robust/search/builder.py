@@ -20,6 +20,7 @@ from pypsa_robust.program.template import Program
 from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.strategy import Strategy
+from pypsa_robust.solvers import COMPILED
 from pypsa_robust.solvers.barrier.stages import suits
 from pypsa_robust.years import ExtraFunctionality, YearSeries
 
@@ -89,17 +90,18 @@ class Builder:
 def subproblem_of(form: Form, strategy: Strategy, options: Options) -> Subproblem:
     """Return a form's subproblem, with its dispatchers from the quickest to the surest."""
     year, solver = form.year, options.year_solver or options.solver
+    warm = COMPILED if strategy.compiled else solver
     bases: Bases = {}
     dispatchers: list[WholeYear] = []
     if strategy.barrier and suits([form.operation]):
         dispatchers.append(Barrier(form))
     elif strategy.shortcuts:
-        dispatchers.append(Simplex("the warm simplex", form, solver, bases))
+        dispatchers.append(Simplex("the warm simplex", form, warm, bases))
     dispatchers += [
         Simplex(f"{solver} on the whole year", partial(Form.whole, year), solver, None),
         Simplex(f"{solver} at full precision", partial(Form.whole, year, True), solver, None, 1e-9),
     ]
     tolerance = proof.Tolerance(options.tolerance, "tolerance" not in options.model_fields_set)
     return Subproblem(
-        form, dispatchers, tolerance, solver, strategy.keep, bases, keeps_duals=options.prices
+        form, dispatchers, tolerance, solver, warm, strategy.keep, bases, keeps_duals=options.prices
     )

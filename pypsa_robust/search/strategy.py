@@ -31,6 +31,8 @@ class Strategy:
         Exchange series, presolve and start warm. Without them, this is the plain engine.
     barrier : bool
         Operate a year by our barrier method, and not first by the simplex method.
+    compiled : bool
+        Take our own simplex method for warm starts and windows.
     barrier_rows : float
         From so many rows on, the barrier method solves an extensive form.
     extensive : bool
@@ -54,6 +56,7 @@ class Strategy:
     route: Literal["small", "large"]
     shortcuts: bool
     barrier: bool
+    compiled: bool
     barrier_rows: float
     extensive: bool
     years_at_once: int
@@ -72,6 +75,8 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     shortcuts, width = options.engine == "fast", shape.rows / shape.snapshots
     # The simplex method slows down sharply on a grid, and under a budget.
     is_wide = shape.rows >= 8000 and (width >= 6 or shape.has_budget)
+    # Only so many rows in all repay compiling our simplex method, on the first run.
+    is_long = width < 6 and not shape.has_budget and shape.rows * shape.years >= 300_000
     follows_time = shortcuts and options.year_solver == "highs"
     is_large = (is_wide and shape.rows >= 120_000) or options.segments is not None
     large = shortcuts and (is_large if options.route == "auto" else options.route == "large")
@@ -92,6 +97,7 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         route="large" if large else "small",
         shortcuts=shortcuts,
         barrier=follows_time and is_wide,
+        compiled=follows_time and (large or is_long),
         barrier_rows=3000 if follows_time else float("inf"),
         extensive=is_wide or large or not shortcuts or shape.capacities >= 25,
         years_at_once=years_at_once,

@@ -1,4 +1,4 @@
-"""HiGHS, Gurobi and our barrier method. They know arrays and snapshots, and only propose."""
+"""HiGHS, Gurobi and our own methods. They know arrays and snapshots, and only propose."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,10 +12,17 @@ Solve = Callable[[Problem, Basis | None], Solution | None]
 
 #: Each takes a problem and a warm start, and returns the optimum, or None if there is no solution.
 SOLVERS: dict[str, Solve] = {"highs": highs.solve, "gurobi": gurobi.solve}
+#: The name of our own simplex method, which no option takes.
+COMPILED = "compiled"
 
 
 def solver_named(name: str) -> Solve:
-    """Return one of `SOLVERS`, or else the way to a solver through linopy."""
+    """Return one of `SOLVERS`, our own simplex method, or the way to a solver through linopy."""
+    if name == COMPILED:
+        # A run that never comes here is spared the import of numba.
+        from pypsa_robust.solvers.simplex.solve import solve
+
+        return solve
     return SOLVERS.get(name) or partial(others.solve, name)
 
 
@@ -29,6 +36,7 @@ def inconclusive(what: str) -> Iterator[None]:
 
 
 __all__ = [
+    "COMPILED",
     "SOLVERS",
     "Basis",
     "Problem",

@@ -9,7 +9,7 @@ stage's own linking rows, the next stage's, the identity, and the edge. A spare 
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.compiled import dsyrk, helper, kernel
+from pypsa_robust.solvers.compiled import dsyrk, helper, kernel
 from pypsa_robust.solvers.barrier.fronts import Pattern
 from pypsa_robust.solvers.barrier.lanes import HEIGHT, WIDTH, broadcast, if_above, load, store
 from pypsa_robust.solvers.barrier.local import factor_local, solve_local, solve_outer, subtract

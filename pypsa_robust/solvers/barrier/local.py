@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.compiled import helper
+from pypsa_robust.solvers.compiled import helper
 from pypsa_robust.solvers.barrier.fronts import Pattern
 from pypsa_robust.solvers.barrier.lanes import WIDTH, broadcast, larger, load, store
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pypsa_robust.solvers.barrier import chain, steps
-from pypsa_robust.solvers.barrier.compiled import FACTORS, LETTERS
+from pypsa_robust.solvers.compiled import FACTORS, LETTERS
 from pypsa_robust.solvers.barrier.fronts import Fronts
 from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, product

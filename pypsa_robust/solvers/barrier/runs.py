@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.solvers.barrier.compiled import helper, kernel
+from pypsa_robust.solvers.compiled import helper, kernel
 
 
 class Runs(NamedTuple):

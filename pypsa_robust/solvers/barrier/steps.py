@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.compiled import helper, kernel
+from pypsa_robust.solvers.compiled import helper, kernel
 from pypsa_robust.solvers.barrier.lanes import (
     WIDTH,
     Lanes,

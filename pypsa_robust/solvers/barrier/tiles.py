@@ -6,7 +6,7 @@ The rows are cut into *strips* of `WIDTH` columns, and a strip is stored row by 
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.compiled import helper
+from pypsa_robust.solvers.compiled import helper
 from pypsa_robust.solvers.barrier.lanes import (
     HEIGHT,
     WIDTH,

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,10 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _digest() -> str:
-    """Return a digest of all files with compiled code, this one among them."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+@cache
+def _digest(folder: Path) -> str:
+    """Return a digest of this file, and of those with compiled code in a folder."""
+    sources = (path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py"))))
     compiled = [text for text in sources if re.search(rb"@(kernel|helper|intrinsic)", text)]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
@@ -30,7 +32,7 @@ def _digest() -> str:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use. It is cached where any folder for that can be written."""
     # The cache goes by this name. Numba itself would miss a change to a helper in another file.
-    function.__qualname__ += f"_{_digest()}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:

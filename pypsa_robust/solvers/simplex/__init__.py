@@ -1,0 +1,1 @@
+"""A compiled dual simplex method for warm starts, where HiGHS spends most time on setting up."""
