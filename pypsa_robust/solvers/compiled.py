@@ -1,4 +1,4 @@
-"""How kernels are compiled, and the BLAS routines that they call."""
+"""How kernels are compiled, and the routines that they call."""
 
 import hashlib
 import re
@@ -10,6 +10,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite.binding import add_symbol
+from numba.cpython.unsafe import numbers
 from numba.extending import get_cython_function_address
 
 # Sums may be reordered, so that they run in SIMD lanes. NaN and infinity keep their meaning.
@@ -19,6 +20,11 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+
+# Their annotations are about how numba types them, and not about how kernels call them.
+intrinsic: Any = numba.extending.intrinsic
+leading_zeros: Any = numbers.leading_zeros
+trailing_zeros: Any = numbers.trailing_zeros
 
 
 @cache
@@ -41,6 +47,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
+    # Passing tuples of arrays, and counting references to them, would cost more than a small loop.
     options: dict[str, Any] = _OPTIONS | {
         "no_cpython_wrapper": True,
         "forceinline": True,

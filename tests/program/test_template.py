@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from pypsa_robust.options import Options
 from pypsa_robust.program.template import Program
 from pypsa_robust.proof import RejectedError, check_series
+from pypsa_robust.search.models import Models
+from pypsa_robust.workers.room import Room
 from pypsa_robust.years.networks import NetworkYears
 from tests.systems import hydrogen_system
 from tests.years.grids import grid, table
@@ -60,3 +63,15 @@ def test_inflow_that_could_not_be_spilled_is_not_exchanged():
     forced = template.with_series(years.series("1"))
     with pytest.raises(RejectedError, match="inflow of lake"):
         check_series(forced.split, forced.network, years.series("1"))
+
+
+@pytest.mark.parametrize("cyclic", [True, False])
+def test_years_share_one_model_though_their_rivers_run_dry_at_other_times(cyclic):
+    years = with_rivers([1.0, 0.0, -0.1], [0.0, 0.5, 2.0], cyclic=cyclic)
+    models = Models(years, Options(year_solver="highs"), (), Room.local(1, None))
+    for label in years.labels:
+        program, series = models.program(label), years.series(label)
+        assert program.split.operation.matrix is models.template.split.operation.matrix
+        check_series(program.split, program.network, series)
+    kept = models.template.network.c["StorageUnit"].dynamic["inflow"]
+    assert kept["lake"].tolist() == [1.0, 0.0, -0.1]

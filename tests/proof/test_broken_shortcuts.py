@@ -19,7 +19,8 @@ from pypsa_robust.search import extensive, refinement
 from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.solvers.barrier import newton
 from pypsa_robust.solvers.barrier import solve as barrier_solve
-from tests.proof.forcing import force_barrier
+from pypsa_robust.solvers.simplex import solve as simplex_solve
+from tests.proof.forcing import force, force_barrier
 from tests.trust.islands import (
     COST,
     SIZES,
@@ -166,6 +167,25 @@ def test_segments_with_the_wrong_load_give_no_false_bound_and_their_design_is_te
     assert max(step.lower_bound or 0 for step in steps) <= BATTERY_COST * (1 + 1e-9)
     assert min(step.upper_bound or np.inf for step in steps) >= BATTERY_COST * (1 - 1e-8)
     assert_proven(result, BATTERY_COST, BATTERY_SIZES)
+
+
+# The compiled simplex method
+
+
+@pytest.mark.parametrize(
+    ("part", "reason"), [("values", MISSES), thorough("row_duals", UNPROVEN)], ids=["y", "duals"]
+)
+def test_a_compiled_simplex_that_errs_is_rejected(part, reason, sabotage, said, monkeypatch):
+    def wrong(attempt, problem, basis):
+        found = attempt(problem, basis)
+        return found and replace(found, **{part: 0.9 * getattr(found, part)})
+
+    force(monkeypatch, compiled=True)
+    calls = sabotage(simplex_solve, "attempt", wrong)
+    result = robustify(islands())
+    assert calls
+    assert f"the check rejects the warm simplex: {reason}" in said()
+    assert_proven(result, COST, SIZES)
 
 
 # Rolling horizon

@@ -40,6 +40,13 @@ def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
     assert least.gap > ample.gap
 
 
+def test_a_short_run_on_one_node_compiles_nothing():
+    node = Shape(rows=17_520, columns=52_560, snapshots=8760, capacities=8, years=10)
+    short, long = (choose_strategy(replace(node, years=n), OPTIONS, laptop(16)) for n in (10, 40))
+    assert not any((short.compiled, short.barrier, short.extensive))
+    assert long.compiled
+
+
 def test_fewer_threads_are_used_before_a_run_is_refused():
     assert 1 <= choose_strategy(GRID, OPTIONS, laptop(3, threads=16)).threads < 16
 

@@ -44,6 +44,7 @@ def forcing(**choices):
 STRATEGIES = {
     "default": Strategy(),
     "barrier": Strategy(context=forcing(barrier=True, barrier_rows=0, extensive=True)),
+    "compiled": Strategy(context=forcing(compiled=True)),
     "large": Strategy({"route": "large", "gap": 1e-5}),
     "segments": Strategy({"route": "large", "segments": 3}),
     "plain": Strategy({"engine": "plain"}),

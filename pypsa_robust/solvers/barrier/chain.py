@@ -9,11 +9,11 @@ stage's own linking rows, the next stage's, the identity, and the edge. A spare 
 
 import numpy as np
 
-from pypsa_robust.solvers.compiled import dsyrk, helper, kernel
 from pypsa_robust.solvers.barrier.fronts import Pattern
 from pypsa_robust.solvers.barrier.lanes import HEIGHT, WIDTH, broadcast, if_above, load, store
 from pypsa_robust.solvers.barrier.local import factor_local, solve_local, solve_outer, subtract
 from pypsa_robust.solvers.barrier.tiles import apply_inverse, eliminate, hand_on
+from pypsa_robust.solvers.compiled import dsyrk, helper, kernel
 
 #: BLAS takes about so many rows at once off the edge's own matrix.
 DEPTH = 256

@@ -10,7 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from pypsa_robust.solvers.compiled import intrinsic
 
 #: The number of lanes, and of the rows of so many lanes that fit in registers together.
 WIDTH, HEIGHT = 8, 4

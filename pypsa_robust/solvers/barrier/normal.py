@@ -4,11 +4,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pypsa_robust.solvers.barrier import chain, steps
-from pypsa_robust.solvers.compiled import FACTORS, LETTERS
 from pypsa_robust.solvers.barrier.fronts import Fronts
 from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, product
 from pypsa_robust.solvers.barrier.standard import Standard
+from pypsa_robust.solvers.compiled import FACTORS, LETTERS
 
 #: The dual regularisation: the diagonal is raised by the first of these shares that is enough.
 _LIFTS = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5)

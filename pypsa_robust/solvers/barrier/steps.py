@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_robust.solvers.compiled import helper, kernel
 from pypsa_robust.solvers.barrier.lanes import (
     WIDTH,
     Lanes,
@@ -23,6 +22,7 @@ from pypsa_robust.solvers.barrier.lanes import (
     total,
 )
 from pypsa_robust.solvers.barrier.runs import Runs, gather, scatter
+from pypsa_robust.solvers.compiled import helper, kernel
 
 #: A column that nothing else holds back drifts to about this distance from its bound.
 DRIFT = 1e5

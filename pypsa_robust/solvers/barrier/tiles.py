@@ -6,7 +6,6 @@ The rows are cut into *strips* of `WIDTH` columns, and a strip is stored row by 
 
 import numpy as np
 
-from pypsa_robust.solvers.compiled import helper
 from pypsa_robust.solvers.barrier.lanes import (
     HEIGHT,
     WIDTH,
@@ -18,6 +17,7 @@ from pypsa_robust.solvers.barrier.lanes import (
     total,
 )
 from pypsa_robust.solvers.barrier.local import LEAST_PIVOT
+from pypsa_robust.solvers.compiled import helper
 
 #: From the position ``WIDTH - n`` on, this keeps the first n lanes.
 FIRST_LANES = np.repeat([1.0, 0.0], WIDTH)

@@ -1,9 +1,8 @@
 """Factor a basis. Nearly all of it is triangular, and the rest is eliminated in its own order."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pypsa_robust.solvers.compiled import kernel
+from pypsa_robust.solvers.compiled import kernel, trailing_zeros
 from pypsa_robust.solvers.simplex.inverse import (
     LOWER,
     LOWER_BY_ROW,
@@ -110,7 +109,7 @@ def factor(matrix: Matrix, columns: np.ndarray, inverse: Inverse) -> int:
                 x[i] += share * source.values[p]
                 if places[i] < size:
                     mark(bits, places[i])
-                    own = np.int64(places[i]) >> 6
+                    own = places[i] // 64
                     word, last = min(word, own), max(last, own)
                 elif not is_open[i]:
                     is_open[i], open_rows[count] = True, i

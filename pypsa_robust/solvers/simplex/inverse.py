@@ -7,9 +7,8 @@ and one bit for each entry that may be other than 0, so a solve takes the time o
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from pypsa_robust.solvers.compiled import helper
+from pypsa_robust.solvers.compiled import helper, leading_zeros, trailing_zeros
 
 #: The factors by column, and their transposes; and the eta vectors.
 LOWER, UPPER, UPPER_BY_ROW, LOWER_BY_ROW, ETAS = range(5)
@@ -78,17 +77,17 @@ def take(vector: Vector, indices: np.ndarray, values: np.ndarray, count: int) ->
 
 
 @helper
-def _sweep(inverse: Inverse, part: int, vector: Vector) -> None:
-    """Solve with a triangular factor."""
+def _sweep(inverse: Inverse, part: int, goes_down: bool, vector: Vector) -> None:
+    """Solve with a triangular factor. Only U has a diagonal."""
     starts, indices, values = inverse.starts[part], inverse.indices[part], inverse.values[part]
-    x, bits, goes_down = vector.values, vector.bits, part == LOWER or part == UPPER_BY_ROW
+    x, bits = vector
     for turn in range(len(bits)):
         word = np.uint32(turn if goes_down else len(bits) - 1 - turn)
         left = bits[word]
         while left:
             bit = trailing_zeros(left) if goes_down else 63 - leading_zeros(left)
             k = np.uint32(64 * word + bit)
-            if part == UPPER or part == UPPER_BY_ROW:
+            if UPPER <= part <= UPPER_BY_ROW:
                 x[k] *= inverse.pivots[k]
             value = x[k]
             if abs(value) > TINY:
@@ -101,8 +100,8 @@ def _sweep(inverse: Inverse, part: int, vector: Vector) -> None:
 @helper
 def solve(inverse: Inverse, etas: int, vector: Vector) -> None:
     """Multiply a vector by the inverse, which has so many eta vectors (FTRAN)."""
-    _sweep(inverse, LOWER, vector)
-    _sweep(inverse, UPPER, vector)
+    _sweep(inverse, LOWER, True, vector)
+    _sweep(inverse, UPPER, False, vector)
     starts, indices, values = inverse.starts[ETAS], inverse.indices[ETAS], inverse.values[ETAS]
     for eta in range(etas):
         first = starts[eta]
@@ -125,5 +124,5 @@ def solve_transposed(inverse: Inverse, etas: int, vector: Vector) -> None:
         vector.values[indices[first]] = 0.0
         if abs(value) > TINY:
             add(vector, indices[first], value / values[first])
-    _sweep(inverse, UPPER_BY_ROW, vector)
-    _sweep(inverse, LOWER_BY_ROW, vector)
+    _sweep(inverse, UPPER_BY_ROW, True, vector)
+    _sweep(inverse, LOWER_BY_ROW, False, vector)

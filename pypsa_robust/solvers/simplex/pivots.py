@@ -7,9 +7,8 @@ basis is dual feasible once each nonbasic column is at its cheaper bound.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pypsa_robust.solvers.compiled import helper, kernel
+from pypsa_robust.solvers.compiled import helper, kernel, trailing_zeros
 from pypsa_robust.solvers.simplex.inverse import (
     ETAS,
     Inverse,

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from pypsa_robust.program.capacities import Capacities, Rows
 from pypsa_robust.program.operation import Affine, Operation
+from pypsa_robust.solvers.barrier.chain import DEPTH
 from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.extensive import Extensive
 
@@ -43,6 +44,8 @@ RECIPES = {
     "no rows": Recipe(lags=()),
     "many local rows": Recipe(snapshots=3, columns="box upper both " * 4, lags=(0,) * 12 + (1,)),
     "many linking rows": Recipe(snapshots=4, lags=(0, 0) + (1,) * 9),
+    "three strips": Recipe(snapshots=3, capacities=11, lags=(0,) * 3 + (1,) * 17, cyclic=True),
+    "more rows than one panel": Recipe(snapshots=DEPTH // 5 + 3, lags=(0,) + (1,) * 5, budgets=1),
     "a few long lags": Recipe(snapshots=9, lags=(0, 1, 3)),
     "many long lags": Recipe(snapshots=45, columns="upper", lags=(0, 2, 3, 4)),
     "rows that look ahead": Recipe(lags=(0, -1, 1)),
@@ -60,9 +63,9 @@ RECIPES = {
     "two stages": Recipe(snapshots=2, cyclic=True),
     **{
         f"{count} stages": Recipe(snapshots=count, **_YEAR)
-        for count in (4 * WIDTH - 1, 4 * WIDTH, 4 * WIDTH + 1, 2 * 4 * WIDTH + 1)
+        for count in (WIDTH - 1, WIDTH, WIDTH + 1, 2 * WIDTH + 1)
     },
-    "missing kinds in many stages": Recipe(snapshots=2 * 4 * WIDTH + 1, missing=0.6, **_YEAR),
+    "missing kinds in many stages": Recipe(snapshots=4 * WIDTH + 1, missing=0.6, **_YEAR),
     "everything": Recipe(
         snapshots=7,
         columns=ALL_BOUNDS,
