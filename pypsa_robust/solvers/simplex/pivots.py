@@ -73,7 +73,7 @@ def _leaving(merit: np.ndarray, outside: np.ndarray, word: int) -> tuple[int, in
             bit = trailing_zeros(bits)
             place = np.uint32(64 * word + bit)
             if merit[place] > most:
-                best, most = place, merit[place]
+                best, most = int(place), merit[place]
             if not merit[place]:
                 outside[word] ^= 1 << bit
             bits, seen = bits & (-2 << bit), seen + 1
