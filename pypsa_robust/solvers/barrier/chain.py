@@ -7,6 +7,8 @@ While a stage is factored, its linking rows are held in strips (see `tiles`). Th
 stage's own linking rows, the next stage's, the identity, and the edge. A spare strip follows.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pypsa_robust.solvers.barrier.fronts import Pattern
@@ -21,25 +23,53 @@ DEPTH = 256
 _FADED = 1e-100
 
 
+class _Local(NamedTuple):
+    """One stage's slots, and what `solve_outer` makes of them.
+
+    ``met`` lists the strips that the local rows meet, and ``before`` counts those before each.
+    """
+
+    values: np.ndarray
+    solved: np.ndarray
+    met: np.ndarray
+    before: np.ndarray
+
+
 @helper
 def _take_off(
     pattern: Pattern,
-    values: np.ndarray,
-    solved: np.ndarray,
-    met: np.ndarray,
+    local: _Local,
     outer: int,
-    first: int,
-    stop: int,
-    out: np.ndarray,
-    at: int,
-    stride: int,
+    span: tuple[int, int],
+    to: tuple[np.ndarray, int, int],
 ) -> None:
-    """Take the local rows' part off an outer row, in those of its ``met`` strips in this range."""
+    """Take the local rows' part off an outer row, in a ``span`` of strips.
+
+    ``to`` has the row's array, its place there for the strip 0, and the step from strip to strip.
+    """
+    (out, at, stride), solved = to, local.solved
     for p in range(pattern.outer_at[outer], pattern.outer_at[outer + 1]):
-        factor, row = broadcast(values, pattern.outer[p, 1]), pattern.outer[p, 0] * solved.shape[1]
-        for k in range(first, stop):
-            to = at + met[k] * stride
-            store(out, to, load(out, to) - factor * load(solved, row + k * WIDTH))
+        row, share = pattern.outer[p, 0], broadcast(local.values, pattern.outer[p, 1])
+        for k in range(local.before[span[0]], local.before[span[1]]):
+            place, term = (
+                at + local.met[k] * stride,
+                load(solved, row * solved.shape[1] + k * WIDTH),
+            )
+            store(out, place, load(out, place) - share * term)
+
+
+@helper
+def _subtract_square(
+    panel: np.ndarray, sums: np.ndarray, sizes: np.ndarray, letters: np.ndarray, factors: np.ndarray
+) -> None:
+    """Take ``panel.T @ panel`` off a top triangle, given its size, the depth and the stride."""
+    lower, plain = letters.ctypes.data, letters[1:].ctypes.data
+    size, depth, stride = sizes.ctypes.data, sizes[1:].ctypes.data, sizes[2:].ctypes.data
+    one, minus = factors.ctypes.data, factors[1:].ctypes.data
+    # BLAS reads an array by rows as its transpose.
+    dsyrk(
+        lower, plain, size, depth, minus, panel.ctypes.data, stride, one, sums.ctypes.data, stride
+    )
 
 
 @kernel
@@ -53,48 +83,45 @@ def factor(
     factors: np.ndarray,
 ) -> None:
     """Factor the fronts. The top triangle of ``corner`` becomes the edge's Schur complement."""
-    local, size, edge, stages = pattern.local, pattern.linking, len(corner), front.shape[1]
+    size, edge, stages = pattern.linking, len(corner), front.shape[1]
     own, rows, count = -(-size // WIDTH), -(-size // HEIGHT) * HEIGHT, len(pattern.strip_starts)
     first_edge, length, lead = 3 * own, rows * WIDTH, (count - 3 * own) * WIDTH
-    diagonal = front[: local + size].copy()
+    diagonal = front[: pattern.local + size].copy()
     factor_local(pattern, front, diagonal)
     strips, blocks, pivots = np.zeros((count + 1) * length), np.zeros(length), np.ones(rows)
     panel, sums = np.zeros((DEPTH + size, lead)), np.zeros((edge, lead))
-    solved, turned = np.zeros((local, count * WIDTH)), np.empty((WIDTH, len(front)))
-    # The strips that the local rows meet, and how many of them come before each strip.
+    solved, turned = np.zeros((pattern.local, count * WIDTH)), np.empty((WIDTH, len(front)))
     met, before = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
     sizes, depth = np.array([edge, 0, max(lead, 1)]), 0
     for stage in range(stages):
+        # The stage's own entries join what the stage before has handed on.
         if stage % WIDTH == 0:
             for slot in range(len(front)):
                 for t in range(WIDTH):
                     turned[t, slot] = front[slot, stage + t]
-        values = turned[stage % WIDTH]
+        local = _Local(turned[stage % WIDTH], solved, met, before)
         for at in range(own * length, first_edge * length, WIDTH):
             store(strips, at, 0.0)
         for i in range(size):
-            pivots[i] = diagonal[local + i, stage]
+            pivots[i] = diagonal[pattern.local + i, stage]
             strips[(2 * own + i // WIDTH) * length + i * WIDTH + i % WIDTH] = 1
         for p in range(len(pattern.own)):
-            strips[pattern.own[p, 0]] += values[pattern.own[p, 1]]
+            strips[pattern.own[p, 0]] += local.values[pattern.own[p, 1]]
 
+        # Eliminate its local rows.
         for strip in range(count):
             met[before[strip]] = strip
             is_met = pattern.spans[strip, 0] <= stage < pattern.spans[strip, 1]
             before[strip + 1] = before[strip] + is_met
-        last = before[count]
-        solve_outer(pattern, values, before, solved)
+        solve_outer(pattern, local.values, before, solved)
         for i in range(size):
-            first = before[i // WIDTH]
-            _take_off(pattern, values, solved, met, i, first, last, strips, i * WIDTH, length)
+            _take_off(pattern, local, i, (i // WIDTH, count), (strips, i * WIDTH, length))
         for i in range(edge):
             strip, at = first_edge + i // WIDTH, i * lead - first_edge * WIDTH
             if before[strip] < before[strip + 1]:
-                outer = 2 * size + i
-                _take_off(pattern, values, solved, met, outer, before[strip], last, sums, at, WIDTH)
-        if not size:
-            continue
+                _take_off(pattern, local, 2 * size + i, (strip, count), (sums, at, WIDTH))
 
+        # Eliminate its linking rows. What they leave to the next stage's takes their place.
         for p in range(len(pattern.links)):
             links[stage, p] = strips[pattern.links[p, 2]]
         for strip in range(count):
@@ -113,27 +140,14 @@ def factor(
         for strip in range(own):
             hand_on(strips, rows, own, pattern.tile_starts, own + strip, strip)
         for i in range(size if before[own] < before[2 * own] else 0):
-            first, stop, at = before[own + i // WIDTH], before[2 * own], i * WIDTH - own * length
-            _take_off(pattern, values, solved, met, size + i, first, stop, strips, at, length)
-            _take_off(pattern, values, solved, met, size + i, stop, last, strips, i * WIDTH, length)
+            at, linking = i * WIDTH, (own + i // WIDTH, 2 * own)
+            _take_off(pattern, local, size + i, linking, (strips, at - own * length, length))
+            _take_off(pattern, local, size + i, (first_edge, count), (strips, at, length))
 
         depth += size
-        if edge and (depth >= DEPTH or stage == stages - 1):
-            # BLAS reads an array by rows as its transpose.
-            sizes[1], stride = depth, sizes[2:].ctypes.data
-            dsyrk(
-                letters.ctypes.data,
-                letters[1:].ctypes.data,
-                sizes.ctypes.data,
-                sizes[1:].ctypes.data,
-                factors[1:].ctypes.data,
-                panel.ctypes.data,
-                stride,
-                factors.ctypes.data,
-                sums.ctypes.data,
-                stride,
-            )
-        depth *= depth < DEPTH
+        if depth >= DEPTH or stage == stages - 1:
+            sizes[1], depth = depth, 0
+            _subtract_square(panel, sums, sizes, letters, factors)
     for i in range(edge):
         for j in range(i, edge):
             corner[i, j] += sums[i, j]

@@ -111,6 +111,35 @@ def _passed(
 
 
 @helper
+def _ratio_test(
+    c: Columns,
+    row: np.ndarray,
+    met: np.ndarray,
+    slope: float,
+    candidates: np.ndarray,
+    ratios: np.ndarray,
+    drops: np.ndarray,
+) -> tuple[int, int]:
+    """Return how many of the ``candidates`` flip their bound, and the column that enters or -1."""
+    count = 0
+    for k in range(len(met)):
+        j = candidates[count] = met[k]
+        count += c.move[j] * row[j] > _LEAST_PIVOT
+    for k in range(count):
+        j = candidates[k]
+        ratios[k], drops[k] = c.reduced[j] / row[j], abs(row[j]) * (c.upper[j] - c.lower[j])
+    flips = _passed(candidates, ratios, drops, count, slope)
+    # Of the next ones within a tolerance, the largest pivot is the safest (Harris).
+    most, entering, largest = np.inf, -1, 0.0
+    for k in range(flips, count):
+        most = min(most, ratios[k] + 1e-9 / abs(row[candidates[k]]))
+    for k in range(flips, count):
+        if ratios[k] <= most and abs(row[candidates[k]]) > largest:
+            entering, largest = candidates[k], abs(row[candidates[k]])
+    return flips, entering
+
+
+@helper
 def _judge(c: Columns, j: int, tolerance: float) -> float:
     """Return how much a basic column asks to leave."""
     excess = max(c.lower[j] - c.values[j], c.values[j] - c.upper[j])
@@ -158,23 +187,11 @@ def iterate(
                 length += row[j] == 0
                 row[j] = (row[j] + share * by_row.values[q]) or 1e-300
 
-        count = 0
-        for k in range(length):
-            j = met[k]
-            candidates[count] = j
-            count += c.move[j] * row[j] > _LEAST_PIVOT
-        for k in range(count):
-            j = candidates[k]
-            ratios[k], drops[k] = c.reduced[j] / row[j], abs(row[j]) * (c.upper[j] - c.lower[j])
         slope = abs(c.values[leaving] - bound) - tolerance / 2
-        flips = _passed(candidates, ratios, drops, count, slope)
-        # Of the next candidates within the tolerance, the largest pivot is the safest (Harris).
-        most, entering, pivot, step = np.inf, -1, 0.0, 0.0
-        for k in range(flips, count):
-            most = min(most, ratios[k] + 1e-9 / abs(row[candidates[k]]))
-        for k in range(flips, count):
-            if ratios[k] <= most and abs(row[candidates[k]]) > abs(pivot):
-                entering, pivot, step = candidates[k], row[candidates[k]], max(ratios[k], 0.0)
+        flips, entering = _ratio_test(c, row, met[:length], slope, candidates, ratios, drops)
+        pivot, step = row[entering], 0.0
+        if entering >= 0:
+            step = max(c.reduced[entering] / pivot, 0.0)
         for k in range(length):
             j = met[k]
             c.reduced[j] -= step * row[j]
