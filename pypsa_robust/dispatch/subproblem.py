@@ -22,6 +22,8 @@ from pypsa_robust.solvers.gurobi import LicenceError
 _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6
 #: A schedule counts as optimal if its duals prove a bound within this share of its value.
 OPTIMAL = 1e-5
+#: No asset of a typical size serves this many times the year's demand.
+_STEEPEST = 1e4
 
 #: What a solve over several years keeps of one, on its worker. It outlives the subproblem.
 Scratch = dict[str, Any]
@@ -238,7 +240,23 @@ class Subproblem:
             and not self.tolerance.allows(schedule, year.demand.total)
         ):
             return answer, "its duals do not prove the shortfall"
+        if kind == "unserved" and any(map(self._is_too_steep, cuts)):
+            return answer, "its duals are too large to tell one set of modules from another"
         return answer, None
+
+    def _is_too_steep(self, cut: Cut) -> bool:
+        """Return whether a slower way should replace a cut that the master cannot scale.
+
+        Where an asset has no module at all, an interior point's duals may grow without end.
+        """
+        capacities = self.year.capacities
+        steepest = abs(cut.gradient * capacities.typical).max(initial=0)
+        is_steep = steepest > _STEEPEST * self.year.demand.total
+        return bool(is_steep and capacities.modular and self._is_small)
+
+    @property
+    def _is_small(self) -> bool:
+        return len(self.year.operation.row_lower) <= SIMPLEX_ROWS
 
     def _cuts_of(self, found: Proposal, kind: proof.CutKind) -> list[Cut]:
         return [] if found.duals is None else self.cuts(kind, found.duals, found.schedule)
@@ -250,8 +268,7 @@ class Subproblem:
         as_good: Callable[[Schedule], bool],
     ) -> Schedule | None:
         """Return a choice among optimal schedules, if one is as good. A large year has one try."""
-        is_small = len(self.year.operation.row_lower) <= SIMPLEX_ROWS
-        for dispatcher in self.dispatchers[: 1 + is_small]:
+        for dispatcher in self.dispatchers[: 1 + self._is_small]:
             try:
                 y = choose(dispatcher)
                 if y is not None and as_good(schedule := self.checked(x, y)):

@@ -19,6 +19,7 @@ def test_a_small_random_system_gets_the_right_answer():
 @pytest.mark.parametrize(
     ("seed", "strategy"),
     [
+        pytest.param(17, "barrier", id="vast duals where an asset has no module"),
         pytest.param(41, "segments", id="branch and bound that ends early"),
         pytest.param(45, "barrier", id="a costless asset in a design that fails"),
         pytest.param(57, "barrier", id="no design can operate a year"),
@@ -30,7 +31,7 @@ def test_a_small_random_system_gets_the_right_answer():
     ],
 )
 def test_rare_systems_get_the_right_answer(seed, strategy):
-    assert_no_findings(examine(seed, [strategy], vary=False))
+    assert_no_findings(examine(seed, [strategy], vary=False, time_limit=300))
 
 
 @pytest.mark.slow
