@@ -60,14 +60,17 @@ def timed(function: Callable[[], T]) -> tuple[float, T]:
 
 
 def measure(
-    arguments: Sequence[str | Path], limit: float = math.inf, log: Path | None = None
+    arguments: Sequence[str | Path],
+    limit: float = math.inf,
+    log: Path | None = None,
+    cap: float | None = None,
 ) -> Measured:
-    """Run Python with these arguments, for at most ``limit`` seconds.
+    """Run Python with these arguments, for at most ``limit`` seconds and in ``cap`` bytes.
 
     Its output goes to ``log``. Without one, only its errors are shown.
     """
     command = [sys.executable, *map(os.fspath, arguments)]
-    room = MEMORY_SHARE * psutil.virtual_memory().total
+    room = cap or MEMORY_SHARE * psutil.virtual_memory().total
     began, peak, stopped = time.perf_counter(), 0, None
     with log.open("wb") if log else nullcontext() as file:
         process = psutil.Popen(command, stdout=file or subprocess.DEVNULL, stderr=file)

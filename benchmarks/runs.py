@@ -1,11 +1,10 @@
 """Run a workload as a whole process: by our command, or by plain PyPSA."""
 
 import json
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from common import MEMORY_SHARE, Measured, measure
+from common import Measured, measure
 from workloads import Workload
 
 #: The tightest of the command's default gaps, which depend on the size of the problem.
@@ -24,37 +23,47 @@ class Outcome:
     note: str = ""
 
 
-def run_ours(workload: Workload, files: list[Path], hours_per_step: int | None) -> Outcome:
-    """Run ``pypsa-robust run`` on the years of these files. Its results go beside them."""
-    out = files[0].with_name(f"results-{len(files)}")
-    arguments: list[str | Path] = ["-m", "pypsa_robust", "run", "--quiet", "--out", out]
+def arguments_of(
+    workload: Workload, files: list[Path], hours_per_step: int | None
+) -> list[str | Path]:
+    """Return what tells ``pypsa-robust run`` the years of these files, and the gap."""
+    arguments: list[str | Path] = ["--networks", *files]
     if workload.is_scenario:
-        arguments += [workload.name, "--years", ",".join(file.stem for file in files)]
+        arguments = [workload.name, "--years", ",".join(file.stem for file in files)]
         arguments += ["--set", f"resolution={hours_per_step}"] if hours_per_step else []
-    else:
-        arguments += ["--networks", *files]
-    if workload.gap is not None:
-        arguments += ["--set", f"gap={workload.gap}"]
+    return arguments + ([] if workload.gap is None else ["--set", f"gap={workload.gap}"])
+
+
+def run_ours(
+    workload: Workload, files: list[Path], hours_per_step: int | None, cap: float | None = None
+) -> Outcome:
+    """Run ``pypsa-robust run`` on the years of these files. Its results go beside them.
+
+    With a ``cap``, it is told that it has so many bytes, and killed if it takes more.
+    """
+    out = files[0].with_name(f"results-{len(files)}")
+    arguments = ["-m", "pypsa_robust", "run", "--quiet", "--out", out]
+    arguments += arguments_of(workload, files, hours_per_step)
+    arguments += [] if cap is None else ["--memory-limit", f"{cap / 1e9}GB"]
     result, log = out / "summary.json", out.with_suffix(".log")
-    return _run("pypsa-robust", arguments, result, log, "total_annual_cost", math.inf)
+    result.unlink(missing_ok=True)
+    measured = measure(arguments, log=log, cap=cap)
+    return _outcome("pypsa-robust", measured, result, log, "total_annual_cost")
 
 
 def run_pypsa(files: list[Path], method: str, gap: float, limit: float) -> Outcome:
     """Solve PyPSA's stochastic model of these files, for at most ``limit`` seconds."""
     result = files[0].with_name(f"pypsa-{method}-{len(files)}.json")
     arguments = [Path(__file__).with_name("stochastic.py"), method, str(gap), result, *files]
-    return _run(f"PyPSA, {method}", arguments, result, result.with_suffix(".log"), "cost", limit)
-
-
-def _run(
-    solver: str, arguments: list[str | Path], result: Path, log: Path, cost_key: str, limit: float
-) -> Outcome:
-    """Measure a process, and read the JSON file that it leaves."""
     result.unlink(missing_ok=True)
-    measured = measure(arguments, limit, log)
+    log = result.with_suffix(".log")
+    return _outcome(f"PyPSA, {method}", measure(arguments, limit, log), result, log, "cost")
+
+
+def _outcome(solver: str, measured: Measured, result: Path, log: Path, cost_key: str) -> Outcome:
+    """Read the JSON file that a process has left."""
     if measured.stopped == "memory":
-        note = f"killed at {MEMORY_SHARE:.0%} of the machine's memory"
-        return Outcome(solver, measured, "stopped", note=note)
+        return Outcome(solver, measured, "stopped", note="killed at its memory limit")
     if measured.stopped == "time":
         return Outcome(solver, measured, "stopped", note="killed at its time limit")
     if not result.exists():

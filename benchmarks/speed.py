@@ -20,8 +20,10 @@ from common import MEMORY_SHARE, plain_year, start
 from networks import public
 from runs import DEFAULT_GAP, Outcome, run_ours, run_pypsa
 from stochastic import METHODS
-from table import print_header, print_row
+from table import print_header, print_plan, print_row
 from workloads import WORKLOADS, YEARS, Workload, public_workloads
+
+import pypsa_robust as pr
 
 #: The years of the modes `methods` and `kernel`.
 _FEW_YEARS = 2
@@ -79,9 +81,13 @@ def _warm_up(mode: str, folder: Path) -> None:
 def _pair(
     workload: Workload, files: list[Path], p: float | None, options: argparse.Namespace
 ) -> Outcome:
-    """Print our row and PyPSA's on these years, and return our outcome."""
-    ours = run_ours(workload, files, options.step)
+    """Print our row, our plan's and PyPSA's on these years, and return our outcome."""
+    cap = options.cap and options.cap * 1e9
+    ours = run_ours(workload, files, options.step, cap)
     print_row(workload.name, len(files), ours, p)
+    if ours.status == "robust":
+        source = workload.source(files, options.step)
+        print_plan(workload.name, pr.plan(source, gap=workload.gap, memory_limit=cap), ours)
     if options.pypsa:
         method, limit = options.method or workload.method, options.patience * ours.measured.seconds
         gap = workload.gap or max(DEFAULT_GAP, ours.gap or 0)
@@ -131,6 +137,7 @@ def _parser() -> argparse.ArgumentParser:
         help="stop PyPSA at K times our time. Default: 5",
     )
     add("--method", choices=METHODS, help="HiGHS's method, in place of each workload's own")
+    add("--cap", type=_positive, metavar="GB", help="our memory_limit, at which we are killed")
     add("--keep", type=Path, metavar="FOLDER", help="keep the networks, results and logs here")
     add("--no-pypsa", dest="pypsa", action="store_false", help="run our command alone")
     add("--no-warm-up", dest="warm_up", action="store_false", help="skip the untimed first run")

@@ -2,6 +2,8 @@
 
 from runs import Outcome
 
+from pypsa_robust.planning import Plan
+
 #: Each column's title, and its alignment and width.
 _COLUMNS = {
     "workload": "<18",
@@ -51,6 +53,14 @@ def print_row(
         _number(difference, "+.1e"),
         outcome.note,
     )
+
+
+def print_plan(name: str, plan: Plan, ours: Outcome) -> None:
+    """Print what the command ``plan`` expects, and how far its memory is off."""
+    low, high = plan.seconds
+    off = plan.memory / 1e9 / ours.measured.gigabytes - 1
+    note = f"{low:.0f} to {high:.0f} s; memory {off:+.0%}"
+    _print(name, str(plan.years), "plan", *[""] * 5, f"{plan.memory / 1e9:.2f}", "", "", note)
 
 
 def _number(value: float | None, form: str) -> str:

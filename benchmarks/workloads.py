@@ -53,6 +53,13 @@ class Workload:
         """Whether the public network is there, if it needs one."""
         return self.public_network is None or self.public_network in public.files()
 
+    def source(self, files: list[Path], hours_per_step: int | None) -> Any:
+        """Return the years of these files, as `pypsa_robust.plan` takes them."""
+        if not self.is_scenario:
+            return files
+        overrides = {"resolution": hours_per_step} if hours_per_step else {}
+        return pr.load_scenario(self.name, overrides, years=[int(file.stem) for file in files])
+
     def write(self, folder: Path, count: int, hours_per_step: int | None) -> list[Path]:
         """Write a netCDF file for each of the first ``count`` years."""
         folder.mkdir(parents=True, exist_ok=True)
@@ -106,6 +113,7 @@ WORKLOADS = {
         _public("eur-5-hourly", 10, 1e-3, "hipo"),
         Workload("sector", _on_nodes(sector.network, 5), 10, 1e-3, "hipo"),
         Workload("power", _on_nodes(power.network, 10), 40, 1e-3, "hipo", fewer_years=4),
+        Workload("power-38", _on_nodes(power.network, 38), 10, 0.01, "hipo"),
         _scenario("germany-1node", None, "hipo"),
         _scenario("germany-38node", 0.008, "hipo"),
     )

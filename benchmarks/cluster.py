@@ -1,0 +1,130 @@
+"""Time a workload on one and on two Dask workers of one core each, on loopback.
+
+Run it alone, on Linux: all traffic on the loopback device counts as the run's.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+from common import start
+from distributed import Client
+from runs import arguments_of
+from workloads import WORKLOADS, Workload
+
+import pypsa_robust as pr
+
+_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+#: The solver's log has such a line for each iteration of the barrier method.
+_ITERATION = "Progress("
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A run's time and result, the peak bytes of its processes, and the bytes of an iteration."""
+
+    seconds: float
+    summary: dict
+    command: int
+    workers: list[int]
+    iteration: float
+
+
+@contextmanager
+def _dask(*arguments: str | Path) -> Iterator[psutil.Popen]:
+    command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
+    with psutil.Popen(command, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def loopback(count: int, folder: Path) -> Iterator[tuple[str, list[psutil.Popen]]]:
+    """Yield a scheduler's address and its workers, each of which is tied to a core of its own."""
+    file = folder / f"scheduler-{count}.json"
+    file.unlink(missing_ok=True)
+    with ExitStack() as stack:
+        stack.enter_context(_dask("scheduler", "--port", "0", "--scheduler-file", file))
+        client = stack.enter_context(Client(scheduler_file=file, timeout=60))
+        address, workers = client.scheduler.address, []
+        for core in psutil.Process().cpu_affinity()[:count]:
+            options = "--no-nanny", "--nthreads", "1", "--memory-limit", "0"
+            workers.append(stack.enter_context(_dask("worker", address, *options)))
+            workers[-1].cpu_affinity([core])
+        client.wait_for_workers(count, timeout=60)
+        yield address, workers
+
+
+def _peak(process: psutil.Process) -> int:
+    """Return the most bytes that a process has held so far, or 0 if it has ended."""
+    status = Path(f"/proc/{process.pid}/status").read_text(encoding="utf-8")
+    return 1024 * int((status.partition("VmHWM:")[2] or "0").split()[0])
+
+
+def run_on(count: int, workload: Workload, files: list[Path]) -> Scaling:
+    """Run the command on so many workers."""
+    out = files[0].with_name(f"cluster-{count}")
+    with loopback(count, out.parent) as (address, workers):
+        arguments = [*arguments_of(workload, files, None), "--out", out, "--scheduler", address]
+        command = [sys.executable, "-u", "-m", "pypsa_robust", "run", "--verbose", *arguments]
+        began, sent, peak = time.perf_counter(), [], 0
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        with psutil.Popen(command, **streams) as run, out.with_suffix(".log").open("w") as log:
+            for line in run.stdout:
+                log.write(f"{time.perf_counter() - began:7.1f} {line}")
+                peak = max(peak, _peak(run))
+                if _ITERATION in line:
+                    sent.append(psutil.net_io_counters(pernic=True)["lo"].bytes_sent)
+        seconds = time.perf_counter() - began
+        if run.returncode:
+            raise RuntimeError(f"The run did not end robust. See {out.with_suffix('.log')}.")
+        summary = json.loads((out / "summary.json").read_bytes())
+        # The median leaves out the iterations that store the iterate.
+        iteration = statistics.median(b - a for a, b in pairwise(sent))
+        return Scaling(seconds, summary, peak, list(map(_peak, workers)), iteration)
+
+
+def main() -> None:
+    """Print each run beside its plan, and how the second compares with the first."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", nargs="?", choices=WORKLOADS, default="power")
+    parser.add_argument("--years", type=int, default=20)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="keep the files here")
+    options, runs = parser.parse_args(), []
+    start()
+    workload = WORKLOADS[options.name]
+    with tempfile.TemporaryDirectory() as scratch:
+        files = workload.write((options.keep or Path(scratch)) / workload.name, options.years, None)
+        for count in (1, 2):
+            plan = pr.plan(workload.source(files, None), gap=workload.gap, processes=count)
+            runs.append(run := run_on(count, workload, files))
+            print(
+                f"{count} workers: {run.summary['total_annual_cost']:.6e}, gap "
+                f"{run.summary['gap']:.1e}, {run.seconds:.0f} s, {max(run.workers) / 1e9:.2f} GB "
+                f"a worker, {run.command / 1e9:.2f} GB for the command, "
+                f"{run.iteration / 1e6:.1f} MB an iteration\n"
+                f"  plan: {plan.seconds[0]:.0f} to {plan.seconds[1]:.0f} s, "
+                f"{plan.worker_memory / 1e9:.2f} GB a worker, {plan.memory / 1e9:.2f} GB",
+                flush=True,
+            )
+    one, two = runs
+    print(
+        f"Two are {one.seconds / two.seconds:.2f} times as fast, and each holds at most "
+        f"{max(two.workers) / max(one.workers):.0%} of the memory."
+    )
+
+
+if __name__ == "__main__":
+    main()
