@@ -103,7 +103,7 @@ class ExtensiveForm:
         UnboundedError
             If the cost of these years has no lower limit.
         """
-        engine, form = self.engine, self
+        form = self
         try:
             solved = self.solve()
         except UnboundedError:
@@ -117,8 +117,7 @@ class ExtensiveForm:
                 return None
             form = replace(form, penalty=1e3 * form.penalty)
             solved = form.solve() or solved
-        small = engine.models.shape.rows * len(self.starts) <= SIMPLEX_ROWS
-        if solved is not None and self.capacities.modular and small:
+        if solved is not None and self.capacities.modular and self._is_small:
             whole = replace(form, careful=True, modular=True).solve()
             return solved if whole is None or whole.sheds else replace(whole, raw=solved.raw)
         return solved
@@ -129,8 +128,16 @@ class ExtensiveForm:
         least = Goal(
             dict.fromkeys(self.starts, 1.0), free, fixed=self.goal.fixed, counts="unserved"
         )
-        replace(self, goal=least, capacities=replace(self.capacities, cost=free)).solve()
+        form = replace(self, goal=least, capacities=replace(self.capacities, cost=free))
+        form.solve()
+        # An interior point leaves a faint slope on each capacity, and some have no limit.
+        if self._is_small and not self.careful and not self.engine.ledger.is_hopeless(self.goal):
+            replace(form, careful=True).solve()
         return self.engine.ledger.is_hopeless(self.goal)
+
+    @property
+    def _is_small(self) -> bool:
+        return self.engine.models.shape.rows * len(self.starts) <= SIMPLEX_ROWS
 
     def _rule_out_inoperable(self) -> None:
         """Enter the cuts that tell why no design can operate these years, even if it sheds load."""
