@@ -21,6 +21,11 @@ _MOST_ITERATIONS, _MOST_REFINEMENTS = 600, 6
 #: The share of the way to the nearest bound that a step goes: while the years step apart, while
 #: they step together, and once the gap is small enough.
 _APART, _TOGETHER, _AT_THE_END = 0.8, 0.9, 0.99
+#: No year rests below this relative gap. The design may still drift along a shallow valley, where
+#: a resting year's linear model soon misleads.
+_RESTLESS = 1e-4
+#: At the wanted gap, the years fall into lockstep once all their steps are this long.
+_LONG = 0.5
 #: The method aims no lower than this share of the wanted gap.
 _AIM = 0.7
 #: A year's step is at most this much longer than that of the limits on the capacities.
@@ -77,8 +82,8 @@ class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, once the blocks are started at ``x``.
 
     The crew holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
-    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until it
-    is reached, the years may step ``apart`` (see `Consensus`).
+    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until about
+    then, the years may step ``apart`` (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
@@ -151,26 +156,27 @@ class Barrier:
 
     def iterate(self) -> Iterator[Progress]:
         """Yield before each step. It ends by itself only when rounding stops all progress."""
-        share, progress = 1.0, self._measure()
+        share, shortest, progress = 1.0, 1.0, self._measure()
         for _ in range(_MOST_ITERATIONS):
             yield progress
             wanted = share * self._wanted(progress)
             is_ending = progress.gap <= wanted
-            self.steps_apart &= not is_ending
-            self._consensus.choose(everyone=not self.steps_apart)
+            self.steps_apart &= not (is_ending and shortest >= _LONG)
+            is_late = is_ending or progress.gap < _RESTLESS * abs(progress.objective)
+            self._consensus.choose(everyone=is_late or not self.steps_apart)
             while (step := self._newton(progress, wanted)) is None:
                 if self._radius <= _NEAREST:
                     return
                 self._radius = max(self._radius / 30, _NEAREST)
-            short = _AT_THE_END if is_ending else _APART if self.steps_apart else _TOGETHER
-            lengths = short * step.lengths
+            short = _APART if self.steps_apart else _AT_THE_END if is_ending else _TOGETHER
+            lengths, shortest = short * step.lengths, step.lengths.min()
             lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
             self._consensus.advance(step.dx, step.offers, lengths)
             move = max(self._each(Block.advance, own=lengths))
             widest = self._radius * (0.1 if self._inexact else 3)
             self._radius = float(np.clip(min(10 * move, widest), _NEAREST, _FURTHEST))
             before, progress = progress, self._measure()
-            if is_ending and step.lengths.min() >= 1:
+            if is_ending and not self.steps_apart and shortest >= 1:
                 # An error that full steps leave only shrinks with the gap.
                 share /= 1 if 1e-7 < progress.primal < before.primal / 3 else 4
 
