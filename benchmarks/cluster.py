@@ -17,7 +17,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import psutil
-from common import start
+from common import start, warm_up
 from distributed import Client
 from runs import arguments_of
 from workloads import WORKLOADS, Workload
@@ -106,7 +106,9 @@ def main() -> None:
     start()
     workload = WORKLOADS[options.name]
     with tempfile.TemporaryDirectory() as scratch:
-        files = workload.write((options.keep or Path(scratch)) / workload.name, options.years, None)
+        folder = options.keep or Path(scratch)
+        warm_up(folder)
+        files = workload.write(folder / workload.name, options.years, None)
         for count in (1, 2):
             plan = pr.plan(workload.source(files, None), gap=workload.gap, processes=count)
             runs.append(run := run_on(count, workload, files))

@@ -103,6 +103,11 @@ def run_command(*arguments: str | Path, command: str = "run") -> Measured:
     return run
 
 
+def warm_up(folder: Path) -> None:
+    """Compile the kernels of both solvers by a small run, so that no timed one pays for that."""
+    run_command("demo", "--set", "route=large", "--set", "gap=0.05", "--out", folder / "warm-up")
+
+
 def plain_year(scenario: str = "germany-1node", year: int = 2018) -> float:
     """Return P: the seconds of ``n.optimize()`` on one hourly year, with HiGHS's defaults."""
     n = pr.build_network(scenario, year)

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import kernel
-from common import MEMORY_SHARE, plain_year, start
+from common import MEMORY_SHARE, plain_year, start, warm_up
 from networks import public
 from runs import DEFAULT_GAP, Outcome, run_ours, run_pypsa
 from stochastic import METHODS
@@ -48,7 +48,7 @@ def compare(workloads: list[Workload], folder: Path, options: argparse.Namespace
             "its cost less ours, as a share of ours."
         )
     if options.warm_up:
-        _warm_up(options.mode, folder)
+        warm_up(folder)
     else:
         print("No warm-up: the first row may include compiling the kernels.")
     print_header()
@@ -68,14 +68,6 @@ def compare(workloads: list[Workload], folder: Path, options: argparse.Namespace
                 f"{memory:.1f} times the memory"
             )
     print("", *growth, sep="\n", flush=True)
-
-
-def _warm_up(mode: str, folder: Path) -> None:
-    """Fill the cache of compiled kernels by a small run, so that no row pays for that."""
-    # The mode `public` must do without the study's data.
-    workload = WORKLOADS["eur-5-hourly" if mode == "public" else "three-buses"]
-    if workload.is_available:
-        run_ours(workload, workload.write(folder / "warm-up", _FEW_YEARS, 12), 12)
 
 
 def _pair(
