@@ -82,8 +82,8 @@ class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, once the blocks are started at ``x``.
 
     The crew holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
-    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until about
-    then, the years may step ``apart`` (see `Consensus`).
+    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until
+    about then, the years may step ``apart`` (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
