@@ -9,8 +9,8 @@ from pypsa_robust.search.strategy import FIRST_ROWS, Strategy
 from pypsa_robust.workers.room import Room
 
 #: The work on one column, as the flops that a product of matrices does meanwhile: to build it, in
-#: one iteration of the barrier method, in a test by the simplex method, and by a rolling horizon.
-_BUILD, _ITERATION, _SIMPLEX, _ROLLING = 1.5e5, 1e4, 2e5, 2.5e5
+#: one iteration of the barrier method, and in a test by HiGHS's simplex method or by ours.
+_BUILD, _ITERATION, _HIGHS, _COMPILED = 1.5e5, 1e4, 2e5, 6e4
 #: The years that bind, where operation costs nothing.
 _HARD_YEARS = 5
 
@@ -65,12 +65,10 @@ def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -
         return (2 * dense + _ITERATION * shape.columns) / speed.flops
 
     joint = iteration(shape.capacities + shape.linking) * (27 - 3.5 * math.log(strategy.gap))
-    test = _SIMPLEX * shape.columns / speed.flops
-    if strategy.barrier:
-        test = 25 * iteration(shape.linking)
     at_once, is_merged = _at_once(shape, strategy), shape.years >= strategy.merges_from
-    if is_merged and not shape.is_solved_whole:
-        test = _ROLLING * shape.columns / speed.flops
+    test = (_COMPILED if strategy.compiled else _HIGHS) * shape.columns / speed.flops
+    if strategy.barrier and (shape.is_solved_whole or not is_merged):
+        test = 25 * iteration(shape.linking)
     # How often each year is tested: the reference year's design fails most of them.
     tests: float = 3 * (strategy.route == "small") + 2 * (is_merged or at_once < shape.years)
     tests *= 1 + shape.differs * (not strategy.keep) * build / test
