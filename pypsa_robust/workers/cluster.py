@@ -3,7 +3,7 @@
 import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
@@ -16,7 +16,7 @@ from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.homes import Homes
 from pypsa_robust.workers.resident import Build, Lack, Order
-from pypsa_robust.workers.threads import Calls, LostError
+from pypsa_robust.workers.threads import Calls, LostError, Shares
 
 _ATTEMPTS = 5
 
@@ -157,17 +157,23 @@ class Cluster:
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         """See `Workers.each`."""
-        groups, alive = self._homes.grouped(calls), self._client.nthreads()
+        if homeless := [label for label in calls if label not in self._homes.of]:
+            raise LostError(f"The worker of {', '.join(homeless)} is lost, or has handed it on.")
+        groups = self._homes.grouped(calls)
 
         def call(worker: str) -> Any:
-            if worker not in alive:
-                return None
             # Unlike a task, such a call does not wait in the scheduler's batches.
             own = {label: calls[label] for label in groups[worker]}
             arguments = resident.each, self._id, function, own
             return self._client.run(*arguments, workers=[worker], on_error="ignore").get(worker)
 
-        found = dict(zip(groups, self._callers.map(call, groups), strict=True))
+        futures = {worker: self._callers.submit(call, worker) for worker in groups}
+        awaited = list(futures.values())
+        # A call would try for half a minute to reach a worker that is gone.
+        while wait(awaited, timeout=0.5).not_done:
+            alive = self._client.nthreads()
+            awaited = [future for worker, future in futures.items() if worker in alive]
+        found = {w: future.result() if future.done() else None for w, future in futures.items()}
         if lost := [worker for worker, own in found.items() if not isinstance(own, list)]:
             raise LostError(f"The worker at {', '.join(lost)} is lost.")
         results = {k: v for w, own in found.items() for k, v in zip(groups[w], own, strict=True)}
@@ -180,6 +186,10 @@ class Cluster:
         """See `Workers.is_uneven`."""
         threads = self._client.nthreads()
         return bool(threads) and self._homes.is_uneven(labels, threads)
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """See `Workers.shares`."""
+        return self._homes.shares(labels)
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""

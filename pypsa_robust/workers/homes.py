@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from pypsa_robust.workers.threads import Shares
 
 
 class Homes:
@@ -48,6 +50,11 @@ class Homes:
             threads = self._threads
             self.of[label] = min(threads, key=lambda w: (now[w] / threads[w], all_[w] / threads[w]))
         return self.of[label]
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """See `Workers.shares`."""
+        groups = self.grouped(labels).items()
+        return [([*map(labels.index, own)], self._threads[worker]) for worker, own in groups]
 
     def grouped(self, labels: Iterable[str]) -> dict[str, list[str]]:
         """Return some years by their worker."""

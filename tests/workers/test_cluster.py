@@ -3,6 +3,7 @@ import logging
 import subprocess
 import sys
 import threading
+import time
 from unittest.mock import patch
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import pypsa_robust as pr
 from pypsa_robust.search.models import Models
 from pypsa_robust.solvers.barrier import iterates, newton
+from pypsa_robust.workers.cluster import Cluster
 from tests.proof.forcing import force_barrier
 from tests.systems import fuelled_system, hydrogen_system, one_bus
 from tests.workers.conftest import ENVIRONMENT
@@ -85,6 +87,28 @@ def test_a_worker_that_is_lost_between_tests_has_its_years_built_again(cluster):
     found = cost(years, scheduler=cluster.address, progress=kill_one)
     assert held == [2, 2]
     assert found == pytest.approx(cost(years), rel=2e-6)
+
+
+@pytest.mark.slow
+def test_a_solve_begins_again_if_a_worker_is_lost_with_years_that_it_had_made_ready(
+    cluster, monkeypatch, caplog
+):
+    years, each, killed = fuelled_system(4), Cluster.each, []
+
+    def after_a_loss(own, function, calls):
+        if len(calls) == len(years) and not killed:
+            killed.append(cluster.workers[0].kill())
+            while len(cluster.client.nthreads()) > 1:
+                time.sleep(0.05)
+            own.map(id, {next(iter(calls)): ()}, {})
+        return each(own, function, calls)
+
+    expected = cost(years)
+    cluster.add(2)
+    force_barrier(monkeypatch)
+    monkeypatch.setattr(Cluster, "each", after_a_loss)
+    assert cost(years, scheduler=cluster.address) == pytest.approx(expected, rel=2e-6)
+    assert "has handed it on" in caplog.text
 
 
 @pytest.mark.slow
