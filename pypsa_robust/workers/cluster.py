@@ -16,7 +16,7 @@ from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.homes import Homes
 from pypsa_robust.workers.resident import Build, Lack, Order
-from pypsa_robust.workers.threads import Calls, LostError, Shares
+from pypsa_robust.workers.threads import Calls, LostError
 
 _ATTEMPTS = 5
 
@@ -186,10 +186,6 @@ class Cluster:
         """See `Workers.is_uneven`."""
         threads = self._client.nthreads()
         return bool(threads) and self._homes.is_uneven(labels, threads)
-
-    def shares(self, labels: Sequence[str]) -> Shares:
-        """See `Workers.shares`."""
-        return self._homes.shares(labels)
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""

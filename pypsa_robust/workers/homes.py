@@ -2,9 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
-
-from pypsa_robust.workers.threads import Shares
+from collections.abc import Collection, Iterable, Mapping
 
 
 class Homes:
@@ -50,11 +48,6 @@ class Homes:
             threads = self._threads
             self.of[label] = min(threads, key=lambda w: (now[w] / threads[w], all_[w] / threads[w]))
         return self.of[label]
-
-    def shares(self, labels: Sequence[str]) -> Shares:
-        """See `Workers.shares`."""
-        groups = self.grouped(labels).items()
-        return [([*map(labels.index, own)], self._threads[worker]) for worker, own in groups]
 
     def grouped(self, labels: Iterable[str]) -> dict[str, list[str]]:
         """Return some years by their worker."""

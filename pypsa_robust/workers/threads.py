@@ -15,8 +15,6 @@ from pypsa_robust.watch import StoppedError, current, settle
 Make = Callable[[str], Subproblem]
 #: The further arguments of a call, by year.
 Calls = Mapping[str, tuple[Any, ...]]
-#: For each worker, the positions of its years and its number of threads.
-Shares = list[tuple[list[int], int]]
 
 
 class LostError(Exception):
@@ -40,9 +38,6 @@ class Workers(Protocol):
 
     def is_uneven(self, labels: Sequence[str]) -> bool:
         """Return whether `prepare` would spread these years better."""
-
-    def shares(self, labels: Sequence[str]) -> Shares:
-        """Return how these years are spread. It is empty if any thread can take any year."""
 
     def prepare(self, labels: Sequence[str]) -> None:
         """Empty every scratch space, and spread these years evenly for a solve."""
@@ -122,10 +117,6 @@ class Threads:
     def is_uneven(self, labels: Sequence[str]) -> bool:
         """See `Workers.is_uneven`."""
         return False
-
-    def shares(self, labels: Sequence[str]) -> Shares:
-        """See `Workers.shares`."""
-        return []
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""

@@ -28,9 +28,3 @@ def test_the_years_of_one_solve_are_uneven_if_one_worker_holds_them_all():
     homes = Homes()
     settled(homes, {"a": 1, "b": 1})
     assert len(homes.surplus(homes.grouped(YEARS)["a"])) == 3
-
-
-def test_shares_give_each_workers_positions_and_threads():
-    homes = Homes()
-    settled(homes, {"a": 1, "b": 2}, YEARS[:3])
-    assert homes.shares(["2", "1", "0"]) == [([0, 1], 2), ([2], 1)]

@@ -34,22 +34,6 @@ def test_with_linear_worth_every_step_aims_at_the_optimum_whoever_lags_or_rests(
     assert own.lag == pytest.approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize(
-    ("shares", "active"),
-    [
-        ([], [0, 1, 2, 6]),
-        ([([0, 1, 2], 1), ([3, 4, 5], 1)], [0, 1, 4, 5, 6]),
-        ([([0, 1, 2, 3], 2), ([4, 5], 1)], [0, 1, 5, 6]),
-    ],
-)
-def test_each_worker_steps_with_as_many_of_its_slowest_years_a_thread(shares, active):
-    own, lengths = Consensus(np.ones(1), np.ones(1), 7), [0.1, 0.2, 0.3, 1, 0.95, 0.9, 1]
-    own.choose(shares, everyone=False)
-    own.advance(np.zeros(1), own.offers, np.column_stack([lengths, lengths]))
-    own.choose(shares, everyone=False)
-    assert own.active == active
-
-
 @pytest.mark.parametrize("name", ["plain", "budgets", "bounds that follow", "everything"])
 def test_years_that_rest_end_at_one_design_and_its_optimum(name, monkeypatch):
     factored, factor = Counter(), Block.factor
