@@ -173,8 +173,8 @@ class Cluster:
         while wait(awaited, timeout=0.5).not_done:
             alive = self._client.nthreads()
             awaited = [future for worker, future in futures.items() if worker in alive]
-        found = {w: future.result() if future.done() else None for w, future in futures.items()}
-        if lost := [worker for worker, own in found.items() if not isinstance(own, list)]:
+        found = {worker: future.result() for worker, future in futures.items() if future.done()}
+        if lost := [worker for worker in groups if not isinstance(found.get(worker), list)]:
             raise LostError(f"The worker at {', '.join(lost)} is lost.")
         results = {k: v for w, own in found.items() for k, v in zip(groups[w], own, strict=True)}
         for result in results.values():
