@@ -119,7 +119,7 @@ def robustify(
     with ExitStack() as stack:
         stack.enter_context(quiet_libraries())
         watch = stack.enter_context(watched())
-        compute = Compute(workers, scheduler)
+        compute = stack.enter_context(Compute(workers, scheduler).connected())
         own = options["method"] if isinstance(options.get("method"), Modification) else None
         options |= {} if own is None else {"method": own.name}
         weather, settings = open_source(source, years, extra_functionality, options)

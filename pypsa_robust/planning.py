@@ -26,6 +26,7 @@ from pypsa_robust.search.memory import check_building
 from pypsa_robust.search.shape import Shape
 from pypsa_robust.search.strategy import Strategy, choose_strategy, settle_solvers
 from pypsa_robust.sources import Source, Years, open_source, year_labels
+from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.room import Room
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.labels import by_label
@@ -167,8 +168,6 @@ def _shape(weather: WeatherYears, options: Options, count: int) -> tuple[Shape, 
 
 def _room(compute: Compute, processes: int | None, limit: float | None) -> Room:
     if compute.scheduler is not None:
-        from pypsa_robust.workers.connection import Connection
-
         with Connection(compute.scheduler) as connection:
             return replace(connection.room(limit), taken=0.0)
     # The plan may be for another machine.

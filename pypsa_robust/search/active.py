@@ -84,7 +84,8 @@ def binding_years(
         unclear.sort(key=lambda label: slope.get(label, -np.inf))
         for first in range(0, len(unclear), _BATCH):
             batch = dict.fromkeys(unclear[first : first + _BATCH], (smaller,))
-            failing = [k for k, sheds in engine.map(Subproblem.sheds, batch).items() if sheds]
+            sheds = engine.map(Subproblem.sheds, batch, anywhere=True)
+            failing = [label for label in batch if sheds[label]]
             if not failing:
                 break
             binding += failing

@@ -1,7 +1,7 @@
 """Test designs on a set of weather years, and keep all that the check has accepted."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import and_, attrgetter
@@ -23,6 +23,7 @@ from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.search.models import Keys, Models
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.watch import watched
+from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.room import Room
 from pypsa_robust.workers.threads import Calls, Threads, Workers
 from pypsa_robust.years import WeatherYears
@@ -49,6 +50,16 @@ class Compute:
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers: must be at least 1, not {self.workers}.")
+
+    @contextmanager
+    def connected(self) -> Iterator["Compute"]:
+        """Reach any cluster, which then imports what it needs while the years are read."""
+        if self.scheduler is None:
+            yield self
+            return
+        with Connection(self.scheduler) as connection:
+            connection.preload(__name__, "pypsa_robust.solvers.barrier.newton")
+            yield replace(self, scheduler=connection.client)
 
 
 class Engine:
@@ -89,10 +100,10 @@ class Engine:
                 self.models = models = Models(years, self.options, given, room)
                 self.workers = Threads(models.subproblem, models.strategy.threads)
             else:
-                from pypsa_robust.workers.cluster import Cluster
-                from pypsa_robust.workers.connection import Connection
-
                 connection = stack.enter_context(Connection(self.compute.scheduler))
+                # Only the connection says clearly that Dask is missing.
+                from pypsa_robust.workers.cluster import Cluster
+
                 room = connection.room(limit)
                 self.models = models = Models(years, self.options, given, room)
                 connection.least_threads = fewest_threads(models.shape, models.strategy, room)
@@ -144,16 +155,19 @@ class Engine:
         function: Callable[..., Any],
         calls: Calls,
         then: Callable[[str, Any], None] = lambda label, result: None,
+        *,
+        anywhere: bool = False,
     ) -> dict[str, Any]:
         """Call ``function(subproblem, *arguments)`` for some years, and return the results.
 
         ``then`` sees those that have finished, in their order, even if the rest are stopped.
+        For ``anywhere``, see `Workers.map`.
         """
         done: dict[str, Any] = {}
         known = self.ledger.has_costs
         wrapped = {label: (function, label not in known, *args) for label, args in calls.items()}
         try:
-            self.workers.map(_introducing, wrapped, done)
+            self.workers.map(_introducing, wrapped, done, anywhere=anywhere)
         finally:
             for label in (label for label in calls if label in done):
                 introduction, result = done[label]

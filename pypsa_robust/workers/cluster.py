@@ -3,10 +3,14 @@
 import uuid
 from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
 from functools import partial
 from typing import Any, Protocol
+
+import cloudpickle
+import dask
+from distributed import KilledWorker
 
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
@@ -15,10 +19,13 @@ from pypsa_robust.watch import current
 from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.homes import Homes
+from pypsa_robust.workers.lines import Lines
 from pypsa_robust.workers.resident import Build, Lack, Order
 from pypsa_robust.workers.threads import Calls, LostError
 
 _ATTEMPTS = 5
+#: Each call holds its own copy of the builder, which is as large as a year.
+_SETTLED_AT_ONCE = 4
 
 
 class Years(Protocol):
@@ -55,7 +62,7 @@ class Cluster:
         #: The years whose subproblem is on their worker, and whether each worker builds its own.
         self._held: set[str] = set()
         self._builds: dict[str, bool] = {}
-        self._callers = ThreadPoolExecutor(256, "pypsa-robust-cluster")
+        self._lines = Lines(self._client)
 
     def _follow(self) -> dict[str, int]:
         """Note the workers that have come and gone, and return each one's number of threads."""
@@ -63,13 +70,27 @@ class Cluster:
         self._evict(self._homes.follow(threads), threads)
         if new := [worker for worker in threads if worker not in self._builds]:
             builder = _pickled(self._years.builder)
-            futures = {
-                w: self._submit(w, resident.settle_in, self._id, threads[w], builder) for w in new
-            }
-            with current().suspended():
-                found = {worker: self._result(worker, own) for worker, own in futures.items()}
-            self._builds |= {w: builds for w, builds in found.items() if builds is not Lack.YEAR}
+            for first in range(0, len(new), _SETTLED_AT_ONCE):
+                some = new[first : first + _SETTLED_AT_ONCE]
+                calls = {worker: (self._id, threads[worker], builder) for worker in some}
+                self._builds |= self._ask(resident.settle_in, calls)
         return threads
+
+    def _ask(self, function: Callable[..., Any], calls: Calls) -> dict[str, Any]:
+        """Call a function on some workers at once. Return the answers of those that are left."""
+        futures: dict[str, Future[Any]] = {}
+        try:
+            futures |= {w: self._lines.call(w, function, *own) for w, own in calls.items()}
+            awaited = list(futures.values())
+            # A call would try for half a minute to reach a worker that is gone.
+            while wait(awaited, timeout=0.5).not_done:
+                alive = self._client.nthreads()
+                awaited = [future for worker, future in futures.items() if worker in alive]
+            found = {w: future.result() for w, future in futures.items() if future.done()}
+        finally:
+            for future in futures.values():
+                future.cancel()
+        return {worker: answer for worker, answer in found.items() if answer is not None}
 
     def _evict(self, labels: list[str], threads: dict[str, int]) -> None:
         for worker, own in self._homes.grouped(labels).items():
@@ -80,8 +101,6 @@ class Cluster:
             self._held.discard(label)
 
     def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        import dask
-
         # As arguments of a task, Dask would search the values for further tasks.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
             key = f"pypsa-robust-{uuid.uuid4().hex}"
@@ -89,8 +108,6 @@ class Cluster:
 
     def _result(self, worker: str, future: Any) -> Any:
         """Wait for a task. If its worker is lost, return `Lack.YEAR`."""
-        from distributed import KilledWorker
-
         while True:
             try:
                 return future.result(timeout=0.5)
@@ -102,15 +119,22 @@ class Cluster:
             except (KilledWorker, CancelledError):
                 return Lack.YEAR
 
-    def _year(self, label: str, worker: str) -> Subproblem | Order | None:
+    def _year(self, label: str, worker: str, *, is_guest: bool) -> Subproblem | Order | None:
         """Return what a worker needs to have a year."""
-        if label in self._held:
+        if label in self._held and not is_guest:
             return None
         if self._builds.get(worker):
             return Order(self._years.source(label))
         return self._years.subproblem(label)
 
-    def map(self, function: Callable[..., Any], calls: Calls, results: dict[str, Any]) -> None:
+    def map(
+        self,
+        function: Callable[..., Any],
+        calls: Calls,
+        results: dict[str, Any],
+        *,
+        anywhere: bool = False,
+    ) -> None:
         """See `Workers.map`."""
         losses: Counter[str] = Counter()
         while pending := [label for label in calls if label not in results]:
@@ -120,60 +144,51 @@ class Cluster:
                     "They may be running out of memory."
                 )
             threads, futures, sent = self._follow(), {}, 0
+            places = {label: self._homes.place(label, calls) for label in pending}
+            hosts = self._homes.hosts(pending) if anywhere else {}
+            places |= hosts
             try:
-                for label in pending:
+                for label, worker in places.items():
                     current().check()
-                    worker = self._homes.place(label, calls)
-                    year = self._year(label, worker)
-                    call = self._id, label, year, function, calls[label]
+                    year = self._year(label, worker, is_guest=label in hosts)
+                    call = self._id, label, year, label in hosts, function, calls[label]
                     futures[label] = self._submit(worker, resident.visit, *call)
                     # What is sent waits on the scheduler, which cannot hold all years either.
                     sent += isinstance(year, Subproblem)
                     if sent >= sum(threads.values()):
                         break
                 for label in list(futures):
-                    losses[label] += not self._collect(label, futures[label], results)
+                    found = self._result(places[label], futures[label])
                     del futures[label]
+                    self._note(label, places[label], found)
+                    losses[label] += found is Lack.YEAR
+                    if not isinstance(found, Lack):
+                        results[label] = found
             finally:
                 if unfinished := [future for future in futures.values() if not future.done()]:
                     self._client.cancel(unfinished)
                     self._client.run(resident.stop, self._id, on_error="ignore")
 
-    def _collect(self, label: str, future: Any, results: dict[str, Any]) -> bool:
-        """Wait for a call's result. Return False if its year was lost."""
-        worker = self._homes.of[label]
-        found = self._result(worker, future)
+    def _note(self, label: str, worker: str, found: Any) -> None:
+        """Note what a call's outcome says of its worker and its year."""
+        is_home = worker == self._homes.of[label]
         if found is Lack.YEAR:
-            self._held.discard(label)
+            self._held -= {label} if is_home else set()
             self._builds.pop(worker, None)
         elif found is Lack.SOURCE:
             if self._builds.get(worker):
                 FALLBACK_LOGGER.info("%s cannot build %s, so its years are sent.", worker, label)
             self._builds[worker] = False
-        else:
-            results[label] = found
-            self._held |= {label} if self._years.keeps else set()
-        return found is not Lack.YEAR
+        elif is_home and self._years.keeps:
+            self._held.add(label)
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         """See `Workers.each`."""
         if homeless := [label for label in calls if label not in self._homes.of]:
             raise LostError(f"The worker of {', '.join(homeless)} is lost, or has handed it on.")
         groups = self._homes.grouped(calls)
-
-        def call(worker: str) -> Any:
-            # Unlike a task, such a call does not wait in the scheduler's batches.
-            own = {label: calls[label] for label in groups[worker]}
-            arguments = resident.each, self._id, function, own
-            return self._client.run(*arguments, workers=[worker], on_error="ignore").get(worker)
-
-        futures = {worker: self._callers.submit(call, worker) for worker in groups}
-        awaited = list(futures.values())
-        # A call would try for half a minute to reach a worker that is gone.
-        while wait(awaited, timeout=0.5).not_done:
-            alive = self._client.nthreads()
-            awaited = [future for worker, future in futures.items() if worker in alive]
-        found = {worker: future.result() for worker, future in futures.items() if future.done()}
+        own = {w: (self._id, function, {k: calls[k] for k in groups[w]}) for w in groups}
+        found = self._ask(resident.each, own)
         if lost := [worker for worker in groups if not isinstance(found.get(worker), list)]:
             raise LostError(f"The worker at {', '.join(lost)} is lost.")
         results = {k: v for w, own in found.items() for k, v in zip(groups[w], own, strict=True)}
@@ -200,7 +215,6 @@ class Cluster:
 
     def close(self) -> None:
         """See `Workers.close`."""
-        self._callers.shutdown(wait=False, cancel_futures=True)
         with suppress(OSError, RuntimeError):
             self._client.run(resident.leave, self._id, on_error="ignore")
 
@@ -210,8 +224,6 @@ def _clients(dask_scheduler: Any) -> list[str]:
 
 
 def _pickled(builder: Build) -> bytes | None:
-    import cloudpickle
-
     try:
         return cloudpickle.dumps(builder)
     except Exception as error:  # noqa: BLE001 - a user's function may hold anything

@@ -1,8 +1,11 @@
 """Reach a Dask cluster, and learn what its workers have."""
 
+import asyncio
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Self
 
 from pypsa_robust.errors import InputError, SolverError
@@ -39,7 +42,7 @@ class Connection:
         if not self._owned and not isinstance(scheduler, distributed.Client):
             raise InputError("`scheduler` must be an address or a dask.distributed.Client.")
         try:
-            self.client = (
+            self.client: Any = (
                 distributed.Client(scheduler, set_as_default=False) if self._owned else scheduler
             )
         except ValueError as error:
@@ -48,6 +51,16 @@ class Connection:
             raise SolverError(
                 f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`."
             ) from error
+
+    def preload(self, *modules: str) -> None:
+        """Have the workers import these modules and the scheduler this one, without waiting."""
+
+        async def everywhere() -> None:
+            # Whatever is wrong with the cluster shows when it is used.
+            calls = self.client.run(_load, modules), self.client.run_on_scheduler(_load, ())
+            await asyncio.gather(*calls, return_exceptions=True)
+
+        self.client.loop.add_callback(everywhere)
 
     def threads(self) -> dict[str, int]:
         """Return the number of threads of each worker, once there are enough."""
@@ -82,6 +95,11 @@ class Connection:
     def __exit__(self, *error: object) -> None:
         if self._owned:
             self.client.close()
+
+
+def _load(modules: Iterable[str]) -> None:
+    for name in modules:
+        import_module(name)
 
 
 def _memory(dask_worker: Any) -> float:

@@ -49,6 +49,15 @@ class Homes:
             self.of[label] = min(threads, key=lambda w: (now[w] / threads[w], all_[w] / threads[w]))
         return self.of[label]
 
+    def hosts(self, labels: Collection[str]) -> dict[str, str]:
+        """Return a less busy worker for each of some years that would wait at home."""
+        guests, threads, found = self.surplus(labels), self._threads, {}
+        busy = Counter(self.of[label] for label in labels if label not in guests)
+        for label in guests:
+            found[label] = host = min(threads, key=lambda worker: busy[worker] / threads[worker])
+            busy[host] += 1
+        return found
+
     def grouped(self, labels: Iterable[str]) -> dict[str, list[str]]:
         """Return some years by their worker."""
         found: dict[str, list[str]] = {}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
+from cloudpickle import loads
 from threadpoolctl import threadpool_limits
 
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
@@ -49,24 +50,27 @@ RESIDENTS: dict[str, Resident] = {}
 _BUILDING = threading.Lock()
 
 
-def settle_in(run: str, threads: int, builder: bytes | None) -> bool:
+async def settle_in(run: str, threads: int, builder: bytes | None) -> bool:
     """Make a place for a run. Return whether this worker can use the run's pickled `Build`."""
-    import cloudpickle
-
     if run not in RESIDENTS:
         executor = ThreadPoolExecutor(threads, "pypsa-robust")
         RESIDENTS[run] = Resident(executor, threadpool_limits(1, user_api="blas"))
     try:
-        RESIDENTS[run].build = None if builder is None else cloudpickle.loads(builder)
+        RESIDENTS[run].build = None if builder is None else await asyncio.to_thread(loads, builder)
     except Exception:  # noqa: BLE001 - a user's function may need any module
         RESIDENTS[run].build = None
     return RESIDENTS[run].build is not None
 
 
 def visit(
-    run: str, label: str, sent: Subproblem | Order | None, function: Callable[..., Any], args: tuple
+    run: str,
+    label: str,
+    sent: Subproblem | Order | None,
+    is_guest: bool,
+    function: Callable[..., Any],
+    args: tuple,
 ) -> Any:
-    """Return ``function(subproblem, *args)``, or a `Lack`."""
+    """Return ``function(subproblem, *args)``, or a `Lack`. A guest leaves nothing behind."""
     if (own := RESIDENTS.get(run)) is None:
         return Lack.YEAR
     if isinstance(sent, Order):
@@ -80,11 +84,11 @@ def visit(
     if sent is not None:
         for other in list(own.held.values())[:1]:
             sent.bases.update(other.bases)
-        if sent.kept:
+        if sent.kept and not is_guest:
             own.held[label] = sent
     if (sub := sent or own.held.get(label)) is None:
         return Lack.YEAR
-    sub.scratch = own.scratch.setdefault(label, {})
+    sub.scratch = {} if is_guest else own.scratch.setdefault(label, {})
     with Watch().running(talks=False) as watch:
         own.watches.add(watch)
         try:

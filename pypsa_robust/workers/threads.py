@@ -24,10 +24,18 @@ class LostError(Exception):
 class Workers(Protocol):
     """Hold one `Subproblem` a year, made on first use, and its scratch space."""
 
-    def map(self, function: Callable[..., Any], calls: Calls, results: dict[str, Any]) -> None:
+    def map(
+        self,
+        function: Callable[..., Any],
+        calls: Calls,
+        results: dict[str, Any],
+        *,
+        anywhere: bool = False,
+    ) -> None:
         """Call ``function(subproblem, *arguments)`` for each year.
 
         What has finished is in ``results`` even if the time runs out or Ctrl-C is pressed.
+        A long call that keeps nothing may run ``anywhere``: an idle worker builds its own copy.
         """
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
@@ -76,7 +84,14 @@ class Threads:
             count or available_cores(), "pypsa-robust", initializer=use_one_thread
         )
 
-    def map(self, function: Callable[..., Any], calls: Calls, results: dict[str, Any]) -> None:
+    def map(
+        self,
+        function: Callable[..., Any],
+        calls: Calls,
+        results: dict[str, Any],
+        *,
+        anywhere: bool = False,
+    ) -> None:
         """See `Workers.map`."""
         bases, aids, watch = dict(self._bases), dict(self._aids), current()
         first, failed = next(iter(calls), None), list[BaseException]()
