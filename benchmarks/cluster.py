@@ -10,21 +10,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
 import psutil
 from common import start, warm_up
-from distributed import Client
+from loopback import Loopback
 from runs import arguments_of
 from workloads import WORKLOADS, Workload
 
 import pypsa_robust as pr
 
-_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 #: The solver's log has such a line for each iteration of the barrier method.
 _ITERATION = "Progress("
 
@@ -40,33 +37,6 @@ class Scaling:
     iteration: float
 
 
-@contextmanager
-def _dask(*arguments: str | Path) -> Iterator[psutil.Popen]:
-    command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
-    with psutil.Popen(command, stderr=subprocess.DEVNULL) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-@contextmanager
-def loopback(count: int, folder: Path) -> Iterator[tuple[str, list[psutil.Popen]]]:
-    """Yield a scheduler's address and its workers, each of which is tied to a core of its own."""
-    file = folder / f"scheduler-{count}.json"
-    file.unlink(missing_ok=True)
-    with ExitStack() as stack:
-        stack.enter_context(_dask("scheduler", "--port", "0", "--scheduler-file", file))
-        client = stack.enter_context(Client(scheduler_file=file, timeout=60))
-        address, workers = client.scheduler.address, []
-        for core in psutil.Process().cpu_affinity()[:count]:
-            options = "--no-nanny", "--nthreads", "1", "--memory-limit", "0"
-            workers.append(stack.enter_context(_dask("worker", address, *options)))
-            workers[-1].cpu_affinity([core])
-        client.wait_for_workers(count, timeout=60)
-        yield address, workers
-
-
 def _peak(process: psutil.Process) -> int:
     """Return the most bytes that a process has held so far, or 0 if it has ended."""
     status = Path(f"/proc/{process.pid}/status").read_text(encoding="utf-8")
@@ -74,9 +44,13 @@ def _peak(process: psutil.Process) -> int:
 
 
 def run_on(count: int, workload: Workload, files: list[Path]) -> Scaling:
-    """Run the command on so many workers."""
+    """Run the command on so many workers, each of which is tied to a core of its own."""
     out = files[0].with_name(f"cluster-{count}")
-    with loopback(count, out.parent) as (address, workers):
+    with Loopback(out.parent) as cluster:
+        cluster.add(count)
+        address, workers = cluster.address, cluster.workers
+        for worker, core in zip(workers, psutil.Process().cpu_affinity(), strict=False):
+            worker.cpu_affinity([core])
         arguments = [*arguments_of(workload, files, None), "--out", out, "--scheduler", address]
         command = [sys.executable, "-u", "-m", "pypsa_robust", "run", "--verbose", *arguments]
         began, sent, peak = time.perf_counter(), [], 0

@@ -1,6 +1,7 @@
 """Run a workload as a whole process: by our command, or by plain PyPSA."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,22 +47,28 @@ def run_ours(
     arguments += arguments_of(workload, files, hours_per_step)
     arguments += [] if cap is None else ["--memory-limit", f"{cap / 1e9}GB"]
     result, log = out / "summary.json", out.with_suffix(".log")
-    result.unlink(missing_ok=True)
-    measured = measure(arguments, log=log, cap=cap)
-    return _outcome("pypsa-robust", measured, result, log, "total_annual_cost")
+    return _run("pypsa-robust", arguments, result, log, "total_annual_cost", cap=cap)
 
 
 def run_pypsa(files: list[Path], method: str, gap: float, limit: float) -> Outcome:
     """Solve PyPSA's stochastic model of these files, for at most ``limit`` seconds."""
     result = files[0].with_name(f"pypsa-{method}-{len(files)}.json")
     arguments = [Path(__file__).with_name("stochastic.py"), method, str(gap), result, *files]
+    return _run(f"PyPSA, {method}", arguments, result, result.with_suffix(".log"), "cost", limit)
+
+
+def _run(
+    solver: str,
+    arguments: list[str | Path],
+    result: Path,
+    log: Path,
+    cost_key: str,
+    limit: float = math.inf,
+    cap: float | None = None,
+) -> Outcome:
+    """Measure a process, and read the JSON file that it leaves."""
     result.unlink(missing_ok=True)
-    log = result.with_suffix(".log")
-    return _outcome(f"PyPSA, {method}", measure(arguments, limit, log), result, log, "cost")
-
-
-def _outcome(solver: str, measured: Measured, result: Path, log: Path, cost_key: str) -> Outcome:
-    """Read the JSON file that a process has left."""
+    measured = measure(arguments, limit, log, cap)
     if measured.stopped == "memory":
         return Outcome(solver, measured, "stopped", note="killed at its memory limit")
     if measured.stopped == "time":

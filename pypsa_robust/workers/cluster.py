@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import cloudpickle
 import dask
 from distributed import KilledWorker
+from distributed.protocol.pickle import dumps, loads
 
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
@@ -57,7 +58,7 @@ class Cluster:
         self._client, self._threads = connection.client, connection.threads
         self._years, self._homes = years, Homes()
         self._id = f"{self._client.id}/{uuid.uuid4().hex}"
-        clients = self._client.run_on_scheduler(_clients)
+        clients = self._client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.clients])
         self._client.run(resident.leave_abandoned, clients, on_error="ignore")
         #: The years whose subproblem is on their worker, and whether each worker builds its own.
         self._held: set[str] = set()
@@ -101,10 +102,14 @@ class Cluster:
             self._held.discard(label)
 
     def _submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        # As arguments of a task, Dask would search the values for further tasks.
+        # The scheduler would import all that a task names, and search it for further tasks.
+        call, key = dumps(partial(function, *arguments)), f"pypsa-robust-{uuid.uuid4().hex}"
+
+        def task() -> Any:
+            return loads(call)()
+
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
-            key = f"pypsa-robust-{uuid.uuid4().hex}"
-            return self._client.submit(partial(function, *arguments), key=key, workers=[worker])
+            return self._client.submit(task, key=key, workers=[worker])
 
     def _result(self, worker: str, future: Any) -> Any:
         """Wait for a task. If its worker is lost, return `Lack.YEAR`."""
@@ -217,10 +222,6 @@ class Cluster:
         """See `Workers.close`."""
         with suppress(OSError, RuntimeError):
             self._client.run(resident.leave, self._id, on_error="ignore")
-
-
-def _clients(dask_scheduler: Any) -> list[str]:
-    return list(dask_scheduler.clients)
 
 
 def _pickled(builder: Build) -> bytes | None:

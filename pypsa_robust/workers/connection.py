@@ -1,9 +1,9 @@
 """Reach a Dask cluster, and learn what its workers have."""
 
-import asyncio
 import math
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, Self
@@ -53,14 +53,14 @@ class Connection:
             ) from error
 
     def preload(self, *modules: str) -> None:
-        """Have the workers import these modules and the scheduler this one, without waiting."""
+        """Have the workers import these modules, and do not wait for them."""
 
-        async def everywhere() -> None:
+        async def load() -> None:
             # Whatever is wrong with the cluster shows when it is used.
-            calls = self.client.run(_load, modules), self.client.run_on_scheduler(_load, ())
-            await asyncio.gather(*calls, return_exceptions=True)
+            with suppress(Exception):
+                await self.client.run(_load, modules, on_error="ignore")
 
-        self.client.loop.add_callback(everywhere)
+        self.client.loop.add_callback(load)
 
     def threads(self) -> dict[str, int]:
         """Return the number of threads of each worker, once there are enough."""

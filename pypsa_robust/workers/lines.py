@@ -6,7 +6,6 @@ and ``Client.run`` opens a new connection each time.
 
 import asyncio
 import inspect
-import pickle
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -14,7 +13,7 @@ from typing import Any
 
 from distributed.actor import ProxyRPC
 from distributed.protocol import to_serialize
-from distributed.protocol.pickle import dumps
+from distributed.protocol.pickle import dumps, loads
 
 from pypsa_robust.quiet import FALLBACK_LOGGER
 
@@ -38,7 +37,7 @@ class Lines:
             line = self._open.pop(worker, None) or await self._line_to(worker)
             if line is not None and (reply := await line.pypsa_robust(call=to_serialize(request))):
                 self._open[worker] = line
-                return pickle.loads(reply)  # noqa: S301 - all of Dask's messages are pickles
+                return loads(reply)
         return None
 
     async def _line_to(self, worker: str) -> Any:
@@ -61,6 +60,6 @@ def _listen(dask_worker: Any) -> str:
 
 
 async def _answer(call: bytes) -> Any:
-    function, arguments = pickle.loads(call)  # noqa: S301
+    function, arguments = loads(call)
     found = function(*arguments)
     return to_serialize(dumps(await found if inspect.isawaitable(found) else found))

@@ -1,20 +1,23 @@
+import asyncio
 import json
 import logging
+import os
 import subprocess
 import sys
 import threading
 import time
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
 
 import pypsa_robust as pr
+from benchmarks.loopback import ENVIRONMENT
+from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.models import Models
 from pypsa_robust.solvers.barrier import iterates, newton
-from pypsa_robust.workers.cluster import Cluster
+from pypsa_robust.sources import open_source
 from tests.proof.forcing import force_barrier
 from tests.systems import fuelled_system, hydrogen_system, one_bus
-from tests.workers.conftest import ENVIRONMENT
 
 pytest.importorskip("distributed", reason="needs the extra `cluster`")
 RESUMED = "The barrier method goes on from its stored iterate."
@@ -24,6 +27,15 @@ def cost(source, **options):
     summary = pr.robustify(source, **options).summary
     assert summary["status"] == "robust"
     return summary["total_annual_cost"]
+
+
+def years_held(cluster):
+    def count():
+        from pypsa_robust.workers.resident import RESIDENTS
+
+        return sum(len(own.held) for own in RESIDENTS.values())
+
+    return sorted(cluster.client.run(count).values())
 
 
 @pytest.mark.thorough
@@ -38,7 +50,7 @@ def test_a_solve_survives_a_killed_worker_and_gives_a_late_one_its_share(
             yield from iterate(method)
             return
         gaps.append([])
-        held.append(cluster.years_held())
+        held.append(years_held(cluster))
         for number, progress in enumerate(iterate(method)):
             gaps[-1].append(progress.gap)
             if number == 3 and len(gaps) == 1:
@@ -71,7 +83,7 @@ def test_a_solve_survives_a_killed_worker_and_gives_a_late_one_its_share(
     two = {"a": one_bus([10], wind=[0.5]), "b": one_bus([10], wind=[0.4])}
     assert cost(two, scheduler=cluster.client, extra_functionality=unpicklable) > 0
     assert "The years are built here" in caplog.text
-    assert cluster.years_held() == [0]
+    assert years_held(cluster) == [0]
 
 
 @pytest.mark.slow
@@ -80,7 +92,7 @@ def test_a_worker_that_is_lost_between_tests_has_its_years_built_again(cluster):
 
     def kill_one(step):
         if step.stage == "exact" and not held:
-            held.extend(cluster.years_held())
+            held.extend(years_held(cluster))
             cluster.workers[0].kill()
 
     cluster.add(2)
@@ -93,6 +105,8 @@ def test_a_worker_that_is_lost_between_tests_has_its_years_built_again(cluster):
 def test_a_solve_begins_again_if_a_worker_is_lost_with_years_that_it_had_made_ready(
     cluster, monkeypatch, caplog
 ):
+    from pypsa_robust.workers.cluster import Cluster
+
     years, each, killed = fuelled_system(4), Cluster.each, []
 
     def after_a_loss(own, function, calls):
@@ -170,7 +184,7 @@ def test_a_killed_run_resumes_inside_its_solve(cluster, tmp_path, monkeypatch, c
     assert found == pytest.approx(expected, rel=2e-6)
     assert RESUMED in caplog.messages
     assert not (out / "iterates").exists()
-    assert cluster.years_held() == [0, 0]
+    assert years_held(cluster) == [0, 0]
 
 
 def test_a_scheduler_that_does_not_answer_is_a_system_failure():
@@ -196,3 +210,48 @@ def test_standards_prices_and_draws_are_the_same_on_a_cluster(cluster):
         for key in ("total_annual_cost", "eens_mwh"):
             assert there.summary[key] == pytest.approx(here.summary[key], rel=1e-3)
         assert (there.prices is None) == ("prices" not in options)
+
+
+@pytest.mark.thorough
+def test_calls_go_through_the_scheduler_only_if_the_worker_cannot_be_reached(
+    cluster, monkeypatch, caplog
+):
+    async def silence():
+        await asyncio.sleep(60)
+
+    async def stranger():
+        return {"id": "another worker"}
+
+    def has_the_package():
+        return "pypsa_robust" in sys.modules
+
+    years = fuelled_system(2)
+    expected = cost(years)
+    cluster.add(1)
+    force_barrier(monkeypatch)
+    caplog.set_level(logging.INFO, "pypsa_robust.fallback")
+    for identity in (None, silence, stranger):
+        caplog.clear()
+        if identity is not None:
+            monkeypatch.setattr(cluster.client, "rpc", Mock(return_value=Mock(identity=identity)))
+        assert cost(years, scheduler=cluster.client) == pytest.approx(expected, rel=2e-6)
+        assert ("go through the scheduler" in caplog.text) == (identity is not None)
+    monkeypatch.undo()
+    assert not cluster.client.run_on_scheduler(has_the_package)
+
+
+@pytest.mark.slow
+def test_an_idle_worker_takes_a_call_that_may_run_anywhere_and_keeps_nothing(cluster):
+    def where(sub):
+        return os.getpid(), sub.year.label
+
+    cluster.add(2)
+    years, options = open_source(fuelled_system(4), None, None, {})
+    with Engine(years, options, Compute(scheduler=cluster.address)) as engine:
+        homes = engine.map(where, dict.fromkeys(years.labels, ()))
+        neighbours = {k: () for k, (pid, _) in homes.items() if pid == cluster.workers[0].pid}
+        found = engine.map(where, neighbours, anywhere=True)
+        assert {pid for pid, _ in found.values()} == {worker.pid for worker in cluster.workers}
+        assert [label for _, label in found.values()] == list(neighbours)
+        assert years_held(cluster) == [2, 2]
+        assert engine.map(where, dict.fromkeys(years.labels, ())) == homes

@@ -28,3 +28,12 @@ def test_the_years_of_one_solve_are_uneven_if_one_worker_holds_them_all():
     homes = Homes()
     settled(homes, {"a": 1, "b": 1})
     assert len(homes.surplus(homes.grouped(YEARS)["a"])) == 3
+
+
+def test_only_years_that_would_wait_at_home_get_a_host_and_it_is_the_least_busy():
+    homes = Homes()
+    settled(homes, {"a": 1, "b": 1, "c": 1})
+    own = homes.grouped(YEARS)
+    assert homes.hosts([*own["a"][:2], own["b"][0]]) == {own["a"][1]: "c"}
+    assert sorted(homes.hosts(own["a"][:3]).values()) == ["b", "c"]
+    assert not homes.hosts(YEARS)
