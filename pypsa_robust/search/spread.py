@@ -8,7 +8,7 @@ import numpy as np
 
 from pypsa_robust.dispatch.subproblem import Scratch
 from pypsa_robust.search.terms import Terms
-from pypsa_robust.solvers.barrier.crew import Calls, Make
+from pypsa_robust.solvers.barrier.crew import Calls, Make, Shares
 from pypsa_robust.workers.threads import Workers
 
 
@@ -31,6 +31,10 @@ class Spread:
     def is_uneven(self) -> bool:
         """See `Crew.is_uneven`."""
         return self.workers.is_uneven(list(self.terms))
+
+    def shares(self) -> Shares:
+        """See `Crew.shares`."""
+        return self.workers.shares(list(self.terms))
 
     def release(self) -> None:
         """Free the blocks' memory."""

@@ -16,6 +16,7 @@ from distributed.protocol.pickle import dumps, loads
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.solvers.barrier.crew import Shares
 from pypsa_robust.watch import current
 from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
@@ -206,6 +207,10 @@ class Cluster:
         """See `Workers.is_uneven`."""
         threads = self._client.nthreads()
         return bool(threads) and self._homes.is_uneven(labels, threads)
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """See `Workers.shares`."""
+        return self._homes.shares(labels)
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""

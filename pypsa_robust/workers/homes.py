@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+from pypsa_robust.solvers.barrier.crew import Shares
 
 
 class Homes:
@@ -57,6 +59,11 @@ class Homes:
             found[label] = host = min(threads, key=lambda worker: busy[worker] / threads[worker])
             busy[host] += 1
         return found
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """See `Workers.shares`."""
+        groups = self.grouped(labels).items()
+        return [([*map(labels.index, own)], self._threads[worker]) for worker, own in groups]
 
     def grouped(self, labels: Iterable[str]) -> dict[str, list[str]]:
         """Return some years by their worker."""

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
+from pypsa_robust.solvers.barrier.crew import Shares
 from pypsa_robust.solvers.highs import use_one_thread
 from pypsa_robust.watch import StoppedError, current, settle
 
@@ -46,6 +47,9 @@ class Workers(Protocol):
 
     def is_uneven(self, labels: Sequence[str]) -> bool:
         """Return whether `prepare` would spread these years better."""
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """Return how these years are spread. It is empty if any thread can take any year."""
 
     def prepare(self, labels: Sequence[str]) -> None:
         """Empty every scratch space, and spread these years evenly for a solve."""
@@ -132,6 +136,10 @@ class Threads:
     def is_uneven(self, labels: Sequence[str]) -> bool:
         """See `Workers.is_uneven`."""
         return False
+
+    def shares(self, labels: Sequence[str]) -> Shares:
+        """See `Workers.shares`."""
+        return []
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""

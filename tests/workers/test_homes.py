@@ -37,3 +37,9 @@ def test_only_years_that_would_wait_at_home_get_a_host_and_it_is_the_least_busy(
     assert homes.hosts([*own["a"][:2], own["b"][0]]) == {own["a"][1]: "c"}
     assert sorted(homes.hosts(own["a"][:3]).values()) == ["b", "c"]
     assert not homes.hosts(YEARS)
+
+
+def test_shares_give_each_workers_positions_and_threads():
+    homes = Homes()
+    settled(homes, {"a": 1, "b": 2}, YEARS[:3])
+    assert homes.shares(["2", "1", "0"]) == [([0, 1], 2), ([2], 1)]

@@ -6,8 +6,11 @@ Newton point, and its copy lags by the rest. A year that is ahead rests: its las
 what the capacities are worth stands in for it.
 """
 
+import math
+
 import numpy as np
 
+from pypsa_robust.solvers.barrier.crew import Shares
 from pypsa_robust.solvers.barrier.normal import DenseFactor
 
 #: A year rests while its gap has shrunk by this much more than the slowest one's, as a logarithm.
@@ -57,10 +60,16 @@ class Consensus:
         """Return the change of each copy that a full step makes."""
         return dx + self._lags[self.active]
 
-    def choose(self, *, everyone: bool) -> None:
-        """Choose the blocks for the next step."""
+    def choose(self, shares: Shares = (), *, everyone: bool) -> None:
+        """Choose the blocks for the next step. No worker of the ``shares`` waits for another."""
         self._ahead[-1] = slowest = self._ahead[:-1].min(initial=np.inf)
-        self.active = np.flatnonzero(everyone | (self._ahead <= slowest + _LEAD)).tolist()
+        chosen = everyone | (self._ahead <= slowest + _LEAD)
+        if len(shares) > 1 and not chosen.all():
+            turns = math.ceil(chosen[:-1].sum() / sum(threads for _, threads in shares))
+            for blocks, threads in shares:
+                chosen[blocks] = False
+                chosen[sorted(blocks, key=self._ahead.__getitem__)[: turns * threads]] = True
+        self.active = np.flatnonzero(chosen).tolist()
 
     def firmness(self, slopes: list[np.ndarray]) -> np.ndarray:
         """Take the slopes of the years' worth, and return the diagonal of all years' together."""

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 Make = Callable[[Operation, np.ndarray], "Block | None"]
 #: The further arguments of a call, by the number of the year.
 Calls = Mapping[int, tuple[Any, ...]]
+#: For each worker, the numbers of its years and how many it works on at once.
+Shares = Sequence[tuple[list[int], int]]
 
 
 class Crew(Protocol):
@@ -29,6 +31,9 @@ class Crew(Protocol):
 
     def is_uneven(self) -> bool:
         """Return whether the years would be better spread if they were built anew."""
+
+    def shares(self) -> Shares:
+        """Return how the years are spread. It is empty if any thread can take any year."""
 
 
 class UnevenError(Exception):
@@ -55,3 +60,7 @@ class Here:
     def is_uneven(self) -> bool:
         """See `Crew.is_uneven`."""
         return False
+
+    def shares(self) -> Shares:
+        """See `Crew.shares`."""
+        return []

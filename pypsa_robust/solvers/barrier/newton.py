@@ -163,7 +163,7 @@ class Barrier:
             is_ending = progress.gap <= wanted
             self.steps_apart &= not (is_ending and shortest >= _LONG)
             is_late = is_ending or progress.gap < _RESTLESS * abs(progress.objective)
-            self._consensus.choose(everyone=is_late or not self.steps_apart)
+            self._consensus.choose(self._crew.shares(), everyone=is_late or not self.steps_apart)
             while (step := self._newton(progress, wanted)) is None:
                 if self._radius <= _NEAREST:
                     return

@@ -6,6 +6,7 @@ import pytest
 from pypsa_robust.solvers.barrier import consensus
 from pypsa_robust.solvers.barrier.block import Block
 from pypsa_robust.solvers.barrier.consensus import Consensus
+from pypsa_robust.solvers.barrier.newton import Barrier
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from tests.solvers.barrier import oracle
 from tests.solvers.barrier.programs import RECIPES, random_extensive
@@ -34,6 +35,22 @@ def test_with_linear_worth_every_step_aims_at_the_optimum_whoever_lags_or_rests(
     assert own.lag == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("shares", "active"),
+    [
+        ([], [0, 1, 2, 6]),
+        ([([0, 1, 2], 1), ([3, 4, 5], 1)], [0, 1, 4, 5, 6]),
+        ([([0, 1, 2, 3], 2), ([4, 5], 1)], [0, 1, 5, 6]),
+    ],
+)
+def test_each_worker_steps_with_as_many_of_its_slowest_years_a_thread(shares, active):
+    own, lengths = Consensus(np.ones(1), np.ones(1), 7), [0.1, 0.2, 0.3, 1, 0.95, 0.9, 1]
+    own.choose(shares, everyone=False)
+    own.advance(np.zeros(1), own.offers, np.column_stack([lengths, lengths]))
+    own.choose(shares, everyone=False)
+    assert own.active == active
+
+
 @pytest.mark.parametrize("name", ["plain", "budgets", "bounds that follow", "everything"])
 def test_years_that_rest_end_at_one_design_and_its_optimum(name, monkeypatch):
     factored, factor = Counter(), Block.factor
@@ -46,6 +63,20 @@ def test_years_that_rest_end_at_one_design_and_its_optimum(name, monkeypatch):
     assert min(factored.values()) < max(factored.values())
     assert (matrix @ found - limits).max() <= 1e-6
     assert cost @ found == pytest.approx(oracle.optimum(cost, matrix, limits), rel=1e-7)
+
+
+def test_no_year_rests_in_the_last_digits_where_its_old_model_would_mislead(monkeypatch):
+    steps, newton = [], Barrier._newton
+
+    def noted(own, progress, wanted):
+        steps.append((progress.gap / abs(progress.objective), len(own._consensus.active)))
+        return newton(own, progress, wanted)
+
+    monkeypatch.setattr(consensus, "_LEAD", 0.05)
+    monkeypatch.setattr(Barrier, "_newton", noted)
+    assert solve_barrier(random_extensive(RECIPES["everything"], 0, years=6), 1e-9).converged
+    assert min(active for gap, active in steps if gap > 1e-3) < 7
+    assert {active for gap, active in steps if gap < 1e-5} == {7}
 
 
 def test_a_factor_that_rounding_has_spoilt_is_made_again_with_more_regularisation(monkeypatch):
