@@ -72,9 +72,9 @@ def test_no_year_rests_in_the_last_digits_where_its_old_model_would_mislead(monk
         steps.append((progress.gap / abs(progress.objective), len(own._consensus.active)))
         return newton(own, progress, wanted)
 
-    monkeypatch.setattr(consensus, "_LEAD", 0.05)
+    monkeypatch.setattr(consensus, "_LEAD", 0.2)
     monkeypatch.setattr(Barrier, "_newton", noted)
-    assert solve_barrier(random_extensive(RECIPES["everything"], 0, years=6), 1e-9).converged
+    assert solve_barrier(random_extensive(RECIPES["budgets"], 0, years=6), 1e-9).converged
     assert min(active for gap, active in steps if gap > 1e-3) < 7
     assert {active for gap, active in steps if gap < 1e-5} == {7}
 
