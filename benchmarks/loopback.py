@@ -39,10 +39,10 @@ class Loopback:
         self._stack.callback(_end, process)
         return process
 
-    def add(self, count: int) -> None:
-        """Start so many workers of one thread, and wait for them."""
+    def add(self, count: int, memory: str = "0") -> None:
+        """Start so many workers of one thread, and wait for them. By default, no limit holds."""
         before = len(self.client.nthreads())
-        options = "--no-nanny", "--nthreads", "1", "--memory-limit", "0"
+        options = "--no-nanny", "--nthreads", "1", "--memory-limit", memory
         self.workers += [self._start("worker", self.address, *options) for _ in range(count)]
         self.client.wait_for_workers(before + count, timeout=120)
 

@@ -102,8 +102,10 @@ def plan(
     'small'
     """
     compute = Compute(workers, scheduler)
-    if processes is not None and (processes < 1 or scheduler is not None):
-        raise InputError("processes: give a number from 1 on, or a `scheduler`, but not both.")
+    if processes is not None and processes < 1:
+        raise InputError(f"processes: must be at least 1, not {processes}.")
+    if processes is not None and scheduler is not None:
+        raise InputError("processes: the `scheduler` knows its workers. Give only one of the two.")
     with quiet_libraries():
         began = time.perf_counter()
         count, few = _few(source, years, options.get("reference_year"))
@@ -190,7 +192,7 @@ def _flops() -> float:
 
 
 def _described(shape: Shape, strategy: Strategy) -> str:
-    if shape.years >= strategy.merges_from:
+    if shape.years >= strategy.merges_from and not strategy.samples:
         tests = "solve each year whole" if shape.is_solved_whole else "test by a rolling horizon"
         search = f"Design on merged snapshots, {tests}, and repair"
     elif not strategy.extensive:
@@ -200,6 +202,6 @@ def _described(shape: Shape, strategy: Strategy) -> str:
     elif shape.years <= strategy.years_at_once:
         search = "Solve all years at once"
     else:
-        search = f"Solve up to {strategy.years_at_once} years at once, and test the others"
+        search = f"Solve {strategy.years_at_once} of the years at once, and test the others"
     held = "All years stay in memory" if strategy.keep else "Each year is built for each test"
     return f"{search}. {held}."

@@ -12,7 +12,7 @@ import pandas as pd
 from pypsa_robust.methods.checkpoint import Checkpoint, State, pack_cuts, unpack_cuts
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
-from pypsa_robust.quiet import PROGRESS_LOGGER
+from pypsa_robust.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
@@ -226,7 +226,10 @@ class Run:
             robust.append((self.goal.cost(first.x, first.evaluations), first.x))
         if robust and not self.impossible:
             return min(robust, key=lambda pair: pair[0])[1]
-        return self.any_design() if self.engine.proposed is None else self.engine.proposed
+        if self.engine.proposed is not None:
+            return self.engine.proposed
+        FALLBACK_LOGGER.warning("No design was found yet, so the result has the least capacities.")
+        return self.any_design()
 
     def any_design(self) -> np.ndarray:
         """Return the smallest design that the limits allow."""

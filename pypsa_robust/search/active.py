@@ -79,9 +79,8 @@ def binding_years(
         nudge = (_NUDGE + 2 * engine.strategy.gap) * abs(x)
         smaller = engine.ledger.pinned(np.maximum(x - nudge, master.capacities.lower))
         # A year on the edge pays for capacity, so the search goes down the list of payers.
-        cuts = sorted((c for c in engine.ledger.cuts if c.kind == "cost"), key=lambda c: c.at(x))
-        slope = {cut.year: cut.gradient @ x for cut in cuts}
-        unclear.sort(key=lambda label: slope.get(label, -np.inf))
+        slopes = engine.ledger.slopes(x)
+        unclear.sort(key=lambda label: slopes[label] @ x if label in slopes else -np.inf)
         for first in range(0, len(unclear), _BATCH):
             batch = dict.fromkeys(unclear[first : first + _BATCH], (smaller,))
             sheds = engine.map(Subproblem.sheds, batch, anywhere=True)

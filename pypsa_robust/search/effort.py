@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 from pypsa_robust.search.memory import fixed_bytes, here_bytes
 from pypsa_robust.search.shape import LIBRARIES, Shape
-from pypsa_robust.search.strategy import FIRST_ROWS, Strategy
+from pypsa_robust.search.strategy import FIRST_ROWS, HARD_YEARS, Strategy
 from pypsa_robust.workers.room import Room
 
 #: The work on one column, as the flops that a product of matrices does meanwhile: to build it, in
 #: one iteration of the barrier method, and in a test by HiGHS's simplex method or by ours.
 _BUILD, _ITERATION, _HIGHS, _COMPILED = 1.5e5, 1e4, 2e5, 6e4
-#: The years that bind, where operation costs nothing.
-_HARD_YEARS = 5
+#: The extensive forms that a search by sample takes, and half as many tests of all years.
+_SAMPLED_SOLVES = 6
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Speed:
 
 def _at_once(shape: Shape, strategy: Strategy) -> float:
     """Return the size of the largest extensive form, in whole years."""
-    if shape.years >= strategy.merges_from:
+    if shape.years >= strategy.merges_from and not strategy.samples:
         return min(2 * FIRST_ROWS / shape.rows, strategy.years_at_once or 1, shape.years)
-    wanted = shape.years if shape.has_costs else min(shape.years, _HARD_YEARS)
+    wanted = shape.years if shape.has_costs else min(shape.years, HARD_YEARS)
     return min(wanted, strategy.years_at_once) * strategy.extensive
 
 
@@ -73,5 +73,7 @@ def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -
     tests: float = 3 * (strategy.route == "small") + 2 * (is_merged or at_once < shape.years)
     tests *= 1 + shape.differs * (not strategy.keep) * build / test
     search = at_once * joint / min(cores, at_once or 1) if at_once else 60 * test
+    if is_merged and strategy.samples and at_once < shape.years:
+        search, tests = search * _SAMPLED_SOLVES, tests * _SAMPLED_SOLVES / 4
     reference = joint * (strategy.route == "small" and strategy.extensive)
     return serial + reference + search + (tests * shape.years + 4) * test / cores

@@ -18,7 +18,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut, Evaluation
-from pypsa_robust.search.effort import fewest_threads
+from pypsa_robust.search.effort import bytes_needed, fewest_threads
 from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.search.models import Keys, Models
 from pypsa_robust.search.strategy import settle_solvers
@@ -107,6 +107,8 @@ class Engine:
                 room = connection.room(limit)
                 self.models = models = Models(years, self.options, given, room)
                 connection.least_threads = fewest_threads(models.shape, models.strategy, room)
+                needed = bytes_needed(models.shape, models.strategy, room)[1] or 0
+                connection.least_bytes = min(needed, room.each) / room.threads
                 self.workers = Cluster(models, connection)
                 # A lost worker's iterate must come from somewhere, even without a results folder.
                 folder = stack.enter_context(TemporaryDirectory(prefix="pypsa-robust-"))

@@ -1,6 +1,6 @@
 """All that has been proven about the designs so far, and what follows from it for a goal."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.capacities import Capacities, Rows
-from pypsa_robust.proof import Certificate, Cut
+from pypsa_robust.proof import Certificate, Cut, CutKind
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Master
 from pypsa_robust.watch import StoppedError, current
@@ -69,8 +69,14 @@ class Ledger:
 
     def operable(self, years: Goal, margin: float = 0.0) -> Rows:
         """Return the rows that every design meets if it can be operated in a goal's years."""
-        cuts = [c for c in self.cuts if c.kind == "operability" and c.year in years.weights]
-        cuts = [cut for cut in cuts if cut.gradient.any()]
+        return self._rows("operability", years.weights, margin)
+
+    def serving(self, labels: Collection[str]) -> Rows:
+        """Return the rows that every design meets if it serves all demand in these years."""
+        return self._rows("unserved", labels, 0.0)
+
+    def _rows(self, kind: CutKind, labels: Collection[str], margin: float) -> Rows:
+        cuts = [c for c in self.cuts if c.kind == kind and c.year in labels and c.gradient.any()]
         planes = np.array([[*cut.gradient, cut.constant] for cut in cuts])
         planes = planes.reshape(-1, len(self.capacities) + 1)
         planes = np.unique(
@@ -78,6 +84,11 @@ class Ledger:
         )
         limits = -planes[:, -1] - margin * abs(planes[:, -1])
         return Rows(sparse.csr_array(planes[:, :-1]), np.full(len(limits), -np.inf), limits)
+
+    def slopes(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the slope of each year's operating cost at a design, as far as the cuts tell."""
+        cuts = sorted((cut for cut in self.cuts if cut.kind == "cost"), key=lambda cut: cut.at(x))
+        return {cut.year: cut.gradient for cut in cuts}
 
     def master(self, goal: Goal, solver: str = "highs") -> Master:
         """Return a goal's master problem, which follows the cuts as they come."""

@@ -1,6 +1,7 @@
 """What a run can keep in the memory that it has, or why it cannot start."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pypsa_robust.errors import InputError
@@ -11,6 +12,11 @@ from pypsa_robust.workers.room import Room
 _USABLE = 0.85
 #: Schedules of years that are not kept may take so many bytes at most.
 _MOST_FOR_SCHEDULES = 3e9
+#: With room for fewer whole years, none can stand for the rest beside those that bind.
+FEWEST_WHOLE_YEARS = 3
+_WORKER = "Each Dask worker"
+#: By default, Dask pauses a worker at this share of the worker's own limit.
+_DASK_PAUSES = 0.8
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,30 @@ def fixed_bytes(shape: Shape, room: Room, threads: int, *, keep: bool) -> float:
 
 def budget_for(shape: Shape, room: Room, *, wants_to_keep: bool) -> Budget:
     """Return the most generous budget that fits, or raise an `InputError` that says what would."""
+    if not (budgets := list(_budgets(shape, room, wants_to_keep))):
+        who = _WORKER if room.is_remote else "The run"
+        raise too_large(_least_bytes(shape, room), room.each, who, room)
+    wanted = shape.has_costs * min(shape.years, FEWEST_WHOLE_YEARS)
+    return next((own for own in budgets if own.years_at_once >= wanted), budgets[0])
+
+
+def _least_bytes(shape: Shape, room: Room) -> float:
+    return fixed_bytes(shape, room, room.threads if room.is_remote else 1, keep=False)
+
+
+def limit_for_sample(shape: Shape, room: Room) -> float:
+    """Return a limit in GB at which the fewest whole years fit, beside a third for schedules."""
+    return _limit(_least_bytes(shape, room) + 1.5 * (FEWEST_WHOLE_YEARS - 1) * shape.block_bytes)
+
+
+def _limit(needed: float) -> float:
+    return math.ceil(needed / _USABLE / 1e8) / 10
+
+
+def _budgets(shape: Shape, room: Room, wants_to_keep: bool) -> Iterator[Budget]:
+    """Yield the budgets that fit, the most generous first."""
     usable = _USABLE * room.each
-    counts = [room.threads] if room.is_remote else range(room.threads, 0, -1)
-    for threads in counts:
+    for threads in [room.threads] if room.is_remote else range(room.threads, 0, -1):
         for keep in (True, False)[not wants_to_keep :]:
             spare = usable - fixed_bytes(shape, room, threads, keep=keep)
             # Without room for the blocks of some years, to keep all years is of no use.
@@ -70,9 +97,7 @@ def budget_for(shape: Shape, room: Room, *, wants_to_keep: bool) -> Budget:
             blocks = (spare - schedules * (not room.is_remote)) / shape.block_bytes + 1
             whole = math.floor(min(blocks, 1e9)) * room.processes if blocks >= 2 else blocks
             columns = max(here, shape.test_bytes) / GENERAL_SOLVER
-            return Budget(threads, keep, whole, columns, min(schedules, max(here, 0) / 2))
-    least = fixed_bytes(shape, room, min(counts), keep=False)
-    raise too_large(least, room.each, "Each Dask worker" if room.is_remote else "The run", room)
+            yield Budget(threads, keep, whole, columns, min(schedules, max(here, 0) / 2))
 
 
 def check_building(needed: float, room: Room) -> None:
@@ -84,9 +109,12 @@ def check_building(needed: float, room: Room) -> None:
 def too_large(needed: float, limit: float, who: str, room: Room) -> InputError:
     """Return the error for a need that no strategy can bring under a limit."""
     spare = _USABLE * limit - LIBRARIES
-    ways = [f"{math.ceil(needed / _USABLE / 1e8) / 10:g} GB"]
-    if room.is_remote and room.threads > 1:
-        ways.append("fewer threads a worker")
+    enough = _limit(needed)
+    ways = [f"{enough:g} GB"]
+    if who == _WORKER:
+        own = math.ceil(10 * enough / _DASK_PAUSES) / 10
+        ways[0] += f" (`dask worker --memory-limit {own:g}GB`, since Dask holds a fifth back)"
+        ways += ["fewer threads a worker"] * (room.threads > 1)
     if spare > 0:
         factor = math.ceil((needed - LIBRARIES) / spare)
         ways.append(f"a model with 1/{max(factor, 2)} of the snapshots or of the nodes")

@@ -1,7 +1,10 @@
 """The search for a large network: design on segments, test by a rolling horizon, and repair."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -13,9 +16,11 @@ from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof import NEUTRAL, Evaluation
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search import repair
+from pypsa_robust.search.active import binding_years
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.sampling import Sampling
 from pypsa_robust.search.sizes import at_least, priced_fairly
 from pypsa_robust.search.state import Observer, Optimum, Round, Search
 from pypsa_robust.search.strategy import FIRST_ROWS
@@ -40,23 +45,29 @@ class Refinement:
         self._years: dict[str, Survey] = {}
         self._order, self._setbacks = self._labels, 0
         self._dearest: str | None = None
+        self._sampling = Sampling(engine, goal, search, self._gap, self._is_closed)
+        #: The segments that fit in memory.
+        self._fitting = int(0.8 * engine.models.shape.snapshots * self._sampling.room)
 
     def solve(self) -> Optimum | None:
         """Refine until the gap is closed. Return None where the exact search should go on."""
         search, engine, asked = self.search, self.engine, self.engine.options.segments
         shape = engine.models.shape
-        fitting = int(0.8 * shape.snapshots * engine.strategy.barrier_columns / shape.columns)
-        first = min(FIRST_ROWS * shape.snapshots // shape.rows, fitting)
+        first = min(FIRST_ROWS * shape.snapshots // shape.rows, self._fitting)
         search.segments = search.segments or asked or first
         snapshots = shape.snapshots * len(self._labels)
-        if search.segments < snapshots and search.centre is None:
+        samples = engine.strategy.samples and self._sampling.suits
+        has_rounds = samples or search.segments < snapshots
+        if has_rounds and search.centre is None:
             search.centre = self._scout()
             self._report(search.centre, {})
-        if search.segments < snapshots and search.centre is not None:
+        if has_rounds and search.centre is not None:
             self._years = engine.map(_survey, dict.fromkeys(self._labels, (search.centre,)))
             self._order = by_need(self._years)
             if search.best is not None:
                 self._offer(search.best, engine.evaluate(search.best, self._labels))
+            if samples and (found := self._by_sample()) is not None:
+                return found
             while search.segments < snapshots and not self._is_closed() and self._round():
                 search.segments, search.repairing = 2 * search.segments, False
 
@@ -81,6 +92,31 @@ class Refinement:
             return Optimum(status, search.centre, self._bound())  # type: ignore[arg-type]
         return Optimum("stalled", search.best, self._bound())
 
+    def _by_sample(self) -> Optimum | None:
+        """Design on as many whole years as fit. Return None where another search should go on."""
+        search, engine = self.search, self.engine
+        if not search.held:
+            hardest = self._order[: engine.strategy.years_at_once]
+            if (first := self._solve(dict.fromkeys(hardest), hardest, self._gap / 4)) is None:
+                return None
+            engine.watch.check()
+            search.centre, search.held = first, hardest
+        if (x := search.centre) is None:
+            return None
+        for search.centre in chain([x], self._sampling.designs(self._labels)):
+            evaluations = engine.evaluate(x := search.centre, self._labels)
+            self._offer(x, evaluations)
+            self._report(x, evaluations)
+        if not self._is_closed() and search.best is not x and not self._is_hopeless():
+            self._repair(x)
+        if self._is_closed():
+            master = self._ledger.master(self.goal)
+            binding = partial(binding_years, engine, master, search.held, search.best)
+            return Optimum("optimal", search.best, self._bound(), binding)
+        if self._best is None or len(self._labels) <= self._sampling.room:
+            return None
+        return Optimum("stalled", search.best, self._bound())
+
     def _round(self) -> bool:
         """Design on this round's segments, and repair. Return whether more might help."""
         search = self.search
@@ -93,6 +129,9 @@ class Refinement:
         if search.centre is None or self._is_closed() or self._is_hopeless():
             return False
         self._setbacks += not self._repair(search.centre)
+        has_costs = self.engine.models.shape.has_costs and self._sampling.suits
+        if has_costs and search.best is not None and not self._is_closed():
+            self._raise_bound(search.best, search.segments or 0)
         more = self.engine.options.segments is None and self._setbacks <= _MOST_SETBACKS
         return more and not self._is_hopeless()
 
@@ -117,7 +156,7 @@ class Refinement:
 
     def _solve(
         self,
-        starts: Mapping[str, np.ndarray],
+        starts: Mapping[str, np.ndarray | None],
         counted: list[str],
         gap: float,
         least: np.ndarray | None = None,
@@ -152,6 +191,23 @@ class Refinement:
         )
 
     def _design(self, count: int) -> np.ndarray | None:
+        whole = self._whole(count)
+        return self._solve(plan(self._years, whole, count), whole, min(self._gap / 10, _ROUGH))
+
+    def _raise_bound(self, x: np.ndarray, count: int) -> None:
+        """Solve again with each year at its own weight, and the rest as their slope at a design."""
+        whole = self._whole(count)
+        starts = plan(self._years, whole, count)
+        goal = self._sampling.stand_in(self._labels, whole, self._ledger.slopes(x))
+        goal = replace(goal, weights={k: goal.weights[k] * (k in whole) for k in starts})
+        capacities = replace(self._allowed(), cost=goal.capital_cost)
+        with suppress(UnboundedError):
+            ExtensiveForm(
+                self.engine, goal, starts, capacities, min(self._gap / 10, _ROUGH)
+            ).solve()
+
+    def _whole(self, count: int) -> list[str]:
+        """Return the years that are cut into segments all through."""
         order = self._order
         # One year in fine segments is worth more than two in coarse ones.
         whole = order[: max(count // max(len(self._years[order[0]].hours) // 2, 1), 1)]
@@ -159,8 +215,7 @@ class Refinement:
             # The operating cost needs easy years too.
             places = np.linspace(0, len(order) - 1, max(count // _SEGMENTS_A_YEAR, 2)).round()
             whole += [order[int(place)] for place in places]
-        whole = list(dict.fromkeys([*whole, *self.search.active, *filter(None, [self._dearest])]))
-        return self._solve(plan(self._years, whole, count), whole, min(self._gap / 10, _ROUGH))
+        return list(dict.fromkeys([*whole, *self.search.active, *filter(None, [self._dearest])]))
 
     def _repair(self, x: np.ndarray) -> bool:
         """Enlarge a design until it passes every year; return False if that does not succeed."""
@@ -218,7 +273,7 @@ class Refinement:
             wanted = np.maximum(wanted, repair.grown(x, capacities, storage, found, cut, attempt))
         if (allowed := at_least(wanted, self._allowed())) is None:
             return x
-        starts = repair.stretches(failing, attempt)
+        starts = repair.stretches(failing, attempt, self._fitting)
         # Under a limit on several capacities together, no addition may be left to buy.
         if starts and (solved := self._solve(starts, [], self._gap / 200, allowed)) is not None:
             engine.watch.check()

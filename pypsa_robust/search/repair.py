@@ -72,8 +72,11 @@ def _reliance(x: np.ndarray, cost: np.ndarray, cut: Cut, free: np.ndarray) -> np
     return np.minimum(ratio / usual, 1) if usual else np.ones(len(x))
 
 
-def stretches(failing: Mapping[str, Finding], attempt: int) -> dict[str, np.ndarray]:
-    """Return segments that keep the hours before each gap of power, the largest gaps first."""
+def stretches(failing: Mapping[str, Finding], attempt: int, fitting: int) -> dict[str, np.ndarray]:
+    """Return segments that keep the hours before each gap of power, the largest gaps first.
+
+    Memory holds ``fitting`` segments.
+    """
     gaps = [
         (shortfall.shed[snapshot], label, snapshot)
         for label, found in failing.items()
@@ -88,7 +91,10 @@ def stretches(failing: Mapping[str, Finding], attempt: int) -> dict[str, np.ndar
     for _, label, snapshot in [*sorted(worst.values(), reverse=True), *sorted(gaps, reverse=True)]:
         hours = failing[label].evaluation.hours.to_numpy()
         near = around(np.array([snapshot]), hours, _LEAD_HOURS * (1 + attempt), 2)
-        starts[label] = np.union1d(starts.get(label, near), near)
+        wider = starts | {label: np.union1d(starts.get(label, near), near)}
+        if starts and sum(map(len, wider.values())) > fitting:
+            break
+        starts = wider
         if sum(map(len, starts.values())) > _MOST_SEGMENTS:
             break
     return starts

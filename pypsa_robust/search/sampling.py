@@ -21,6 +21,8 @@ _NEAR = 100
 _ODD = 6
 #: A capacity without a limit keeps this share of its cost, so that a solve has an optimum.
 _LEAST_COST = 0.01
+#: Where memory does not hold all years that a solve should have, so many may bring no progress.
+_CRAMPED_SOLVES = 4
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,22 @@ class Sampling:
 
     def designs(self, labels: Sequence[str]) -> Iterator[np.ndarray]:
         """Yield designs ever closer to the optimum of these years, if they are many enough."""
-        goal, engine, start = self.goal, self.engine, self.search.centre
-        many = len(labels) > engine.strategy.years_at_once and goal.is_plain and not goal.risk.omega
-        if many and start is not None and not engine.capacities.integer.any():
+        many, start = len(labels) > self.engine.strategy.years_at_once, self.search.centre
+        if many and start is not None and self.suits:
             yield from self._by_sample(start, labels)
 
+    @property
+    def suits(self) -> bool:
+        """Whether a sample can stand for all years."""
+        goal = self.goal
+        return goal.is_plain and not goal.risk.omega and not self.engine.capacities.integer.any()
+
     def _solve(self, goal: Goal, labels: Sequence[str]) -> np.ndarray | None:
+        form = ExtensiveForm.of(self.engine, goal, labels, self.gap / 4)
+        # A year that has failed and is not held would otherwise fail in the same way again.
+        rows = self.engine.ledger.serving([k for k in goal.weights if k not in labels])
         try:
-            solved = ExtensiveForm.of(self.engine, goal, labels, self.gap / 4).solve()
+            solved = replace(form, capacities=form.capacities.within(rows)).solve()
         except UnboundedError:
             return None
         return None if solved is None else solved.x
@@ -62,8 +72,9 @@ class Sampling:
         goal, held = self.goal, self.search.held
         held[:] = [label for label in held if label in labels]
         costly = [k for k in labels if self.engine.ledger.has_costs.get(k) and goal.weights[k]]
-        start, size, last_gain = x, _FIRST_SAMPLE, np.inf
-        while not self.is_closed():
+        start, size, cramped = x, _FIRST_SAMPLE, 0
+        last_gain = least_gain = np.inf
+        while not self.is_closed() and cramped < _CRAMPED_SOLVES:
             tested = self.engine.evaluate(x, labels)
             failing = [k for k in labels if goal.excess(k, tested[k])]
             # A design from elsewhere may have years on the edge of failing, whose slopes mislead.
@@ -75,16 +86,18 @@ class Sampling:
             )
             slopes = self._slopes(x, [k for k in labels if k not in failing] if has_landed else [])
             sample = self._sample([k for k in slopes or costly if k in costly], size)
-            held += [label for label in sample if label not in held]
+            cramped += len({*held, *sample}) > self.room
+            held[:] = self._fitting(x, failing, sample)
+            sample = [label for label in sample if label in held]
             if not sample or set(costly) <= set(held):
                 return
             cost = abs(goal.cost(x, tested))
-            if not failing and last_gain <= _NEAR * self.gap * cost:
+            if not failing and min(last_gain, cost) <= _NEAR * self.gap * cost:
                 # With each year at its own weight, the duals prove a bound.
-                self._solve(self._stand_in(labels, slopes, []), held)
+                self._solve(self.stand_in(labels, held, slopes), held)
                 if self.is_closed():
                     return
-            steering = self._stand_in(labels, slopes, sample)
+            steering = self.stand_in(labels, held, slopes, sample)
             if (found := self._solve(steering, held)) is None:
                 return
             if has_landed and not failing:
@@ -92,17 +105,37 @@ class Sampling:
                 gain -= steering.cost(found, self.engine.evaluate(found, held))
                 if gain > last_gain / _PROGRESS or gain <= self.gap / _NEAR * cost:
                     size = 2 * len(sample)
-                last_gain = gain
+                cramped *= not self.gap / _NEAR * cost < gain < least_gain / 2
+                last_gain, least_gain = gain, min(gain, least_gain)
             x = found
             yield x
+
+    @property
+    def room(self) -> float:
+        """The number of whole years that fit in memory."""
+        return self.engine.strategy.barrier_columns / self.engine.models.shape.columns + 1e-9
+
+    def _fitting(self, x: np.ndarray, failing: Sequence[str], sample: Sequence[str]) -> list[str]:
+        """Return the held years and the sample, as far as they fit.
+
+        Years on the edge come first: one that is let go fails badly, and has no cut against that.
+        """
+        wanted = list(dict.fromkeys([*self.search.held, *sample]))
+        if len(wanted) <= self.room:
+            return wanted
+        slopes = self.engine.ledger.slopes(x)
+        usual = self._slopes(x, [k for k in self.goal.weights if k not in failing])
+        wanted.sort(key=lambda k: (k in usual, k in failing, slopes.get(k, 0 * x) @ x))
+        if not set(sample) & set(wanted[: int(self.room)]):
+            wanted = [*sample[:1], *wanted]
+        return wanted[: int(self.room)]
 
     def _slopes(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, np.ndarray]:
         """Return the slopes of the years' operating costs at a design, the most usual first.
 
         A held year that only just passes has a far steeper one, and is left out.
         """
-        cuts = [cut for cut in self.engine.ledger.cuts if cut.kind == "cost" and cut.year in labels]
-        slopes = {cut.year: cut.gradient for cut in sorted(cuts, key=lambda cut: cut.at(x))}
+        slopes = {k: slope for k, slope in self.engine.ledger.slopes(x).items() if k in labels}
         if not slopes:
             return {}
         usual = np.median(list(slopes.values()), axis=0)
@@ -120,14 +153,16 @@ class Sampling:
         held = [label for label in able if label in self.search.held]
         return held + [label for label in able if label not in held][: max(size - len(held), 0)]
 
-    def _stand_in(
-        self, labels: Sequence[str], slopes: Mapping[str, np.ndarray], sample: Sequence[str]
+    def stand_in(
+        self,
+        labels: Sequence[str],
+        held: Sequence[str],
+        slopes: Mapping[str, np.ndarray],
+        sample: Sequence[str] = (),
     ) -> Goal:
         """Return a goal for the held years, whose slope is that of all these years."""
         goal, weights = self.goal, dict(self.goal.weights)
-        outside = [
-            k for k in labels if self.engine.ledger.has_costs[k] and k not in self.search.held
-        ]
+        outside = [k for k in labels if self.engine.ledger.has_costs[k] and k not in held]
         share = sum(weights[label] for label in outside)
         weights |= {label: weights[label] + share / len(sample) for label in sample}
         known = [label for label in outside if label in slopes and weights[label]]

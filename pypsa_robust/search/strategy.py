@@ -8,7 +8,7 @@ import linopy
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
-from pypsa_robust.search.memory import budget_for
+from pypsa_robust.search.memory import FEWEST_WHOLE_YEARS, budget_for, limit_for_sample
 from pypsa_robust.search.shape import Shape
 from pypsa_robust.solvers import SOLVERS, gurobi
 from pypsa_robust.workers.room import Room
@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 
 #: The first round on merged snapshots has about so many rows. Each further one has twice as many.
 FIRST_ROWS = 600_000
+#: The years that usually bind.
+HARD_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Strategy:
         The most columns that it has in the barrier method, and in a general solver.
     merges_from : float
         From so many years on, a design is first sought on merged snapshots.
+    samples : bool
+        Design on a sample of whole years instead, if the goal allows it.
     thrifty : bool
         Solve each year again to use the least of the free capacities, even if their use is modest.
     keep : bool
@@ -63,6 +67,7 @@ class Strategy:
     barrier_columns: float
     solver_columns: float
     merges_from: float
+    samples: bool
     thrifty: bool
     keep: bool
     threads: int
@@ -83,6 +88,17 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     is_vast = large and shape.rows > 400_000
     budget = budget_for(shape, room, wants_to_keep=shape.is_solved_whole or not is_vast)
     keep, years_at_once = budget.keep, int(min(budget.years_at_once, 1e9))
+    # Cuts alone would crawl on such a network, and never give a robust design on the way.
+    is_cramped = shortcuts and is_wide and years_at_once < min(shape.years, HARD_YEARS)
+    large |= is_cramped and options.route == "auto"
+    is_neutral = options.objective == "expected" and not options.risk_omega
+    samples = shape.has_costs and is_neutral and options.segments is None
+    if samples and is_cramped and years_at_once < min(shape.years, FEWEST_WHOLE_YEARS):
+        logger.warning(
+            "memory_limit: too few years fit at once, so the design may be some percent too dear, "
+            "and the gap wide. With %g GB for each process, enough would fit.",
+            limit_for_sample(shape, room),
+        )
     merges_from, gap = float("inf"), 1e-6
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
@@ -104,6 +120,7 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         barrier_columns=budget.years_at_once * shape.columns,
         solver_columns=budget.solver_columns,
         merges_from=merges_from,
+        samples=samples and years_at_once >= FEWEST_WHOLE_YEARS,
         thrifty=not (follows_time and is_wide) or shape.rows < 30_000,
         keep=keep,
         threads=budget.threads,

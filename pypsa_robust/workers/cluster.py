@@ -25,7 +25,7 @@ from pypsa_robust.workers.lines import Lines
 from pypsa_robust.workers.resident import Build, Lack, Order
 from pypsa_robust.workers.threads import Calls, LostError
 
-_ATTEMPTS = 5
+_ATTEMPTS, _WAITS_A_CHECK = 5, 20
 #: Each call holds its own copy of the builder, which is as large as a year.
 _SETTLED_AT_ONCE = 4
 
@@ -56,7 +56,7 @@ class Cluster:
     """
 
     def __init__(self, years: Years, connection: Connection) -> None:
-        self._client, self._threads = connection.client, connection.threads
+        self._client, self._connection = connection.client, connection
         self._years, self._homes = years, Homes()
         self._id = f"{self._client.id}/{uuid.uuid4().hex}"
         clients = self._client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.clients])
@@ -68,8 +68,8 @@ class Cluster:
 
     def _follow(self) -> dict[str, int]:
         """Note the workers that have come and gone, and return each one's number of threads."""
-        threads = self._threads()
-        self._evict(self._homes.follow(threads), threads)
+        threads = self._connection.threads()
+        self._evict(self._homes.follow(threads))
         if new := [worker for worker in threads if worker not in self._builds]:
             builder = _pickled(self._years.builder)
             for first in range(0, len(new), _SETTLED_AT_ONCE):
@@ -94,9 +94,10 @@ class Cluster:
                 future.cancel()
         return {worker: answer for worker, answer in found.items() if answer is not None}
 
-    def _evict(self, labels: list[str], threads: dict[str, int]) -> None:
+    def _evict(self, labels: list[str]) -> None:
+        alive = self._client.nthreads() if labels else {}
         for worker, own in self._homes.grouped(labels).items():
-            if worker in threads:
+            if worker in alive:
                 self._client.run(resident.drop, self._id, own, workers=[worker], on_error="ignore")
         for label in labels:
             del self._homes.of[label]
@@ -114,12 +115,16 @@ class Cluster:
 
     def _result(self, worker: str, future: Any) -> Any:
         """Wait for a task. If its worker is lost, return `Lack.YEAR`."""
+        waits = 0
         while True:
             try:
                 return future.result(timeout=0.5)
             except TimeoutError:
                 current().check()
-                if worker not in self._client.nthreads():
+                is_there = worker in self._connection.usable()
+                if is_there and (waits := waits + 1) % _WAITS_A_CHECK == 0:
+                    self._connection.check_on(worker)
+                if not is_there:
                     future.cancel()
                     return Lack.YEAR
             except (KilledWorker, CancelledError):
@@ -205,7 +210,7 @@ class Cluster:
 
     def is_uneven(self, labels: Sequence[str]) -> bool:
         """See `Workers.is_uneven`."""
-        threads = self._client.nthreads()
+        threads = self._connection.usable()
         return bool(threads) and self._homes.is_uneven(labels, threads)
 
     def shares(self, labels: Sequence[str]) -> Shares:
@@ -214,13 +219,13 @@ class Cluster:
 
     def prepare(self, labels: Sequence[str]) -> None:
         """See `Workers.prepare`."""
-        threads = self._follow()
+        self._follow()
         self._client.run(resident.sweep, self._id, on_error="ignore")
-        self._evict(self._homes.surplus(labels), threads)
+        self._evict(self._homes.surplus(labels))
 
     def reset(self) -> None:
         """See `Workers.reset`."""
-        self._evict(list(self._homes.of), self._client.nthreads())
+        self._evict(list(self._homes.of))
         self._builds.clear()
 
     def close(self) -> None:

@@ -9,10 +9,16 @@ from importlib import import_module
 from typing import Any, Self
 
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.watch import current
+from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.watch import StoppedError, current
 from pypsa_robust.workers.room import Room, granted
 
 _PATIENCE_SECONDS = 600
+_WAITING = "waiting for Dask workers"
+_LACKING = (
+    "Too few Dask workers with enough memory have joined {}. Start `dask worker ADDRESS`, and go "
+    "on with --resume."
+)
 
 
 class Connection:
@@ -27,6 +33,8 @@ class Connection:
     ----------
     least_threads : int
         With fewer threads in all, the workers could not hold the years.
+    least_bytes : float
+        What a worker that joins must have for each thread.
     """
 
     def __init__(self, scheduler: Any) -> None:
@@ -37,10 +45,13 @@ class Connection:
                 "A scheduler needs Dask. Install the extra `cluster`, or `pip install "
                 '"dask[distributed]"`.'
             ) from None
-        self.least_threads = 1
+        self.least_threads, self.least_bytes = 1, 0.0
+        self._memory, self._left_out = dict[str, float](), set[str]()
         self._owned = isinstance(scheduler, str)
         if not self._owned and not isinstance(scheduler, distributed.Client):
             raise InputError("`scheduler` must be an address or a dask.distributed.Client.")
+        if not self._owned and scheduler.status in ("closing", "closed"):
+            raise InputError("scheduler: the client is closed. Make the call while it is open.")
         try:
             self.client: Any = (
                 distributed.Client(scheduler, set_as_default=False) if self._owned else scheduler
@@ -62,28 +73,51 @@ class Connection:
 
         self.client.loop.add_callback(load)
 
+    def usable(self) -> dict[str, int]:
+        """Return the number of threads of each worker that has the memory for its share."""
+        threads = self.client.nthreads()
+        if new := [worker for worker in threads if worker not in self._memory]:
+            self._memory |= self.client.run(_memory, workers=new, on_error="ignore")
+        for worker in new:
+            if self._memory.get(worker, math.inf) < self.least_bytes * threads[worker]:
+                self._leave_out(worker, "has too little memory")
+        return {w: n for w, n in threads.items() if w in self._memory and w not in self._left_out}
+
+    def _leave_out(self, worker: str, reason: str) -> None:
+        FALLBACK_LOGGER.warning("The worker at %s %s, so it gets no years.", worker, reason)
+        self._left_out.add(worker)
+
+    def check_on(self, worker: str) -> None:
+        """Leave a worker out if Dask has paused it, and it has no task that could free memory."""
+        if self.client.run(_is_stuck, workers=[worker], on_error="ignore").get(worker):
+            self._leave_out(worker, "is paused for lack of memory")
+
     def threads(self) -> dict[str, int]:
-        """Return the number of threads of each worker, once there are enough."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        """Return the `usable` workers, once they are enough."""
+        watch, deadline = current(), time.monotonic() + _PATIENCE_SECONDS
         try:
-            while sum((threads := self.client.nthreads()).values()) < self.least_threads:
-                current().check()
+            while sum((threads := self.usable()).values()) < self.least_threads:
+                watch.check()
                 if time.monotonic() > deadline:
-                    raise TimeoutError(f"too few joined in {_PATIENCE_SECONDS} s")
+                    raise SolverError(_LACKING.format(f"in {_PATIENCE_SECONDS} s"))
+                watch.detail = _WAITING
                 time.sleep(0.2)
-        except (OSError, TimeoutError) as error:
+        except OSError as error:
             raise SolverError(
-                f"The Dask cluster lacks workers, or its scheduler is gone ({error}). Start "
-                "`dask worker ADDRESS`, and go on with --resume."
+                f"The Dask scheduler is gone ({error}). Start it and its workers again, and go on "
+                "with --resume."
             ) from error
+        finally:
+            watch.detail = watch.detail.removesuffix(_WAITING)
         return threads
 
     def room(self, limit: float | None) -> Room:
         """Return the room of the workers that have joined. The ``limit`` holds for each process."""
-        with current().suspended():
+        try:
             threads = self.threads()
-        memory = self.client.run(_memory, on_error="ignore")
-        memory = {w: min(memory.get(w) or math.inf, limit or math.inf) for w in threads}
+        except StoppedError:
+            raise SolverError(_LACKING.format("within the time limit")) from None
+        memory = {worker: min(self._memory[worker], limit or math.inf) for worker in threads}
         least = min(threads, key=lambda worker: memory[worker] / threads[worker])
         processes = sum(threads.values()) / threads[least]
         own = Room.local(threads[least], limit)
@@ -106,3 +140,7 @@ def _memory(dask_worker: Any) -> float:
     """Return the bytes that a worker can use before Dask pauses it."""
     own = dask_worker.memory_manager
     return min(granted(), (own.memory_limit or math.inf) * (own.memory_pause_fraction or 1))
+
+
+def _is_stuck(dask_worker: Any) -> bool:
+    return dask_worker.status.name == "paused" and not dask_worker.state.executing_count

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pypsa_robust as pr
+from pypsa_robust.search import models
 from pypsa_robust.search.extensive import ExtensiveForm
+from pypsa_robust.search.strategy import choose_strategy
 from tests.methods.test_exact import assert_proven
 from tests.subproblems import force_strategy
 from tests.systems import mixed_system, one_bus, optimum, stochastic
@@ -67,3 +71,41 @@ def test_an_extensive_form_with_fuel_costs_names_the_year_whose_demand_binds(siz
     years = wind_and_gas([[0, 1, 0.5]] * 2, [[10, 10, 10], [12, 10, 10]])
     assert pr.robustify(years).summary["binding_years"] == ["1"]
     assert 2 in sizes
+
+
+def cramped(monkeypatch, room):
+    """Give a large network the memory for so many whole years."""
+    choices = {"years_at_once": room, "keep": False, "merges_from": 1, "samples": room >= 3}
+
+    def chosen(shape, *rest):
+        columns = dict.fromkeys(("barrier_columns", "solver_columns"), room * shape.columns)
+        return replace(choose_strategy(shape, *rest), **choices, **columns)
+
+    monkeypatch.setattr(models, "choose_strategy", chosen)
+
+
+@pytest.mark.thorough
+def test_a_sample_that_memory_limits_closes_the_gap(alike, sizes, monkeypatch, caplog):
+    years, cost = alike
+    cramped(monkeypatch, 3)
+    summary = pr.robustify(years, route="large", gap=1e-3).summary
+    assert (summary["status"], summary["stopped"]) == ("robust", None)
+    assert summary["lower_bound"] <= cost <= summary["total_annual_cost"] <= 1.001 * cost
+    assert max(sizes) == 3
+    assert "does not fit" not in caplog.text
+
+
+@pytest.mark.parametrize("room", [1, 3])
+def test_more_binding_years_than_fit_still_end_in_a_robust_design(room, monkeypatch):
+    years, rng = {}, np.random.default_rng(0)
+    for year in range(5):
+        # Only its own plant can meet each year's peak.
+        plants = {f"plant{k}": np.append(k == year, rng.uniform(0.5, 1, 47)) for k in range(5)}
+        n = years[str(year)] = one_bus(np.full(48, 10.0), **plants)
+        n.generators["marginal_cost"] = np.arange(1, 6) / 100
+    cost = optimum(stochastic(years))
+    cramped(monkeypatch, room)
+    summary = pr.robustify(years, route="large", gap=1e-4).summary
+    assert summary["status"] == "robust"
+    assert summary["lower_bound"] <= cost * (1 + 1e-9) <= summary["total_annual_cost"] * (1 + 2e-9)
+    assert summary["total_annual_cost"] <= 1.2 * cost

@@ -40,6 +40,26 @@ def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
     assert least.gap > ample.gap
 
 
+def test_a_small_grid_of_which_few_years_fit_takes_the_large_route_and_says_what_would_help(caplog):
+    small = replace(GRID, rows=40_000, columns=130_000, variables=140_000, snapshots=730, years=4)
+    assert choose_strategy(small, OPTIONS, laptop(4)).route == "small"
+    assert not caplog.text
+    cramped = choose_strategy(small, OPTIONS, laptop(0.76))
+    assert (cramped.route, cramped.samples) == ("large", False)
+    advised = float(caplog.text.split("With ")[1].split()[0])
+    assert choose_strategy(small, OPTIONS, laptop(advised)).samples
+
+
+def test_a_refusal_names_the_limit_to_give_a_dask_worker():
+    def workers(gigabytes):
+        return Room(8e9, 0.8 * gigabytes * 1e9, threads=1, processes=2, is_remote=True)
+
+    with pytest.raises(InputError, match="dask worker --memory-limit") as refusal:
+        choose_strategy(GRID, OPTIONS, workers(0.5))
+    advised = float(str(refusal.value).split("--memory-limit ")[1].split("GB")[0])
+    assert choose_strategy(GRID, OPTIONS, workers(advised)).threads == 1
+
+
 def test_a_short_run_on_one_node_compiles_nothing():
     node = Shape(rows=17_520, columns=52_560, snapshots=8760, capacities=8, years=10)
     short, long = (choose_strategy(replace(node, years=n), OPTIONS, laptop(16)) for n in (10, 40))

@@ -47,6 +47,9 @@ STRATEGIES = {
     "compiled": Strategy(context=forcing(compiled=True)),
     "large": Strategy({"route": "large", "gap": 1e-5}),
     "segments": Strategy({"route": "large", "segments": 3}),
+    "sampled": Strategy(
+        {"route": "large", "gap": 1e-4}, forcing(merges_from=1, samples=True, years_at_once=2)
+    ),
     "plain": Strategy({"engine": "plain"}),
     "gurobi": Strategy({"solver": "gurobi"}),
     "single-year": Strategy({"method": "single-year"}),

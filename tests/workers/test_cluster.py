@@ -255,3 +255,34 @@ def test_an_idle_worker_takes_a_call_that_may_run_anywhere_and_keeps_nothing(clu
         assert [label for _, label in found.values()] == list(neighbours)
         assert years_held(cluster) == [2, 2]
         assert engine.map(where, dict.fromkeys(years.labels, ())) == homes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reason", ["has too little memory", "is paused"])
+def test_a_worker_that_cannot_hold_years_is_left_out(reason, cluster, monkeypatch, caplog):
+    def pause(dask_worker):
+        dask_worker.status = type(dask_worker.status).paused
+
+    def join(step):
+        if len(cluster.workers) == 1:
+            old = set(cluster.client.nthreads())
+            cluster.add(1, "0" if "paused" in reason else "250MB")
+            cluster.client.run(pause, workers=list(set(cluster.client.nthreads()) - old))
+
+    years = fuelled_system(4)
+    expected = cost(years)
+    cluster.add(1)
+    assert cost(years, scheduler=cluster.address, progress=join) == pytest.approx(
+        expected, rel=2e-6
+    )
+    assert reason in caplog.text
+
+
+@pytest.mark.thorough
+def test_the_time_limit_ends_the_wait_for_workers_and_a_closed_client_is_refused(cluster):
+    years = {"a": one_bus([10], wind=[1])}
+    with pytest.raises(pr.SolverError, match="joined within the time limit"):
+        pr.robustify(years, scheduler=cluster.client, time_limit=0.5)
+    cluster.client.close()
+    with pytest.raises(pr.InputError, match="the client is closed"):
+        pr.robustify(years, scheduler=cluster.client)
