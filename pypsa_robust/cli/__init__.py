@@ -9,10 +9,11 @@ import typer
 
 from pypsa_robust import __version__
 from pypsa_robust.cli import compare, data, lulls, operate, plan, project, report, run, study
-from pypsa_robust.cli.process import spare_overhead
+from pypsa_robust.cli.process import check_ulimit, spare_addresses, spare_overhead
 from pypsa_robust.errors import InputError, SolverError
 
 BAD_INPUT, FAILURE = 2, 3
+_WITHOUT_PYPSA = ("init", "validate", "schema", "data")
 
 app = typer.Typer(
     help="Find the cheapest PyPSA design that serves all demand in every weather year.",
@@ -44,12 +45,14 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand not in _WITHOUT_PYPSA:
+        check_ulimit()
 
 
 class _Notes(logging.Handler):
@@ -64,6 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Errors become one message."""
     if arguments is None:
         spare_overhead()
+        spare_addresses()
     # A handler of our own also keeps PyPSA from turning on INFO messages for everyone.
     notes = _Notes()
     logging.getLogger().addHandler(notes)

@@ -3,10 +3,17 @@
 import atexit
 import ctypes
 import gc
+import os
 import platform
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+import psutil
+
+from pypsa_robust.errors import InputError
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 _MEBIBYTE = 2**20
+#: By the flag of ``ulimit``, the bytes that loading the libraries and compiling the kernels take.
+_TO_START = {"-v": 1.5e9, "-d": 0.9e9}
 
 
 def spare_overhead() -> None:
@@ -20,3 +27,37 @@ def spare_overhead() -> None:
         mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
         mallopt(_M_TRIM_THRESHOLD, 128 * _MEBIBYTE)
         mallopt(_M_TOP_PAD, 64 * _MEBIBYTE)
+
+
+def spare_addresses() -> None:
+    """Under ``ulimit``, keep the libraries from reserving memory that they never use.
+
+    It only has an effect before they are imported.
+    """
+    if not _ulimits():
+        return
+    # Arrow's own allocator reserves 1 GB. Each copy of OpenBLAS reserves 40 MB for each core or
+    # more, and glibc 64 MB for each thread.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def check_ulimit() -> None:
+    """Raise an `InputError` if the libraries cannot load. OpenBLAS would try for ever."""
+    for flag, limit in _ulimits().items():
+        if limit < _TO_START[flag]:
+            raise InputError(
+                f"`ulimit {flag}` allows {limit / 1e9:.3g} GB, but PyPSA and the solvers need "
+                f"{_TO_START[flag] / 1e9:g} GB of it to start. Raise the limit."
+            )
+
+
+def _ulimits() -> dict[str, int]:
+    """Return the limits on memory that are set, by the flag of ``ulimit``."""
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return {}
+    kinds = {"-v": psutil.RLIMIT_AS, "-d": psutil.RLIMIT_DATA}
+    limits = {flag: psutil.Process().rlimit(kind)[0] for flag, kind in kinds.items()}
+    return {flag: limit for flag, limit in limits.items() if limit > 0}

@@ -14,6 +14,8 @@ _USABLE = 0.85
 _MOST_FOR_SCHEDULES = 3e9
 #: With room for fewer whole years, none can stand for the rest beside those that bind.
 FEWEST_WHOLE_YEARS = 3
+#: The addresses that a thread reserves for its stack and for BLAS, which only ``ulimit`` counts.
+_THREAD_ADDRESSES = 1e8
 _WORKER = "Each Dask worker"
 #: By default, Dask pauses a worker at this share of the worker's own limit.
 _DASK_PAUSES = 0.8
@@ -57,6 +59,8 @@ def fixed_bytes(shape: Shape, room: Room, threads: int, *, keep: bool) -> float:
     # A year that is not kept and has no costs is tested in small windows.
     working = threads * shape.test_bytes * (keep or shape.is_solved_whole)
     working += shape.differs * shape.building_bytes
+    if room.reserved and not room.is_remote:
+        working += threads * _THREAD_ADDRESSES
     return base + held * shape.year_bytes + working
 
 
@@ -75,11 +79,12 @@ def _least_bytes(shape: Shape, room: Room) -> float:
 
 def limit_for_sample(shape: Shape, room: Room) -> float:
     """Return a limit in GB at which the fewest whole years fit, beside a third for schedules."""
-    return _limit(_least_bytes(shape, room) + 1.5 * (FEWEST_WHOLE_YEARS - 1) * shape.block_bytes)
+    needed = _least_bytes(shape, room) + 1.5 * (FEWEST_WHOLE_YEARS - 1) * shape.block_bytes
+    return _limit(needed, room.reserved)
 
 
-def _limit(needed: float) -> float:
-    return math.ceil(needed / _USABLE / 1e8) / 10
+def _limit(needed: float, reserved: float) -> float:
+    return math.ceil((needed / _USABLE + reserved) / 1e8) / 10
 
 
 def _budgets(shape: Shape, room: Room, wants_to_keep: bool) -> Iterator[Budget]:
@@ -109,8 +114,9 @@ def check_building(needed: float, room: Room) -> None:
 def too_large(needed: float, limit: float, who: str, room: Room) -> InputError:
     """Return the error for a need that no strategy can bring under a limit."""
     spare = _USABLE * limit - LIBRARIES
-    enough = _limit(needed)
-    ways = [f"{enough:g} GB"]
+    reserved = 0.0 if who == _WORKER else room.reserved
+    enough = _limit(needed, reserved)
+    ways = [f"{enough:g} GB" + " of `ulimit`, which counts unused addresses too" * bool(reserved)]
     if who == _WORKER:
         own = math.ceil(10 * enough / _DASK_PAUSES) / 10
         ways[0] += f" (`dask worker --memory-limit {own:g}GB`, since Dask holds a fifth back)"
@@ -119,6 +125,6 @@ def too_large(needed: float, limit: float, who: str, room: Room) -> InputError:
         factor = math.ceil((needed - LIBRARIES) / spare)
         ways.append(f"a model with 1/{max(factor, 2)} of the snapshots or of the nodes")
     return InputError(
-        f"memory_limit: {who} needs more than the {limit / 1e9:.3g} GB that it has, even if it "
-        f"holds one year at a time. It would fit with {', or with '.join(ways)}."
+        f"memory_limit: {who} needs more than the {(limit + reserved) / 1e9:.3g} GB that it has, "
+        f"even if it holds one year at a time. It would fit with {', or with '.join(ways)}."
     )

@@ -95,7 +95,7 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     samples = shape.has_costs and is_neutral and options.segments is None
     if samples and is_cramped and years_at_once < min(shape.years, FEWEST_WHOLE_YEARS):
         logger.warning(
-            "memory_limit: too few years fit at once, so the design may be some percent too dear, "
+            "memory_limit: too few years fit at once, so the design may be far too dear, "
             "and the gap wide. With %g GB for each process, enough would fit.",
             limit_for_sample(shape, room),
         )

@@ -32,7 +32,7 @@ def read_grid(path: Path, reading: Reading, region: str | None = None) -> Grid:
     try:
         _check_bytes(path, path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read(limits.TABLE_BYTES) if path.is_file() else b""
+            data = file.read() if path.is_file() else b""
     except OSError as error:
         raise unreadable(path, error) from None
     try:

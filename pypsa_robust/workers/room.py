@@ -26,6 +26,8 @@ class Room:
         The threads of all such processes, over this one's.
     taken : float
         What the process that runs the command holds already.
+    reserved : float
+        The unused addresses of that process, if ``ulimit`` sets its room: it counts them too.
     """
 
     here: float
@@ -34,12 +36,14 @@ class Room:
     processes: float = 1.0
     is_remote: bool = False
     taken: float = 0.0
+    reserved: float = 0.0
 
     @classmethod
     def local(cls, threads: int | None, limit: float | None) -> "Room":
         """Return the room of this process. It is never more than the machine grants."""
-        here, taken = min(limit or math.inf, granted()), psutil.Process().memory_info().rss
-        return cls(here, here, threads or available_cores(), taken=taken)
+        here, reserved = min((limit or math.inf, 0.0), _least_granted())
+        taken = psutil.Process().memory_info().rss
+        return cls(here, here, threads or available_cores(), taken=taken, reserved=reserved)
 
     def share(self, years: float) -> int:
         """Return how many of so many years one process holds."""
@@ -48,7 +52,12 @@ class Room:
 
 def granted() -> float:
     """Return the least of the machine's memory, a container's or job's limit, and ``ulimit``."""
-    return min(psutil.virtual_memory().total, *_cgroup_limits(), *_process_limits())
+    return _least_granted()[0]
+
+
+def _least_granted() -> tuple[float, float]:
+    """Return what is granted, and the unused addresses that were taken off it."""
+    return min([(min(psutil.virtual_memory().total, *_cgroup_limits()), 0.0), *_process_limits()])
 
 
 def _cgroup_limits() -> list[float]:
@@ -69,12 +78,13 @@ def _cgroup_limits() -> list[float]:
     return limits
 
 
-def _process_limits() -> list[float]:
-    """Return what ``ulimit`` leaves. It also counts addresses that are reserved and never used."""
-    process, limits = psutil.Process(), [math.inf]
+def _process_limits() -> list[tuple[float, float]]:
+    """Return what each ``ulimit`` leaves, and the unused addresses that it counts."""
+    process, limits = psutil.Process(), []
     if hasattr(psutil, "RLIMIT_AS"):
         used = process.memory_info()
         for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (limit := process.rlimit(kind)[0]) > 0:
-                limits.append(limit - max(size - used.rss, 0))
+                reserved = max(size - used.rss, 0)
+                limits.append((limit - reserved, reserved))
     return limits

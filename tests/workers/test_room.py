@@ -1,8 +1,11 @@
+import re
 import sys
 
 import psutil
 import pytest
 
+from pypsa_robust import InputError
+from pypsa_robust.search.memory import check_building
 from pypsa_robust.workers import room
 
 
@@ -33,3 +36,20 @@ def test_ulimit_counts(monkeypatch):
     used = psutil.Process().memory_info()
     monkeypatch.setattr(psutil.Process, "rlimit", lambda self, kind: (used.vms + 10**8, -1))
     assert room.granted() == pytest.approx(used.rss + 1e8, rel=0.2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="psutil reads ulimit on Linux only")
+def test_the_ulimit_that_a_refusal_advises_is_enough(monkeypatch):
+    used = psutil.Process().memory_info()
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda self: used._replace(vms=9e9))
+
+    def build_under(limit):
+        monkeypatch.setattr(psutil.Process, "rlimit", lambda self, kind: (limit, -1))
+        check_building(5e8, room.Room.local(1, None))
+
+    with pytest.raises(InputError, match=r"the 9\.1 GB that it has") as refusal:
+        build_under(9.1e9)
+    advised = 1e9 * float(re.search(r"with (\S+) GB of `ulimit`", str(refusal.value))[1])
+    build_under(advised)
+    with pytest.raises(InputError):
+        build_under(advised - 1.01e8)
