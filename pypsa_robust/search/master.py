@@ -18,6 +18,8 @@ from pypsa_robust.solvers import SOLVERS, Basis, Problem, Solution, UnboundedErr
 from pypsa_robust.solvers.gurobi import LicenceError
 
 _TOLERANCE, _FAINTEST = 1e-9, 2e-11
+#: Solvers take a limit of this size for infinite, and refuse a row that nothing can then meet.
+_INFINITE = 1e20
 #: Proposals keep this far inside each cut, so that rounding cannot bring a design back.
 MARGIN = 2e-8
 #: The nodes of branch and bound for each candidate, and for the last proof.
@@ -111,7 +113,8 @@ class Master:
             size = max(self.unit, size / 1e3)
         size = size or abs(limit) or 1.0
         row = coefficients / size
-        if cut.kind == goal.counts and self.unit / size < _FAINTEST:
+        is_too_steep = cut.kind == goal.counts and self.unit / size < _FAINTEST
+        if is_too_steep or abs(limit) >= _INFINITE * size:
             return None
         # A solver would drop the faintest coefficients, and the cut might then rule out too much.
         return np.where(abs(row) < _FAINTEST, -_FAINTEST * (row < -1e-15), row), limit / size, size

@@ -18,3 +18,11 @@ def test_a_cut_with_one_vast_coefficient_keeps_every_design_that_meets_it(steepn
     without_gas = replace(capacities, upper=np.array([np.inf, 0.0]))
     master = Master(without_gas, Goal({"a": 1.0}, capacities.cost), [cut], 1.0, "highs")
     assert 0 < master.relax().x[0] <= 1e5 * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("slope", [1e-25, 1e-60])
+def test_a_cut_that_is_all_but_flat_leaves_the_others_their_say(slope):
+    capacities = Case.of(one_bus(np.ones(2), wind=np.ones(2))).capacities
+    cuts = [Cut("a", "unserved", 5.0, np.array([-own])) for own in (slope, 1.0)]
+    master = Master(capacities, Goal({"a": 1.0}, capacities.cost), cuts, 1.0, "highs")
+    assert master.relax().x[0] == pytest.approx(5)
