@@ -10,9 +10,9 @@ from pypsa_robust.quiet import excuse_our_variables
 if TYPE_CHECKING:
     from pypsa_robust import constraints as constraints
     from pypsa_robust import plots as plots
-    from pypsa_robust.api import check as check
-    from pypsa_robust.api import check_feasibility as check_feasibility
     from pypsa_robust.api import robustify as robustify
+    from pypsa_robust.checking import check as check
+    from pypsa_robust.checking import check_feasibility as check_feasibility
     from pypsa_robust.methods.modifications.base import Findings as Findings
     from pypsa_robust.methods.modifications.base import Modification as Modification
     from pypsa_robust.methods.modified import ModifiedYear as ModifiedYear
@@ -51,8 +51,8 @@ _PUBLIC = {
     "Step": "methods.run",
     "alternatives": "studies.alternatives",
     "build_network": "model",
-    "check": "api",
-    "check_feasibility": "api",
+    "check": "checking",
+    "check_feasibility": "checking",
     "compare": "studies.compare",
     "cost_bounds": "studies.bounds",
     "critical_periods": "studies.lulls",

@@ -187,6 +187,10 @@ class Options(BaseModel):
         As in PyPSA, for your own networks: a committable asset's status may lie between 0 and 1.
     shedding_carriers : list or None
         Further carriers whose generators stand for lost load in your own networks.
+    supply_generators : list or None
+        The generators or carriers that look like load shedding, but are real supply.
+    enforced_constraints : list or None
+        The global constraints, by name or type, that your `extra_functionality` enforces.
     engine : str
         `plain` takes no shortcuts, and is far slower than `fast`.
     route : str
@@ -239,6 +243,8 @@ class Options(BaseModel):
     transmission_losses: Losses = False
     linearized_unit_commitment: bool = False
     shedding_carriers: Names | None = None
+    supply_generators: Names | None = None
+    enforced_constraints: Names | None = None
 
     engine: Literal["fast", "plain"] = "fast"
     route: Literal["auto", "small", "large"] = "auto"

@@ -24,7 +24,7 @@ LAYERS = [
     {"results"},
     {"report"},
     {"result"},
-    {"api", "planning", "plots"},
+    {"api", "checking", "planning", "plots"},
     {"studies"},
     {"__init__"},
     {"cli"},

@@ -141,6 +141,12 @@ _NETWORK_OPTIONS = {
         "--linearized-unit-commitment/--no-linearized-unit-commitment",
     ),
     "shedding_carriers": _own(str, "Further carriers that stand for lost load.", metavar="A,B"),
+    "supply_generators": _own(
+        str, "Generators or carriers that look like lost load, but are supply.", metavar="A,B"
+    ),
+    "enforced_constraints": _own(
+        str, "Global constraints, by name or type, that your function enforces.", metavar="A,B"
+    ),
 }
 _network_values = ContextVar[dict[str, Any]]("network_values")
 

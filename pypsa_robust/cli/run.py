@@ -118,8 +118,8 @@ def check(
     )
     out = out or Path("results", f"{name}-check")
     with live_progress(quiet, "Testing the design"):
-        from pypsa_robust import api
+        from pypsa_robust import checking
 
-        result = api.check(design, source, out=out, **keywords)
+        result = checking.check(design, source, out=out, **keywords)
     show_result(result.summary, out)
     raise typer.Exit(0 if is_met(result.summary) else 1)

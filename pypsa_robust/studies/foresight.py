@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.api import Design, fixed_design
+from pypsa_robust.checking import Design, fixed_design
 from pypsa_robust.dispatch.rolling.timeline import Timeline
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError, SolverError

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_robust.api import Design, fixed_design
+from pypsa_robust.checking import Design, fixed_design
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.periods import period_table
 from pypsa_robust.methods.run import Run, Tested

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pypsa
 
-from pypsa_robust.api import fixed_design
+from pypsa_robust.checking import fixed_design
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import ROBUST, STANDARDS
 from pypsa_robust.result import Result, load_result

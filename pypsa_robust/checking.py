@@ -1,0 +1,133 @@
+"""Test a design that is given: `check` and `check_feasibility`."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pypsa
+
+from pypsa_robust.errors import InputError
+from pypsa_robust.methods.given import design_of, sizes_of, warn_of_broken_limits, with_design
+from pypsa_robust.methods.run import Outcome, Run
+from pypsa_robust.options import ROBUST
+from pypsa_robust.quiet import quiet_libraries
+from pypsa_robust.result import Result
+from pypsa_robust.results.assemble import assemble
+from pypsa_robust.results.feasibility import Feasibility
+from pypsa_robust.results.folder import claimed
+from pypsa_robust.search.engine import Compute, Engine
+from pypsa_robust.search.strategy import settle_solvers
+from pypsa_robust.sources import Source, Years, open_source
+from pypsa_robust.watch import watched
+from pypsa_robust.years import ExtraFunctionality
+from pypsa_robust.years.files import read_network
+
+Design = pypsa.Network | Result | str | os.PathLike[str]
+
+
+def check_feasibility(
+    design: Design,
+    source: Source,
+    *,
+    years: Years | None = None,
+    extra_functionality: ExtraFunctionality | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    **options: Any,
+) -> Feasibility:
+    """Operate a fixed design through weather years, and find the least unserved energy.
+
+    Parameters
+    ----------
+    design : pypsa.Network, Result, str or path
+        Extendable assets count at ``*_nom_opt``, and others at ``*_nom``.
+    source, years, extra_functionality, workers, scheduler, **options
+        As in `robustify`. ``engine="plain"`` tests with no shortcut.
+
+    Returns
+    -------
+    Feasibility
+        Unserved energy by year, snapshot and bus, and each year's peak shortfall and loss-of-load
+        hours.
+    """
+    compute = Compute(workers, scheduler)
+    with fixed_design(design, source, years, extra_functionality, compute, options) as (run, x):
+        return Feasibility.of(run.test(x), run.engine.buses)
+
+
+def check(
+    design: Design,
+    source: Source,
+    *,
+    years: Years | None = None,
+    extra_functionality: ExtraFunctionality | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Like `check_feasibility`, but return a full `Result`, with a dispatch and a report.
+
+    It also holds the design to a standard (``voll``, ``max_eens`` or ``max_lole``), and tests it
+    on ``draws`` of ``outages``.
+    """
+    if options.get("prices"):
+        raise InputError("prices: a fixed design has none. Pass `prices=True` to `robustify`.")
+    if out is not None and isinstance(design, str | os.PathLike):
+        path = Path(design).resolve()
+        if Path(out).resolve() / "network.nc" in (path, path / "network.nc"):
+            raise InputError(
+                f"{out} holds the design, which the test would replace. Use another --out."
+            )
+    compute = Compute(workers, scheduler)
+    with ExitStack() as stack:
+        run, x = stack.enter_context(
+            fixed_design(
+                design, source, years, extra_functionality, compute, options, {"prices": False}
+            )
+        )
+        if out is not None:
+            stack.enter_context(claimed(Path(out)))
+        run.record("check", x, run.test(x).evaluations)
+        result = Result.of(assemble(run, Outcome(x), "check"))
+        if out is not None:
+            result.save(out)
+        return result
+
+
+@contextmanager
+def fixed_design(
+    design: Design,
+    source: Source,
+    years: Years | None,
+    extra_functionality: ExtraFunctionality | None,
+    compute: Compute,
+    options: dict[str, Any],
+    terms: Mapping[str, Any] | None = None,
+) -> Iterator[tuple[Run, np.ndarray]]:
+    """Yield a run on the source's years, and the design in the order of its capacities.
+
+    ``terms`` overrule the options. By default, there is no standard and no outage.
+    """
+    if terms is None and (asked := [key for key in ROBUST if options.get(key)]):
+        raise InputError(
+            f"{key}: this tests for all demand, without outages. Use `check`." for key in asked
+        )
+    with quiet_libraries(), watched():
+        where = "The design"
+        if isinstance(design, Result):
+            design = design.network
+        elif not isinstance(design, pypsa.Network):
+            where, saved = str(design), Path(design) / "network.nc"
+            design = read_network(saved if saved.is_file() else design)
+        sizes = sizes_of(design, where)
+        weather, settings = open_source(source, years, extra_functionality, options)
+        settings = settle_solvers(settings.model_copy(update=ROBUST if terms is None else terms))
+        weather = with_design(weather, design, sizes, where)
+        with Engine(weather, settings, compute, given=None) as engine:
+            x = engine.capacities.without_allowances(design_of(sizes, engine.capacities))
+            warn_of_broken_limits(engine.capacities, x)
+            yield Run(engine, settings), x
