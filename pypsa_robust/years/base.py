@@ -1,7 +1,8 @@
 """The seam of the package: one PyPSA network per weather year."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,17 @@ class WeatherYears(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """Return a digest that changes whenever any year's network does."""
+
+    def subset(self, labels: Iterable[str]) -> "WeatherYears":
+        """Return some of the years, as if the others had never been given."""
+        some = copy.copy(self)
+        some.labels = tuple(labels)
+        return some
+
+    @property
+    def depends_on_selection(self) -> bool:
+        """Whether a year's network may be another in a `subset`, as where limits differ."""
+        return False
 
     def reader(self, label: str) -> Callable[[], pypsa.Network]:
         """Return what gives one year's network on another machine, without the other years."""

@@ -40,19 +40,26 @@ class Settlement:
 
     Attributes
     ----------
-    values : dict
-        By component and attribute, the costs and limits that hold in all years.
+    stated : dict
+        By component, attribute and rule: the costs and limits that differ, by asset and year.
+    weights : pandas.Series
+        Those of the years that count.
     own_sizes : dict
         By component, the fixed assets whose size belongs to the year and not to a design.
     """
 
-    values: dict[tuple[str, str], pd.Series]
+    stated: dict[tuple[str, str, str], pd.DataFrame]
+    weights: pd.Series
     own_sizes: dict[str, list[str]]
 
     def apply(self, n: pypsa.Network) -> pypsa.Network:
         """Give a year's network the costs and limits that count, and return it."""
-        for (component, attr), values in self.values.items():
-            static = n.c[component].static
+        for (component, attr, rule), table in self.stated.items():
+            static, own = n.c[component].static, table[self.weights.index]
+            if rule == MEAN:
+                values = own @ self.weights
+            else:
+                values = own.min(axis=1) if rule == LEAST else own.max(axis=1)
             static[attr] = static[attr].astype(float).mask(static.index.isin(values.index), values)
         return n
 
@@ -158,7 +165,7 @@ class Differences:
 
     def settle(self, weights: pd.Series) -> tuple[Settlement, list[str]]:
         """Return what counts, and a line on each attribute that differs; or raise `InputError`."""
-        settled, notes, problems = Settlement({}, {}), [], Problems()
+        settled, notes, problems = Settlement({}, weights, {}), [], Problems()
         for key in self._values:
             component, attr, rule = key
             table = self._by_year(key, weights.index)
@@ -173,16 +180,13 @@ class Differences:
             values = table.astype(float)
             # PyPSA reads a missing limit as none, and a missing fixed cost as 0.
             values = values.fillna(0) if attr == "fom_cost" else values
-            if rule != MEAN:
-                settled.values[component, attr] = values.agg("min" if rule == LEAST else "max", 1)
-            elif (empty := values.isna()).any(axis=None):
+            settled.stated[key] = values
+            if rule == MEAN and (empty := values.isna()).any(axis=None):
                 assets = named(component, values.index[empty.any(axis=1)])
                 problems.append(
                     f"In {empty.any().idxmax()}: {assets}: `{attr}` has no value, though other "
                     "years have one. Give it in all or in none."
                 )
-            else:
-                settled.values[component, attr] = values @ weights
         problems += self._crossed_limits(weights.index)
         problems.raise_if_any()
         return settled, notes

@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -171,6 +172,19 @@ class NetworkYears(WeatherYears):
     def network(self, label: str) -> pypsa.Network:
         """Return a year's network, with no results and with its series on its own snapshots."""
         return self._settlement.apply(self._prepared(self._unsolved(label)))
+
+    def subset(self, labels: Iterable[str]) -> "NetworkYears":
+        """See `WeatherYears.subset`. Only these years settle the costs and limits."""
+        some = copy.copy(self)
+        some.labels = tuple(labels)
+        some._settlement = replace(self._settlement, weights=some.weights)
+        some._fingerprint = f"{self._fingerprint} {' '.join(some.labels)}"
+        return some
+
+    @property
+    def depends_on_selection(self) -> bool:
+        """See `WeatherYears.depends_on_selection`."""
+        return bool(self._settlement.stated)
 
     def reader(self, label: str) -> Callable[[], pypsa.Network]:
         """See `WeatherYears.reader`. A file is read there, if it is the same as here."""

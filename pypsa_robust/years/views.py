@@ -1,5 +1,6 @@
 """Other weather years made from given ones."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -52,6 +53,18 @@ class ChangedYears(WeatherYears):
         if self._change is not None:
             self._change(n)
         return n
+
+    def subset(self, labels: Iterable[str]) -> "ChangedYears":
+        """See `WeatherYears.subset`."""
+        some = copy.copy(self)
+        some._years = self._years.subset(labels)
+        some.labels = some._years.labels
+        return some
+
+    @property
+    def depends_on_selection(self) -> bool:
+        """See `WeatherYears.depends_on_selection`."""
+        return self._years.depends_on_selection
 
     def series(self, label: str) -> YearSeries | None:
         """See `WeatherYears.series`."""

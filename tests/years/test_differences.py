@@ -81,3 +81,16 @@ def test_a_leap_year_with_overnight_costs_names_the_asset_the_year_and_the_way_o
         n.generators.loc["solar", ["overnight_cost", "discount_rate", "lifetime"]] = 1e5, 0.07, 25
     with pytest.raises(pr.InputError, match=r"In dull: Generator 'solar'.*`overnight_cost`.*leap"):
         NetworkYears(years)
+
+
+def test_a_subset_is_settled_as_if_the_other_years_had_never_been_given():
+    given = differing("solar", "p_nom_max", 16, 18)
+    given["dull"].generators.loc["solar", "capital_cost"] = 34.0
+    years = NetworkYears(given)
+    counted = [
+        own.network("dull").generators.loc["solar", ["p_nom_max", "capital_cost"]].tolist()
+        for own in (years.subset(["dull"]), years)
+    ]
+    assert counted == [[18, 34], [16, 32]]
+    assert years.depends_on_selection
+    assert not NetworkYears(islands()).depends_on_selection
