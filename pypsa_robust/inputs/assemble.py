@@ -31,11 +31,14 @@ logger = logging.getLogger(__name__)
 def load_all(scenario: Scenario) -> tuple[xr.Dataset, Costs]:
     """Return the data and the technologies in use, or raise the problems of both at once."""
     of_costs, of_data, idle = Problems(), Problems(), []
+    # Where the data cannot be read, no potential is known to be unlimited.
+    limited = list(scenario.all_technologies())
     with of_data.gathered():
         inputs = load_inputs(scenario)
         idle = _idle(scenario, inputs)
+        limited = inputs["carrier"].data[np.isfinite(inputs["potential"].data).all(axis=1)].tolist()
     with of_costs.gathered():
-        costs = load_costs(scenario, idle)
+        costs = load_costs(scenario, idle, limited)
     Problems([*of_costs, *of_data]).raise_if_any()
     longest = np.nanmax(inputs["distance"].data, initial=0)
     for name, technology in costs.technologies.items():

@@ -178,6 +178,8 @@ class CostTable:
         if inflation is None:
             self.currency_years |= {year} if year and not self._is_published else set()
             return 1.0
+        if inflation.rate == 0:
+            return 1.0
         # technology-data adjusts its prices itself, but most releases keep each source's year.
         if inflation.from_year is None and self._is_published:
             raise InputError(

@@ -10,7 +10,7 @@ from typing import Any
 from pypsa_robust.bundled import bundled
 from pypsa_robust.carriers import ELECTRICITY, TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.inputs.cost_doubts import bare_shares, free_supply
+from pypsa_robust.inputs.cost_doubts import bare_shares, free_supply, unknown_emissions
 from pypsa_robust.inputs.cost_table import CostTable, Rows
 from pypsa_robust.inputs.cost_units import scenario_unit
 from pypsa_robust.names import fold, listing, suggest
@@ -63,8 +63,18 @@ class Costs:
     warnings: list[str] = field(default_factory=list)
 
 
-def load_costs(scenario: Scenario, idle: Collection[str] = ()) -> Costs:
-    """Complete the enabled technologies, but for the `idle` ones, whose rows are not judged."""
+def load_costs(
+    scenario: Scenario, idle: Collection[str] = (), limited: Collection[str] = ()
+) -> Costs:
+    """Complete the enabled technologies.
+
+    Parameters
+    ----------
+    idle : collection of str
+        Those that have no place in the network. Their rows are not judged.
+    limited : collection of str
+        Those that have a finite potential in every region.
+    """
     reader, problems = _Reader(scenario), Problems()
     entries = scenario.all_technologies()
     problems += reader.strangers(entries)
@@ -74,7 +84,8 @@ def load_costs(scenario: Scenario, idle: Collection[str] = ()) -> Costs:
                 reader.complete(name, entry)
     problems.sort(key=_row_named)
     problems.raise_if_any()
-    reader.costs.warnings += reader.doubts()
+    Problems(reader.open_questions(limited)).raise_if_any()
+    reader.costs.warnings += reader.remarks()
     return reader.costs
 
 
@@ -99,11 +110,13 @@ class _Reader:
         self.scenario, self.costs = scenario, Costs()
         self.bundled = CostTable(CostFile(file=bundled("data") / "costs.csv"), "bundled costs.csv")
         self.own = CostTable(scenario.sources.costs) if scenario.sources.costs else None
+        #: The names in the user's table that may be meant for a technology of another name.
+        self.unused: list[str] = []
 
     def strangers(self, entries: dict[str, Technology]) -> Iterator[str]:
         """Describe the misspelt technologies of a table that was written for this scenario."""
         table = self.own
-        if table is None:
+        if table is None or table.file.ignore_others:
             return
         links = [(e.costs_from, e.power_costs_from, e.fuel) for e in entries.values()]
         known = [*entries, *(name for names in links for name in names if name)]
@@ -115,19 +128,13 @@ class _Reader:
             for name, entry in entries.items()
             if not (table.is_catalogue and table.rows(self._name_in_table(name, entry)))
         }
-        ignored = []
         for name, row in table.others(known).items():
             near = difflib.get_close_matches(fold(name)[:200], meant, 1, 0.9)
             if near and not table.is_catalogue:
                 where = table.table.where(row, table.columns[0])
                 yield f"{where}: '{name}' is no technology. Did you mean '{meant[near[0]]}'?"
             elif near or not table.is_catalogue:
-                ignored.append(name)
-        if ignored:
-            self.costs.warnings.append(
-                f"{table.name}: no technology is called {listing(ignored)}, so those rows are "
-                "ignored. To use them, name them in a technology's `costs_from`."
-            )
+                self.unused.append(name)
 
     def _name_in_table(self, name: str, entry: Technology) -> str:
         if entry.costs_from or self.own is None or not self.own.is_catalogue:
@@ -191,17 +198,17 @@ class _Reader:
         part = _INVERTERS.get(fold(listed))
         if not part or self.own is None or not self.own.rows(part):
             return None
-        if entry.max_hours is None:
-            self.costs.warnings.append(
-                f"{name} has no limit on its power, so the cost and the losses of '{part}' in "
-                f"{self.own.name} are left out. Set technologies.{name}.max_hours to count them."
+        if entry.max_hours is None and entry.power_capex != 0:
+            raise InputError(
+                f"technologies.{name}.max_hours: is missing, and without it the cost and the "
+                f"losses of '{part}' in {self.own.name} cannot be counted. Give it, or leave that "
+                "part out with `power_capex: 0`."
             )
-            return None
-        return part
+        return part if entry.max_hours else None
 
     def complete(self, name: str, entry: Technology) -> None:
         """Fill in what the scenario leaves open, from the rows that this takes."""
-        candidates = self._candidates(name, entry)
+        written, candidates = entry, self._candidates(name, entry)
         self._check_ways(name, entry, candidates)
         of_carrier = self._carrier_rows(name, entry, candidates)
         candidates |= of_carrier
@@ -210,6 +217,8 @@ class _Reader:
         origins: dict[str, dict[str, Any]] = {}
         for key in wanted:
             value = getattr(entry, key)
+            if isinstance(value, str) and value.endswith("EUR"):
+                value = float(value.removesuffix("EUR"))
             origin: dict[str, Any] = {}
             if value is None and key in candidates and _is_needed(key, entry):
                 table, rows = candidates[key]
@@ -227,15 +236,11 @@ class _Reader:
                 origins[key] = {"value": value, "unit": unit, **origin}
         problems.raise_if_any()
         problems += [f"technologies.{name}.{gap}" for gap in _missing(name, entry, self.scenario)]
-        problems.raise_if_any()
-        self.costs.technologies[name], self.costs.origins[name] = entry, origins
-        self.costs.warnings += bare_shares(name, entry, origins)
-        if entry.type == "generator" and not _has_series(name, entry, self.scenario):
-            self.costs.warnings += free_supply(name, entry)
+        problems += bare_shares(name, written, entry)
         has_own_price = entry.fuel_cost is not None and "fuel_cost" not in of_carrier
         if of_carrier and (has_own_price or entry.marginal_cost or entry.capex):
-            self.costs.warnings.append(
-                f"technologies.{name}: has costs of its own, and also takes the "
+            problems.append(
+                f"technologies.{name}: has costs of its own, and would also take the "
                 f"{' and '.join(of_carrier)} of its carrier {entry.serves} from the cost table. "
                 "Set each in the scenario, as 0 if it does not apply."
             )
@@ -244,11 +249,13 @@ class _Reader:
             and "efficiency" in candidates
             and not origins.keys() & _EACH_WAY
         ):
-            self.costs.warnings.append(
-                f"technologies.{name}: has no losses, as a storage does not take the efficiency in "
-                "its own rows. Set efficiency_store and efficiency_dispatch, each to the square "
+            problems.append(
+                f"technologies.{name}: the efficiency in its rows may be for one way or for the "
+                "round trip. Set efficiency_store and efficiency_dispatch, each to the square "
                 "root if that figure is the round trip."
             )
+        problems.raise_if_any()
+        self.costs.technologies[name], self.costs.origins[name] = entry, origins
 
     def _carrier_rows(self, name: str, entry: Technology, found: _Candidates) -> _Candidates:
         """Return what a supply still lacks, from the fuel that its carrier names."""
@@ -302,25 +309,43 @@ class _Reader:
                 hint = suggest(written, near or known)
                 yield f"{where}: {name} has no parameter '{written}'. {hint}"
 
-    def doubts(self) -> Iterator[str]:
-        """Describe what is valid, but may not be what was meant."""
+    def open_questions(self, limited: Collection[str]) -> Iterator[str]:
+        """Describe what the completed technologies leave open, and the key that settles it."""
         table, scenario, technologies = self.own, self.scenario, self.costs.technologies
+        firm = [
+            name
+            for name, entry in technologies.items()
+            if entry.type == "generator" and not _has_series(name, entry, scenario)
+        ]
+        for name in firm:
+            yield from () if name in limited else free_supply(name, technologies[name])
         if scenario.co2.cap is not None or scenario.co2.price:
-            unknown = [
-                k for k, t in technologies.items() if t.fuel_cost and t.co2_intensity is None
-            ]
-            if unknown:
-                yield f"No co2_intensity is given for {listing(unknown)}, so it counts as 0."
-            elif not any(technology.co2_intensity for technology in technologies.values()):
-                yield "co2: no technology emits any, so this has no effect."
+            yield from unknown_emissions(technologies, firm)
         if table is None:
             return
-        if len(table.currency_years) > 1:
+        if len(years := sorted(table.currency_years)) > 1:
             yield (
-                f"{table.name}: has prices in the money of {listing(sorted(table.currency_years))}"
-                ", which are used as they are. If they were never adjusted to one year, set "
-                "sources.costs.inflation."
+                f"{table.name}: has prices in the money of {listing(years)}. Bring them to one "
+                f"year with `sources.costs.inflation: {{rate: 0.02, to_year: {years[-1]}}}`. A "
+                "rate of 0 takes them as they are."
             )
+        without_rows = [
+            name
+            for name, origins in self.costs.origins.items()
+            if all(origin.get("file") != table.name for origin in origins.values())
+        ]
+        if self.unused and without_rows:
+            yield (
+                f"{table.name}: no technology is called {listing(self.unused)}, and no row is for "
+                f"{listing(without_rows)}. Name the rows in a technology's `costs_from`, or leave "
+                "them aside with `sources.costs.ignore_others: true`."
+            )
+
+    def remarks(self) -> Iterator[str]:
+        """Describe where a table that the user named gave less than they may expect."""
+        table, scenario = self.own, self.scenario
+        if table is None:
+            return
         fallen_back = [
             name
             for name, origins in self.costs.origins.items()

@@ -1,6 +1,5 @@
 """Read the tables that describe regions: potentials, distances and coordinates."""
 
-import difflib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,8 +9,8 @@ from pypsa_robust import limits
 from pypsa_robust.carriers import NICE_NAMES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.geography import centres, read_shapes
-from pypsa_robust.names import fold
-from pypsa_robust.scenario.sources import TableFile
+from pypsa_robust.names import fold, suggest
+from pypsa_robust.scenario.sources import PotentialFile, TableFile
 from pypsa_robust.scenario.technologies import Technology
 from pypsa_robust.tables import units
 from pypsa_robust.tables.layout import read_table
@@ -72,9 +71,7 @@ def sited(technologies: Mapping[str, Technology]) -> dict[str, Technology]:
     return {name: entry for name, entry in technologies.items() if entry.type != "corridor"}
 
 
-def read_potentials(
-    file: TableFile, warnings: list[str], technologies: Mapping[str, Technology]
-) -> pd.DataFrame:
+def read_potentials(file: PotentialFile, technologies: Mapping[str, Technology]) -> pd.DataFrame:
     """Return MW, or MWh for stores, by region and technology."""
     known = sited(technologies)
     spellings = {fold(name): c for c in known for name in (NICE_NAMES.get(c, c), c)}
@@ -83,19 +80,19 @@ def read_potentials(
     others = [column for column in range(len(table.names)) if column != index]
     table.check_named([column for column in others if column > 0])
     problems = Problems()
+    renamed = {fold(old): new for old, new in file.rename.items()}
     columns: dict[str, int] = {}
     for column in others:
-        name = table.names[column]
+        name = renamed.get(fold(table.names[column]), table.names[column])
         if carrier := spellings.get(fold(name)):
             if columns.setdefault(carrier, column) != column:
                 problems.append(f"{table.source}: two columns are for {carrier}. Keep one.")
-        elif name and not table.is_text(column):
-            if near := difflib.get_close_matches(fold(name), spellings, 1, 0.7):
-                problems.append(
-                    f"{table.where(None, column)}: is no technology. "
-                    f"Did you mean '{spellings[near[0]]}'?"
-                )
-            warnings.append(f"{file.file.name}: '{name}' is no technology, and is ignored.")
+        elif name and not (file.ignore_others or table.is_text(column) or fold(name) in _X + _Y):
+            problems.append(
+                f"{table.where(None, column)}: '{name}' is no technology. {suggest(name, known)} "
+                "Give its technology in sources.potentials.rename, or leave such columns aside "
+                "with `sources.potentials.ignore_others: true`."
+            )
     if not columns:
         problems.append(f"{table.source}: names no technology. Use columns of {', '.join(known)}.")
     factors = []

@@ -98,7 +98,7 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
 
     in_tables, technologies = Problems(), scenario.all_technologies()
     for name, read in (
-        ("potentials", lambda file: regional.read_potentials(file, opened.warnings, technologies)),
+        ("potentials", lambda file: regional.read_potentials(file, technologies)),
         ("distances", regional.read_distances),
         ("coordinates", regional.read_coordinates),
     ):

@@ -24,13 +24,13 @@ from pypsa_robust.inputs.series.timeline import Timeline
 from pypsa_robust.inputs.supply import Supply
 from pypsa_robust.names import listing
 from pypsa_robust.scenario import format_years
+from pypsa_robust.scenario.sources import STUDY_YEARS as YEARS
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.reading import Reading
 
 logger = logging.getLogger(__name__)
 
-YEARS = range(1980, 2020)
 CREDIT = [
     "Data set: Kebrich, Engelhardt et al., github.com/FZJ-IEK3-VSA/Robust-Capacity-Expansion",
     (

@@ -39,6 +39,8 @@ class CostFile(TableFile):
         EUR for one unit of each other currency, as in ``{USD: 0.9}``.
     inflation : dict or None
         Brings the table's prices to the money of another year.
+    ignore_others : bool
+        Whether rows that name no technology of the scenario are left aside without a question.
     """
 
     select: dict[Name, Name] = Field(default_factory=dict)
@@ -46,3 +48,4 @@ class CostFile(TableFile):
         default_factory=dict
     )
     inflation: Inflation | None = None
+    ignore_others: bool = False

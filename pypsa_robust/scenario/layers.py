@@ -10,6 +10,7 @@ from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
 from pypsa_robust.names import fold
 from pypsa_robust.scenario.fields import parse_years
+from pypsa_robust.scenario.sources import STUDY_YEARS
 from pypsa_robust.scenario.yamlfile import Key, parse_yaml
 
 _BY_CARRIER = {
@@ -62,7 +63,8 @@ class Layer:
     def under(self, top: "Layer") -> "Layer":
         """Return this layer with another laid over it."""
         values = _merge(self.values, top.values)
-        if "years" in top.values and "reference_year" not in top.values:
+        shortened = "years" not in top.values and _drop_year_past_the_data(values, top.values)
+        if (shortened or "years" in top.values) and "reference_year" not in top.values:
             _forget_reference_year_outside_years(values)
         return Layer(values, self.origins | top.origins)
 
@@ -125,6 +127,20 @@ def _merge(base: dict[str, Any], top: dict[str, Any], key: Key = ()) -> dict[str
         else:
             merged[name] = value
     return merged
+
+
+def _drop_year_past_the_data(values: dict[str, Any], top: dict[str, Any]) -> bool:
+    """Leave out the German data's last year if `top` makes years end in the one after it."""
+    last = str(STUDY_YEARS[-1])
+    try:
+        years = parse_years(values["years"])
+        shifted = values["sources"]["dataset"] == "study" and top["calendar"]["first_month"] > 1
+    except (KeyError, TypeError, InputError):
+        return False
+    if not shifted or last not in years[1:]:
+        return False
+    values["years"] = [year for year in years if year != last]
+    return True
 
 
 def _forget_reference_year_outside_years(values: dict[str, Any]) -> None:

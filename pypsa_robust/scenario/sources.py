@@ -10,6 +10,9 @@ from pypsa_robust.scenario.fields import Count, Number, Section, TimeZone, one_o
 from pypsa_robust.scenario.technologies import Amount, Positive
 from pypsa_robust.tables.reading import Reading
 
+#: The calendar years of the German data.
+STUDY_YEARS = range(1980, 2020)
+
 Year = Annotated[Count, Field(ge=1000, le=9999)]
 Paths = Annotated[tuple[Path, ...], BeforeValidator(one_or_many), Field(min_length=1)]
 Files = Annotated[
@@ -50,6 +53,21 @@ class TableFile(Reading, Section):
 
     file: Path
     unit: str | None = None
+
+
+class PotentialFile(TableFile):
+    """A table of the most that may stand, by region and technology.
+
+    Attributes
+    ----------
+    rename : dict
+        The technology of each column that is not called like its technology.
+    ignore_others : bool
+        Whether columns of numbers that name no technology are left aside. If not, they are refused.
+    """
+
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    ignore_others: bool = False
 
 
 class SeriesFiles(Reading, Section):
@@ -290,7 +308,7 @@ class Sources(Section):
         Field(default_factory=dict)
     )
     demand: DemandFiles | None = None
-    potentials: TableFile | None = None
+    potentials: PotentialFile | None = None
     distances: TableFile | None = None
     coordinates: TableFile | None = None
     costs: TableFile | None = None

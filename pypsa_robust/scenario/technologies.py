@@ -18,9 +18,9 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 Fraction = Annotated[Number, Field(ge=0, lt=1)]
 
 
-def _percentage(text: str) -> str:
-    if not re.fullmatch(r"[0-9]+(\.[0-9]+)?(e-?[0-9]+)?\s*%", text):
-        raise ValueError(f"'{text}' is no share of the capex. Write it as in 2.5%.")
+def _share_or_amount(text: str) -> str:
+    if not re.fullmatch(r"[0-9]+(\.[0-9]+)?(e-?[0-9]+)?\s*(%|EUR)", text):
+        raise ValueError(f"'{text}' is no fixed cost. Write it as in 2.5% or 25 EUR.")
     return text
 
 
@@ -59,8 +59,8 @@ Limit = Annotated[float, Field(ge=0, allow_inf_nan=True), BeforeValidator(_unlim
 # Tags in angle brackets are left out of the key that an error message names.
 Opex = Annotated[
     Annotated[Amount, Tag("<amount>")]
-    | Annotated[str, AfterValidator(_percentage), Tag("<share>")],
-    Discriminator(lambda value: "<share>" if "%" in str(value) else "<amount>"),
+    | Annotated[str, AfterValidator(_share_or_amount), Tag("<marked>")],
+    Discriminator(lambda value: "<marked>" if re.search("%|EUR", str(value)) else "<amount>"),
 ]
 Potential = Annotated[
     Annotated[Limit, Tag("<total>")] | Annotated[dict[Name, Limit], Tag("<regions>")],
@@ -96,7 +96,7 @@ class Technology(Section):
     capex : float
         EUR/kW; EUR/kWh for storage; EUR/kW/km for corridors.
     opex : float or str
-        Fixed cost a year in the unit of `capex`, or a share of it such as ``"2.5%"``.
+        Fixed cost a year in the unit of `capex`, as in ``25 EUR``, or a share such as ``2.5%``.
     lifetime : float
         The years over which the capex is spread.
     discount_rate : float

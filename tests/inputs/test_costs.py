@@ -51,7 +51,8 @@ def costs(project, rows, keys=None, header="technology,parameter,value,unit"):
 
 def catalogue(project, keys=None):
     path = project.write("costs_2030.csv", CATALOGUE)
-    return load_costs(project.scenario({"sources.costs": path} | (keys or {})), ["offwind"])
+    given = {"sources.costs": path, "technologies.battery.max_hours": 4}
+    return load_costs(project.scenario(given).with_overrides(keys or {}), ["offwind"])
 
 
 def test_a_cost_table_lies_over_the_bundled_one_and_under_the_scenario(project):
@@ -101,9 +102,33 @@ def test_the_bundled_technologies_find_their_rows_in_technology_data(project):
     assert found["solar rooftop"].discount_rate == 0.03
 
 
+def test_an_inverter_is_counted_or_left_out_but_never_forgotten(project):
+    keys = {"technologies.battery.max_hours": None}
+    assert "battery.max_hours: is missing" in problems_of(catalogue, project, keys)[0]
+    found = catalogue(project, keys | {"technologies.battery.power_capex": 0}).technologies
+    assert (found["battery"].power_capex, found["battery"].efficiency_store) == (0, None)
+
+
+def test_rows_of_an_unknown_name_are_used_or_left_aside_only_on_request(project):
+    rows = "Windpark,capex,777,EUR/kW"
+    assert "no technology is called Windpark" in problems_of(costs, project, rows)[0]
+    for key, value, capex in [
+        ("technologies.onwind.costs_from", "Windpark", 777),
+        ("sources.costs.ignore_others", True, 1000),
+    ]:
+        assert costs(project, rows, {key: value}).technologies["onwind"].capex == capex
+
+
+@pytest.mark.parametrize("price", [{"fuel_cost": 9, "efficiency": 0.5}, {"marginal_cost": 9}])
+def test_a_cap_on_co2_needs_the_emissions_of_a_power_station(project, price):
+    keys = {"co2.cap": 5, "technologies.coal": {"type": "generator", "capex": 0} | price}
+    assert "coal.co2_intensity: is missing" in problems_of(load_costs, project.scenario(keys))[0]
+    stated = project.scenario(keys | {"technologies.coal.co2_intensity": 0})
+    assert load_costs(stated).technologies["coal"].co2_intensity == 0
+
+
 def test_what_technology_data_leaves_open_gets_a_warning(project):
-    inverter, bundled, mixed, rate = catalogue(project).warnings
-    assert "technologies.battery.max_hours" in inverter
+    bundled, mixed, rate = catalogue(project).warnings
     assert "no investment for solar rooftop, H2 Store, H2 pipeline" in bundled
     assert "stay for onwind (opex, lifetime)" in mixed
     assert "discount_rate: is not set" in rate
@@ -111,6 +136,7 @@ def test_what_technology_data_leaves_open_gets_a_warning(project):
 
 def test_only_the_rows_that_are_needed_are_judged(project):
     keys = {"sources.costs": project.write("costs_2030.csv", CATALOGUE)}
+    keys["technologies.battery.max_hours"] = 4
     assert "offwind" not in load_all(project.scenario(keys))[1].technologies
     keys["sources.capacity_factors.offwind"] = project.folder / "wind.csv"
     (problem,) = problems_of(load_all, project.scenario(keys))
@@ -213,7 +239,9 @@ def test_a_table_of_several_cases_in_dollars_needs_a_choice_and_a_rate(project):
 
 def test_prices_are_inflated_only_on_request_and_never_twice(project):
     rows = "onwind,capex,1000,EUR2020/kW\nsolar,capex,100,EUR2021/kW"
-    assert "in the money of 2020, 2021" in costs(project, rows).warnings[0]
+    assert "in the money of 2020, 2021" in problems_of(costs, project, rows)[0]
+    as_they_are = {"sources.costs.inflation": {"rate": 0, "to_year": 2022}}
+    assert costs(project, rows, as_they_are).technologies["onwind"].capex == 1000
     keys = {"sources.costs.inflation": {"rate": 0.1, "to_year": 2022}}
     found = costs(project, rows, keys).technologies
     assert [found["onwind"].capex, found["solar"].capex] == pytest.approx([1210, 110])
@@ -227,41 +255,43 @@ SUPPLY = {"type": "generator", "carrier": "gas", "capex": 0}
 STOVES = {"demands.stoves": {"carrier": "gas", "annual": 1}}
 
 
-def warned(found, name):
-    return " ".join(line for line in found.warnings if line.startswith(f"technologies.{name}"))
-
-
 @pytest.mark.parametrize(
-    ("keys", "numbers", "warning"),
+    ("keys", "numbers"),
     [
-        ({}, [18, 0.18], ""),
-        ({"fuel_cost": 70}, [70, 0.18], "also takes the co2_intensity of"),
-        ({"marginal_cost": 70}, [18, 0.18], "also takes the fuel_cost and co2_intensity"),
-        ({"fuel_cost": 70, "co2_intensity": 0}, [70, 0], ""),
-        ({"profile": "onwind"}, [None, None], ""),
+        ({}, [18, 0.18]),
+        ({"fuel_cost": 70, "co2_intensity": 0}, [70, 0]),
+        ({"profile": "onwind"}, [None, None]),
     ],
 )
-def test_a_supply_takes_the_fuel_that_its_carrier_names(project, keys, numbers, warning):
-    found = costs(project, GAS, STOVES | {"technologies.well": SUPPLY | keys})
-    well = found.technologies["well"]
+def test_a_supply_takes_the_fuel_that_its_carrier_names(project, keys, numbers):
+    keys = STOVES | {"technologies.well": SUPPLY | keys, "sources.costs.ignore_others": True}
+    well = costs(project, GAS, keys).technologies["well"]
     assert [well.fuel_cost, well.co2_intensity] == pytest.approx(numbers)
-    assert warning in warned(found, "well") if warning else not warned(found, "well")
 
 
-@pytest.mark.parametrize(
-    ("keys", "warning"),
-    [
-        ({}, "no cost at all"),
-        ({"marginal_cost": 0}, ""),
-        ({"annual_limit": 9}, ""),
-        ({"capex": 500, "lifetime": 9, "opex": 0.04}, "write 4%"),
-        ({"capex": 2, "lifetime": 9, "opex": 0.04}, ""),
-    ],
-)
-def test_a_free_supply_and_a_share_without_its_sign_get_a_warning(project, keys, warning):
-    found = load_costs(project.scenario(STOVES | {"technologies.well": SUPPLY | keys}))
-    assert found.technologies["well"].opex == keys.get("opex")
-    assert warning in warned(found, "well") if warning else not found.warnings
+@pytest.mark.parametrize("key", ["fuel_cost", "marginal_cost"])
+def test_a_supply_with_costs_of_its_own_must_say_which_fuel_figures_it_has(project, key):
+    keys = STOVES | {"technologies.well": SUPPLY | {key: 70}}
+    assert "co2_intensity of its carrier gas" in problems_of(costs, project, GAS, keys)[0]
+
+
+def test_an_unlimited_supply_is_free_only_if_the_scenario_says_so(project):
+    def scenario(**keys):
+        return project.scenario(STOVES | {"technologies.well": SUPPLY | keys})
+
+    for keys in ({}, {"potential": {"A": 5}}):
+        assert "no cost at all" in problems_of(load_all, scenario(**keys))[0]
+    for keys in ({"marginal_cost": 0}, {"annual_limit": 9}, {"potential": {"A": 5, "B": 0}}):
+        assert "well" in load_all(scenario(**keys))[1].technologies
+
+
+def test_a_tiny_fixed_cost_must_say_whether_it_is_a_share(project):
+    def opex(written, capex=500):
+        keys = {"technologies.onwind": {"capex": capex, "opex": written}}
+        return load_costs(project.scenario(keys)).technologies["onwind"].opex
+
+    assert "Write 4% for a share of the capex, or 0.04 EUR" in problems_of(opex, 0.04)[0]
+    assert [opex("4%"), opex("0.04 EUR"), opex(0.04, capex=2)] == ["4%", 0.04, 0.04]
 
 
 @pytest.mark.parametrize("part", ["battery inverter", "Zinc-bicharger", "PHS", "pump turbine"])
@@ -285,7 +315,7 @@ def test_a_storage_never_misreads_an_efficiency_in_silence(project):
         "Zinc-discharger,investment,0,EUR/kW\nZinc-discharger,efficiency,70,%\npile,efficiency,1,"
     )
     keys = {"technologies.pile": {"type": "storage", "capex": 0, "max_hours": 2}}
-    assert "has no losses" in warned(costs(project, rows, keys), "pile")
+    assert "or for the round trip" in problems_of(costs, project, rows, keys)[0]
     keys["technologies.pile.power_costs_from"] = "Zinc-discharger"
     assert "one way only" in problems_of(costs, project, rows, keys)[0]
 

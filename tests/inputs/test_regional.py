@@ -22,6 +22,17 @@ def test_potentials_are_converted_and_aligned_by_name(project):
     ]
 
 
+def test_a_column_of_no_technology_is_renamed_or_left_aside_only_on_request(project):
+    text = "region,onwind (MW),caverns (GWh),lat\nA,1,2,50\nB,1,3,51\n"
+    keys = {"sources.potentials": project.write("p.csv", text)}
+    assert "'caverns' is no technology" in project.problems(keys)[0]
+    for keys, sizes in [
+        ({"sources.potentials.rename.caverns": "H2 Store"}, [2000, 3000]),
+        ({"sources.potentials.ignore_others": True}, [np.inf, np.inf]),
+    ]:
+        assert potentials(project, text, keys)["H2 Store"].tolist() == sizes
+
+
 def test_a_scenario_sets_potentials_by_region_as_a_total_or_by_a_factor(project):
     text = "region,onwind (MW)\nA,1000\nB,3000\n"
     for keys, expected in [

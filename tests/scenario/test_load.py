@@ -161,3 +161,10 @@ def test_the_portable_form_is_json_without_machine_paths(write, tmp_path):
 def test_reading_inputs_does_not_import_pypsa():
     code = "import sys, pypsa_robust.inputs.assemble; sys.exit('pypsa' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_inherited_german_years_end_with_the_data_when_they_run_from_july():
+    july = {"calendar.first_month": 7}
+    assert load_scenario("germany-1node", july).years == tuple(map(str, range(1980, 2019)))
+    assert load_scenario("germany-1node", july, years="2018-2019").years == ("2018", "2019")
+    assert load_scenario("demo", july).years == load_scenario("demo").years

@@ -97,12 +97,10 @@ class SeriesFile:
         if single is not None:
             name = table.names[single]
             self.chosen = table.headers[single] if len(numeric) > 1 else None
-            if quantities.forecasts([name]) or (
-                quantities.is_other(name, self.quantity) and not self._renamed(single)
-            ):
-                self.values.warnings.append(
-                    f"{self.key}: '{name}' is read as {self.quantity}, for want of another column. "
-                    "If that is meant, say so with `column`."
+            if quantities.is_other(name, self.quantity) and not self._renamed(single):
+                raise InputError(
+                    f"{table.source}: '{name}' does not seem to be {self.quantity}. Name another "
+                    f"file, or set {self.key}.column to '{name}' if it is meant."
                 )
             described = self.part.picked or (self.chosen and self._measures(single))
             if (described or quantities.is_nameless(name, self.quantity)) and not self._renamed(

@@ -96,16 +96,15 @@ class _Files:
             label=self.label,
         )
         if len(regions) > 1 and all(year_named(r) and r not in files.rename for r in regions):
-            warn(
-                f"{self.supply.origin}: its columns {listing(regions, 3)} are read as regions. If "
-                "they are weather years, list the file as `file: {REGION: path}`."
+            raise InputError(
+                f"{self.supply.origin}: its columns {listing(regions, 3)} may be weather years or "
+                "regions. If they are years, list the file as `file: {REGION: path}`. If they are "
+                "regions, list them in `regions`."
             )
-        for warning in dict.fromkeys(w for file in opened for w in file.piece.stamps.warnings):
-            warn(warning)
         if opened[-1].piece.stamps.may_end:
-            warn(
+            raise InputError(
                 f"{opened[-1].path}: its times run from one step past midnight to midnight. If "
-                f"each marks the end of its row, set {key}.timestamps to end, and else to start."
+                f"each marks the end of its row, set `timestamps: end` in {key}, and else `start`."
             )
 
     def _notes(self) -> list[str]:

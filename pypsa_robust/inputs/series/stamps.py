@@ -50,8 +50,8 @@ class Stamps:
         Whether neither the file nor its key in the scenario settles the zone.
     may_end : bool
         Whether the times look like the ends of their rows, though nothing says so.
-    notes, warnings : list of str
-        What else people should know of how the times were read, and what they should check.
+    notes : list of str
+        What else people should know of how the times were read.
     """
 
     rows: np.ndarray
@@ -62,7 +62,6 @@ class Stamps:
     assumed: bool = False
     may_end: bool = False
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def read_stamps(
@@ -97,11 +96,13 @@ def read_stamps(
             zone = zones.settle_zone(where, stated, files.timezone, zone, lambda _: False)
         return _counted(table, columns, zone, calendar, year), year is not None
     said = noted_marks(notes.remarks)
-    if clock.marks is None and len(said) > 1 and files.timestamps is None:
-        raise InputError(
-            f"{where}: its notes speak of both the start and the end of a row. Set the file's "
-            "timestamps to the one that these times mark."
-        )
+    if len(said) > 1 if clock.marks is None else {"start", "end"} - said == {clock.marks}:
+        if files.timestamps is None:
+            raise InputError(
+                f"{where}: the file speaks of both the start and the end of a row. Set its "
+                "timestamps to the one that these times mark."
+            )
+        clock.marks = files.timestamps
     if clock.marks is None and len(said) == 1:
         (clock.marks,) = said
     if clock.marks in ("start", "end") and files.timestamps not in (None, clock.marks):
@@ -145,18 +146,13 @@ def read_stamps(
     stamps.assumed = loose and not files.timezone and clock.offsets is None
     words = " ".join([*labels, *(remark.text for remark in notes.remarks)])
     if stamps.assumed and not stated and zone == "UTC" and re.search(_LOCAL, words):
-        stamps.warnings.append(
-            f"{where}: holds local times, which are read as UTC. Set the file's timezone."
-        )
-    if len(said) == 1 and clock.marks in {"start", "end"} - said:
-        stamps.warnings.append(
-            f"{where}: is read as the {clock.marks} of each row, though the notes speak of its "
-            f"{min(said)}. Correct the one that is wrong."
+        raise InputError(
+            f"{where}: holds local times, and does not say of which zone. Set the file's timezone."
         )
     if files.timestamps is None and clock.marks is None:
         if column_key(table.names[columns[0]]) == "period":
-            stamps.warnings.append(
-                f"{where}: a period may be named after its start, which is assumed, or its end. "
+            raise InputError(
+                f"{where}: a period may be named after its start or its end. "
                 "Set the file's timestamps to the one that its source uses."
             )
         _to_the_hour(stamps, calendar)

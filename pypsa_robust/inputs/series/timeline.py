@@ -282,12 +282,7 @@ class Timeline:
             return f"{self._where(near)}: after this row, {span}. {remedy}"
         remedy = "Complete it, or leave it out with `years`."
         first, end = self.span
-        if gap.before < 0 and piece.stamps.may_end and gap.hours <= 6:
-            remedy = (
-                "The times run from one step past midnight to midnight. If each marks the end of "
-                "its row, set timestamps: end."
-            )
-        elif piece.stamps.assumed and gap.hours <= 14:
+        if piece.stamps.assumed and gap.hours <= 14:
             remedy += f" If its times are not in {piece.stamps.zone}, set the file's timezone."
         elif first.day == end.day == 1 and calendar.first_month != first.month == end.month:
             remedy += (

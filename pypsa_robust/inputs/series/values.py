@@ -110,7 +110,8 @@ class Values:
                 fault = f"{table.source}: says '{line}', and '{text}' is no unit that can be read."
                 if units.is_foreign(text) or units.scaled_unit(text):
                     raise InputError(f"{fault} {_CONVERT}")
-                self.warnings.append(f"{fault} Check the unit that `validate` shows.")
+                if self.files.unit is None:
+                    raise InputError(f"{fault} Set {self.key}.unit.")
         return found
 
     def _in_file(self, column: int, hourly: bool) -> str | None:
@@ -124,8 +125,11 @@ class Values:
             return unit in noted or (hourly and not {f"{unit}h", unit[:-1]}.isdisjoint(noted))
 
         if own and noted and not any(map(fits, filter(None, [own, *self.table.units]))):
-            self.warnings.append(
-                f"{where}: is read in {own}, as its header says, though the file also says {lines}."
+            if (chosen := units.unit_named(self.files.unit or "")) in (own, *noted):
+                return chosen
+            raise InputError(
+                f"{where}: its header says {own}, but the file also says {lines}. Set "
+                f"{self.key}.unit to the one that holds."
             )
         if own or not noted:
             return own

@@ -72,10 +72,20 @@ def test_times_may_be_said_to_end_their_rows(read, way):
     np.testing.assert_allclose(read(text, unit="MW"), LOAD)
 
 
-@pytest.mark.parametrize(("time", "key"), [("Local time", "timezone"), ("period", "timestamps")])
-def test_times_that_leave_a_doubt_give_a_warning(read, time, key):
-    read(export(time=time), unit="MW")
-    assert key in read.warnings[0]
+@pytest.mark.parametrize(
+    ("way", "key", "readings"),
+    [
+        ({"time": "Local time"}, "timezone", {"UTC": LOAD, "UTC+1": np.roll(LOAD, -1)}),
+        ({"time": "period"}, "timestamps", {"start": LOAD}),
+        ({"time": "start", "note": "# Times are hour-ending\n"}, "timestamps", {"start": LOAD}),
+        ({"note": "# Unit: GW\n", "name": "A [MW]"}, "unit", {"MW": LOAD, "GW": 1000 * LOAD}),
+    ],
+)
+def test_what_has_two_readings_is_refused_until_its_key_is_set(read, way, key, readings):
+    text = export(**{"name": "A [MW]"} | way)
+    assert key in read.refusal(text)
+    for value, expected in readings.items():
+        np.testing.assert_allclose(read(text, **{key: value}), expected)
 
 
 def test_unix_seconds_are_times(read):

@@ -38,11 +38,11 @@ def test_one_column_of_demand_may_serve_all_years(read):
     assert_array_equal(read(None, years=YEARS, unit="MW", column=2008), LOAD + 1)
 
 
-def test_numbered_buses_beside_whole_times_stay_regions(read):
+def test_numbers_beside_whole_times_may_be_buses_or_years(read):
     text = csv({"time": ISO, 2001: WIND, 2002: WIND[::-1]})
-    read(text, "onwind")
+    assert "weather years or regions" in read.refusal(text, "onwind")
+    read(None, "onwind", rename={"2001": "2001", "2002": "2002"})
     assert read.regions == ["2001", "2002"]
-    assert "If they are weather years" in read.warnings[0]
     assert_array_equal(read(None, "onwind", [2002], region="A"), WIND[::-1])
 
 
@@ -142,12 +142,9 @@ def test_a_column_is_not_taken_only_because_no_other_fits(read, names):
     assert "Set sources.capacity_factors.solar.column" in read.refusal(text, "solar")
 
 
-@pytest.mark.parametrize("name", ["Solar", "Load forecast"])
-def test_a_lone_column_that_seems_to_be_something_else_is_pointed_out(read, name):
-    read(csv({"time": ISO[::6], name: 5}), unit="MW")
-    assert f"'{name}' is read as demand" in read.warnings[0]
-    read(None, unit="MW", column=name)
-    assert not read.warnings
+def test_a_lone_column_of_another_quantity_is_read_only_if_it_is_named(read):
+    assert "column to 'Solar'" in read.refusal(csv({"time": ISO[::6], "Solar": 5}), unit="MW")
+    assert (read(None, unit="MW", column="Solar") == 5).all()
 
 
 def test_a_series_of_the_users_own_takes_no_other_quantitys_column(read):
