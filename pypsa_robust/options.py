@@ -162,9 +162,11 @@ class Options(BaseModel):
     outages : dict or None
         Forced outages of generators and links, by carrier or by name.
     draws : int
-        The draws of outages in each year, on which a design is judged.
+        The draws of outages in each year, on which a design is judged at first.
+    max_draws : int or None
+        The most that they grow to, while the verdict is open. By default 3,200 over all years.
     planning_draws : int
-        The other draws in each year, against which it is planned.
+        The other draws in each year, against which it is planned at first.
     seed : int
         Gives the draws.
     prices : bool
@@ -235,6 +237,7 @@ class Options(BaseModel):
     max_lole: Number | None = Field(None, ge=0)
     outages: dict[Label, Annotated[Outage, BeforeValidator(_outage)]] | None = None
     draws: Whole = Field(25, ge=2, le=1_000_000)
+    max_draws: Whole | None = Field(None, ge=2, le=1_000_000)
     planning_draws: Whole = Field(2, ge=1, le=10_000)
     seed: Whole = Field(0, ge=0)
     prices: bool = False

@@ -1,7 +1,8 @@
 """A design's expected lost load, and when and where it falls."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ from scipy.special import stdtrit
 
 from pypsa_robust.methods.run import Run, Tested
 from pypsa_robust.options import standard_of
+from pypsa_robust.proof import meets
 from pypsa_robust.results.draws import Loss, failing_assets, fleet_of, losses
-from pypsa_robust.results.tables import sizes
+from pypsa_robust.results.tables import asset_table, sizes
 from pypsa_robust.watch import StoppedError
 
 _UNITS = {"eens": "eens_mwh", "lole": "lole_hours"}
@@ -38,6 +40,8 @@ class Figures:
     serves: bool = False
     table: pd.DataFrame | None = None
     stopped: str | None = None
+    adequate: bool = False
+    outages: dict[str, Any] | None = None
 
     def interval(self, figure: str) -> list[float] | None:
         """Return the 95% interval of ``eens`` or ``lole``."""
@@ -45,8 +49,22 @@ class Figures:
         return None if self.table is None else [float(self.table[end].iloc[0]) for end in ends]
 
 
-def judged(run: Run, final: Tested, assets: pd.DataFrame) -> Figures:
+def judged(run: Run, final: Tested) -> Figures:
     """Return a tested design's figures. With outages, this tests it on their draws."""
+    found = _figures(
+        run, final, asset_table(run.engine.models.template.network, run.engine.capacities)
+    )
+    about = {
+        "draws": run.options.draws,
+        "eens_interval": found.interval("eens"),
+        "lole_interval": found.interval("lole"),
+        "planned": run.planned,
+    }
+    adequate = meets(run.options, found.eens, found.lole, passes=found.passes)
+    return replace(found, adequate=adequate, outages=about)
+
+
+def _figures(run: Run, final: Tested, assets: pd.DataFrame) -> Figures:
     options, evaluations = run.options, final.evaluations
     eens, lole = run.expected_loss(final)
     found = {label: [Loss.of(own, final.gaps.get(label))] for label, own in evaluations.items()}

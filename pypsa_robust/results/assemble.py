@@ -26,8 +26,11 @@ from pypsa_robust.results.reliability import reliability_table
 _LIBRARIES = ("pypsa-robust", "pypsa", "linopy", "highspy")
 
 
-def assemble(run: Run, outcome: Outcome, method: str) -> Record:
-    """Test the final design on every year's unmodified data, and gather all that is known."""
+def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = None) -> Record:
+    """Test the final design on every year's unmodified data, and gather all that is known.
+
+    ``figures`` are those of a design that has already been judged on draws of outages.
+    """
     engine, final = run.engine, run.test(outcome.x, last=True)
     engine.watch.phase, engine.watch.figures = "finding a dispatch to save", ""
     designs = {"final": final} | ({} if run.baseline is None else {"reference": run.baseline})
@@ -62,7 +65,7 @@ def assemble(run: Run, outcome: Outcome, method: str) -> Record:
     if lull is not None and operated:
         found["lull"] = tables.lull_table(*lull, operated)
     blocked = obstacles(engine, final)
-    figures = judged(run, final, assets)
+    figures = figures or judged(run, final)
     if figures.stopped:
         outcome = replace(outcome, stopped=outcome.stopped or figures.stopped)
     if figures.table is not None:
@@ -126,9 +129,7 @@ def _summary(
     total = None if operating is None else capital + operating
     bound = None if method == "check" or run.options.outages else proven_bound(run, final)
     status = "infeasible" if run.impossible else "not_robust"
-    if not final.undecided and proof.meets(
-        run.options, figures.eens, figures.lole, passes=figures.passes
-    ):
+    if not final.undecided and figures.adequate:
         status = "adequate"
     status = "robust" if final.robust and figures.serves else status
     is_met = status in ("robust", "adequate")
@@ -163,19 +164,7 @@ def _summary(
         "versions": {name: version(name) for name in _LIBRARIES},
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         **run.details,
-    } | _outages(run, figures)
-
-
-def _outages(run: Run, figures: Figures) -> dict[str, Any]:
-    if not run.options.outages:
-        return {}
-    about = {
-        "draws": run.options.draws,
-        "eens_interval": figures.interval("eens"),
-        "lole_interval": figures.interval("lole"),
-        "planned": run.planned,
-    }
-    return {"outages": about}
+    } | ({"outages": figures.outages} if run.options.outages else {})
 
 
 def _route(run: Run, final: Tested) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NoReturn
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.results.outage_summary import OutageSummary
 from pypsa_robust.text import unreadable
 
 _REMEDY = "Restore the file, or run again."
@@ -53,24 +54,6 @@ class _Obstacle(_Strict):
     more: bool
 
 
-_Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
-
-
-class _Planned(_Strict):
-    draws: int
-    cost: float | None
-    lower_bound: float | None
-    eens_mwh: float | None
-    lole_hours: float | None
-
-
-class _Outages(_Strict):
-    draws: int
-    eens_interval: _Interval | None
-    lole_interval: _Interval | None
-    planned: _Planned | None = None
-
-
 class _Summary(_Design):
     status: Literal["robust", "adequate", "not_robust", "infeasible"]
     method: str
@@ -83,7 +66,7 @@ class _Summary(_Design):
     lole_hours: float | None = None
     lost_load_cost: float | None = None
     implied_voll: float | None = None
-    outages: _Outages | None = None
+    outages: OutageSummary | None = None
     price_weights: dict[str, float] | None = None
     largest_violation: Annotated[float, Field(ge=0)] | None = None
     obstacles: dict[str, list[_Obstacle]] = {}

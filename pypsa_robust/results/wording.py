@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_PREFIXES = ((1e6, "T"), (1e3, "G"), (1.0, "M"), (1e-3, "k"))
+from pypsa_robust.results.amounts import power_unit as power_unit
+from pypsa_robust.results.amounts import quantity as quantity
+from pypsa_robust.results.standard_wording import against_standard, lost_load, standard
+
 _STOPS = {
     "time_limit": "The time limit ended the search. --resume goes on with it.",
     "interrupted": "The run was interrupted. --resume goes on with it.",
@@ -20,24 +23,10 @@ def money_unit(eur: float) -> tuple[float, str]:
     return next((unit for unit in units if abs(eur) >= unit[0]), (1.0, "EUR"))
 
 
-def power_unit(value: float, unit: str) -> tuple[float, str]:
-    """Return the size and the name of the unit that suits some MW or MWh, such as ``GW``."""
-    size, prefix = next((pair for pair in _PREFIXES if abs(value) >= pair[0]), _PREFIXES[-1])
-    return size, f"{prefix}{unit[1:]}"
-
-
 def money(eur: float) -> str:
     """Return EUR in a readable size, such as ``69.034 bn EUR``."""
     size, name = money_unit(eur)
     return f"{eur / size:,.{3 if size > 1 else 2}f} {name}"
-
-
-def quantity(value: float, unit: str) -> str:
-    """Return MW or MWh in a readable size, such as ``287.1 GW``."""
-    if abs(value) < 1e-6:
-        return "0"
-    size, name = power_unit(value, unit)
-    return f"{value / size:,.1f} {name}"
 
 
 def without_traces(sizes: Mapping[str, float], units: Mapping[str, str]) -> dict[str, float]:
@@ -88,67 +77,11 @@ def _obstacle(found: Mapping[str, Any]) -> str:
     return f"{found['where']} {what}{when if count else ''}"
 
 
-def standard(summary: Mapping[str, Any]) -> str | None:
-    """Return the standard that a result was held to, in words."""
-    options = summary["options"]
-    if isinstance(voll := options.get("voll"), int | float):
-        return f"lost load at {voll:,.10g} EUR/MWh"
-    if voll:
-        return "lost load at its prices by carrier or bus"
-    if mwh := options.get("max_eens"):
-        return f"at most {quantity(mwh, 'MWh')} of lost load a year"
-    if hours := options.get("max_lole"):
-        return f"at most {hours:g} hour{'s' * (hours != 1)} of lost load a year"
-    return None
-
-
-def _against_standard(summary: Mapping[str, Any]) -> str:
-    asked, drawn = standard(summary), summary.get("outages")
-    if summary["status"] == "adequate":
-        return f"Adequate: the design meets its standard, {asked}."
-    if summary["status"] == "infeasible":
-        what = f"meets the standard, {asked}," if asked else "serves all demand"
-        where = " on the draws that it was planned against" * bool(drawn)
-        return f"No design within the limits on the capacities {what}{where}".rstrip(",") + "."
-    if summary.get("eens_mwh") is None:
-        return "Not proven adequate: some years or draws have no schedule, or were not tested."
-    if asked is None:
-        return "Not robust: with forced outages, the design leaves demand unserved."
-    return f"Not adequate: the design misses its standard, {asked}."
-
-
-def _lost_load(summary: Mapping[str, Any]) -> list[str]:
-    """Return the sentences on a standard and on outages."""
-    eens, lole, drawn = summary.get("eens_mwh"), summary.get("lole_hours"), summary.get("outages")
-    if eens is None or lole is None or not (drawn or standard(summary)):
-        return []
-    energy, hours, lines = quantity(eens, "MWh"), f"{lole:.3g} hours", []
-    if drawn:
-        energy += f" ({' to '.join(quantity(end, 'MWh') for end in drawn['eens_interval'])})"
-        hours += f" ({' to '.join(f'{end:.3g}' for end in drawn['lole_interval'])})"
-    lines.append(f"Expected lost load a year: {energy} in {hours}.")
-    if drawn:
-        fresh = "fresh " * bool(drawn.get("planned"))
-        lines.append(
-            f"That is from {drawn['draws']:,} {fresh}draws of outages a year, with 95% intervals."
-        )
-    if drawn and (planned := drawn.get("planned")) and planned["eens_mwh"] is not None:
-        lines.append(
-            f"On the {planned['draws']:,} a year that it was planned against, it loses "
-            f"{quantity(planned['eens_mwh'], 'MWh')} in {planned['lole_hours']:.3g} hours."
-        )
-        remedy = "Plan against more `planning_draws`, or to a stricter standard."
-        lines += [remedy] * (summary["status"] == "not_robust")
-    if price := summary.get("implied_voll"):
-        lines.append(f"The limit implies a value of lost load of {price:,.0f} EUR/MWh.")
-    return lines
-
-
 def verdict(summary: Mapping[str, Any]) -> str:
     """Return one sentence that says whether the design is robust, or meets its standard."""
     count, failing = len(summary["unserved_mwh"]), summary["failing_years"]
     if summary["status"] != "robust" and (standard(summary) or summary.get("outages")):
-        return _against_standard(summary)
+        return against_standard(summary)
     if summary["status"] == "robust":
         few = {1: "the one weather year tested", 2: "both weather years"}
         years = few.get(count, f"all {_years(count)}")
@@ -169,7 +102,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """Return the sentences that follow the verdict: cost, proof, premium and deciding years."""
-    lines = _lost_load(summary)
+    lines = lost_load(summary)
     if failing := summary["failing_years"]:
         what = "Energy missing" + " without outages" * bool(summary.get("outages"))
         lines.append(f"{what}: {_shortfalls(failing, summary['unserved_mwh'])}.")
