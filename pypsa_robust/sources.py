@@ -13,10 +13,17 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.model import ScenarioYears
 from pypsa_robust.options import Options, Outage, conflicts
 from pypsa_robust.scenario import Scenario, format_years, load_scenario, parse_years
-from pypsa_robust.workflow import Preset, load_preset, warn_of_other_solve_step, with_two_arguments
+from pypsa_robust.workflow import (
+    Origin,
+    Preset,
+    choose_preset,
+    is_none,
+    plain_caveats,
+    with_two_arguments,
+)
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.formulation import Formulation
-from pypsa_robust.years.labels import Networks
+from pypsa_robust.years.labels import Networks, by_label
 from pypsa_robust.years.networks import NetworkYears
 from pypsa_robust.years.views import ChangedYears
 
@@ -35,10 +42,12 @@ def open_source(
     The options' ``reference_year`` is always one of the years.
     """
     settings = {key: value for key, value in settings.items() if value is not None}
-    if extra_functionality is not None:
+    has_said = extra_functionality is not None
+    if is_none(extra_functionality):
+        extra_functionality = None
+    elif extra_functionality is not None:
         extra_functionality = with_two_arguments(extra_functionality, "extra_functionality")
     name, config = settings.pop("preset", None), settings.pop("config", None)
-    preset = load_preset(name, config, has_extra=extra_functionality is not None)
     found: WeatherYears
     if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nc"):
         source = [source]
@@ -50,18 +59,25 @@ def open_source(
         found.extra_functionality = extra_functionality
     elif isinstance(source, WeatherYears):
         options = _options(settings)
-        found = ChangedYears(source, only=year_labels(years, source.labels))
+        found = ChangedYears(source.subset(year_labels(years, source.labels) or source.labels))
         found.extra_functionality = extra_functionality or source.extra_functionality
         found.extra_reads_series |= extra_functionality is not None
     else:
+        networks, labels = by_label(source), year_labels(years)
+        # The scenarios of a stochastic network have other labels than the network.
+        used = [label for label in labels or () if label in networks] or list(networks)
+        origins = {label: Origin.of(networks[label]) for label in used}
+        preset = choose_preset(name, config, origins, has_extra=has_said)
         options = _options(settings if preset is None else preset.options | settings)
-        found = _network_years(source, year_labels(years), extra_functionality, options, preset)
-        warn_of_other_solve_step(preset, found.metas)
+        found = _network_years(networks, labels, extra_functionality, options, preset)
+        if preset is None and (caveats := plain_caveats(origins)):
+            found.about["caveats"] = caveats
         options = _with_risk(options, found.risk_preferences)
     if problems := [f"{key}: {cause}" for key, cause in conflicts(options)]:
         raise InputError(problems)
     if not isinstance(found, NetworkYears):
-        asked = vars(Formulation.of(options)) | {"preset": name, "config": config}
+        asked = vars(Formulation.of(options)) | {"config": config}
+        asked["preset"] = None if is_none(name) else name
         if keys := [key for key, value in asked.items() if value]:
             raise InputError(f"{key}: it is for your own networks, not a scenario." for key in keys)
 
@@ -104,7 +120,8 @@ def _network_years(
             extra(n, snapshots)
 
     years = NetworkYears(source, constrain, labels, Formulation.of(options), preset.prepare)
-    years.extra_reads_series, years.about["preset"] = extra is not None, preset.describe()
+    years.extra_reads_series = extra is not None
+    years.about["preset"] = preset.describe(with_config=extra is not None)
     return years
 
 

@@ -127,10 +127,14 @@ def _own(kind: Any, text: str, *flags: str, **further: Any) -> Any:
 
 
 _NETWORK_OPTIONS = {
-    "preset": _own(str, "pypsa-eur: solve as that workflow's solve step does."),
+    "preset": _own(
+        str, "pypsa-eur for that workflow's solve step, or none. Default: as the files say."
+    ),
     "config": _own(list[Path], "PyPSA-Eur's configuration. Repeatable; later files overrule."),
     "extra_functionality": _own(
-        str, "Run this file, and add the function's constraints.", metavar="FILE.py:FUNCTION"
+        str,
+        "Run this file, and add the function's constraints; or none.",
+        metavar="FILE.py:FUNCTION",
     ),
     "transmission_losses": _own(
         str, "A number of tangents, true for secants, or 0 for none.", metavar="N|true"
@@ -189,9 +193,10 @@ def source_of(
 
     own = dict(_network_values.get({}))
     if "extra_functionality" in own:
-        from pypsa_robust.workflow import load_function
+        from pypsa_robust.workflow import is_none, load_function
 
-        own["extra_functionality"] = load_function(own["extra_functionality"])
+        if not is_none(own["extra_functionality"]):
+            own["extra_functionality"] = load_function(own["extra_functionality"])
     if networks:
         return "networks", list(inputs), {**parse_overrides(overrides or []), **own, "years": years}
     if len(inputs) > 1 or inputs[0].lower().endswith(".nc"):

@@ -1,8 +1,9 @@
-"""The constraints between capacities that PyPSA-Eur's solve step adds by default.
+"""The limits on capacities that PyPSA-Eur's solve step adds by default.
 
 Each binds only extendable, active assets, which it finds by the workflow's names.
 """
 
+import re
 from collections.abc import Callable
 
 import pandas as pd
@@ -14,6 +15,12 @@ from pypsa_robust.years.attributes import NOMINAL, active_assets
 from pypsa_robust.years.problems import named
 
 _TANKS = "water tanks|water pits"
+_ON_LAND = (
+    *("solar", "solar rooftop", "solar-hsat"),
+    *("onwind", "offwind-ac", "offwind-dc", "offwind-float"),
+)
+#: In a myopic pathway, the name of an asset of finite lifetime ends in its build year.
+_VINTAGE = r"-\d{4}$"
 _RATIO = "energy to power ratio"
 
 
@@ -98,10 +105,33 @@ def pipeline_retrofit(n: pypsa.Network, h2_per_ch4: float) -> None:
     gas, hydrogen = (links.index[links["carrier"] == carrier] for carrier in (old, new))
     if gas.empty or hydrogen.empty:
         return
-    _partners(hydrogen, lambda own: own.replace(new, old), gas)
-    hydrogen = _partners(gas, lambda own: own.replace(old, new), hydrogen)
+    at = {re.sub(_VINTAGE, "", name): name for name in (*gas, *hydrogen)}
+
+    def partner(name: str, carrier: str, other: str) -> str:
+        site = re.sub(_VINTAGE, "", name).replace(carrier, other)
+        return at.get(site, site)
+
+    _partners(hydrogen, lambda own: partner(own, new, old), gas)
+    hydrogen = _partners(gas, lambda own: partner(own, old, new), hydrogen)
     used = _sizes(n, "Link", gas, gas) + _sizes(n, "Link", hydrogen, gas) / h2_per_ch4
     n.model.add_constraints(used == links.loc[gas, "p_nom"], name="Link-pipe_retrofit")
+
+
+def subtract_standing_plants(n: pypsa.Network) -> None:
+    """Take the fixed vintages of wind and PV from the potential of this horizon's generator.
+
+    A potential falls no lower than 0, or than the generator's ``p_nom_min``.
+    """
+    plants = n.c.generators.static
+    is_new = plants["p_nom_extendable"].astype(bool)
+    left = plants["p_nom_max"].astype(float)
+    for carrier in _ON_LAND:
+        own = plants[plants["carrier"] == carrier]
+        names = own.index.to_series().astype(str)
+        site = names.str.replace(f" {carrier}.*$", "", regex=True)
+        standing = own["p_nom"].mask(is_new, 0.0).groupby(site).transform("sum")
+        left = left.sub(standing[is_new[own.index] & names.str.contains(_VINTAGE)], fill_value=0)
+    plants["p_nom_max"] = left.reindex(plants.index).clip(lower=plants["p_nom_min"].clip(lower=0))
 
 
 def solar_potential(n: pypsa.Network, land_use: float) -> None:

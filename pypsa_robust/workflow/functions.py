@@ -49,6 +49,8 @@ def load_function(name: str) -> ExtraFunctionality:
 
 def with_two_arguments(function: Callable[..., Any], name: str) -> ExtraFunctionality:
     """Give None to a third parameter, which PyPSA-Eur's functions have for Snakemake's object."""
+    if not callable(function):
+        raise InputError(f"{name}: expected a function, or none, not {function!r}.")
     if _takes(function, 2):
         return function
     if not _takes(function, 3):

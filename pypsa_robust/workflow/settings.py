@@ -1,13 +1,14 @@
 """The part of PyPSA-Eur's configuration that its solve step reads."""
 
 import ast
+import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import pydantic
-from pydantic import AliasChoices, AliasPath, BeforeValidator, Field
+from pydantic import AfterValidator, AliasChoices, AliasPath, BeforeValidator, Field
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Losses
@@ -23,27 +24,37 @@ _READ = {
     *("clip_p_max_pu", "transmission_losses", "linearized_unit_commitment", "skip_iterations"),
     "custom_extra_functionality",
 }
-_SWITCHES = (
-    "electricity.operational_reserve.activate",
-    "electricity.autarky.enable",
-    "sector.imports.enable",
-    "sector.enhanced_geothermal.enable",
-)
+_SWITCHES = ("electricity.operational_reserve.activate", "sector.enhanced_geothermal.enable")
 _SEQUESTRATION_MT = {2020: 0.0, 2025: 0, 2030: 40, 2035: 100, 2040: 180, 2045: 250, 2050: 250}
+SOLAR = ("solar", "solar-hsat")
 _STUB = "data/custom_extra_functionality.py"
-_BY_HAND = "Switch it off, and state what it does with `extra_functionality`."
+_BY_HAND = "state what it does with `extra_functionality`."
 
 
+def _is_on(value: Any) -> bool:
+    if isinstance(value, Mapping) and "enable" in value:
+        return _is_on(value["enable"])
+    # The workflow's YAML reader takes these words for false.
+    return (
+        value.lower() not in ("", "no", "off", "false") if isinstance(value, str) else bool(value)
+    )
+
+
+Switch = Annotated[bool, BeforeValidator(_is_on)]
 Positive = Annotated[float, Field(gt=0)]
 Horizons = Annotated[
     list[int], BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+]
+#: Of a list of carriers, the solve step reads only whether both kinds of PV are in it.
+SolarKinds = Annotated[
+    tuple[str, ...], AfterValidator(lambda given: tuple(own for own in SOLAR if own in given))
 ]
 
 
 class Settings(pydantic.BaseModel):
     """The settings that are honoured, with the defaults of PyPSA-Eur v2026.08.0."""
 
-    model_config = pydantic.ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(frozen=True, populate_by_name=True, allow_inf_nan=False)
 
     clip_p_max_pu: float = Field(0.01, ge=0, validation_alias=AliasPath(*_OPTIONS, "clip_p_max_pu"))
     transmission_losses: Losses = Field(
@@ -72,6 +83,37 @@ class Settings(pydantic.BaseModel):
             "planning_horizons", AliasPath("scenario", "planning_horizons")
         ),
     )
+
+    foresight: Literal["overnight", "myopic"] = "overnight"
+    skip_iterations: Switch = Field(True, validation_alias=AliasPath(*_OPTIONS, "skip_iterations"))
+    autarky: Switch = Field(False, validation_alias=AliasPath("electricity", "autarky", "enable"))
+    autarky_by_country: Switch = Field(
+        False, validation_alias=AliasPath("electricity", "autarky", "by_country")
+    )
+    heat_storage: Switch = Field(True, validation_alias=AliasPath("sector", "tes"))
+    renewable_carriers: SolarKinds = Field(
+        SOLAR, validation_alias=AliasPath("electricity", "renewable_carriers")
+    )
+    extendable_carriers: SolarKinds = Field(
+        SOLAR, validation_alias=AliasPath("electricity", "extendable_carriers", "Generator")
+    )
+
+    @classmethod
+    def key_of(cls, name: str) -> list[str]:
+        """Return the path of a field in the configuration."""
+        alias = cls.model_fields[name].validation_alias
+        return list(map(str, alias.path)) if isinstance(alias, AliasPath) else [name]
+
+    def as_configuration(self) -> dict[str, Any]:
+        """Return a configuration that gives these settings, over whichever other it is laid."""
+        whole: dict[str, Any] = {}
+        for name, value in self.model_dump(mode="json").items():
+            *sections, last = self.key_of(name)
+            section = whole
+            for key in sections:
+                section = section.setdefault(key, {})
+            section[last] = value
+        return whole
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Settings":
@@ -104,15 +146,6 @@ def lookup(config: Any, path: str) -> Any:
     return config
 
 
-def _is_on(value: Any) -> bool:
-    if isinstance(value, Mapping) and "enable" in value:
-        return _is_on(value["enable"])
-    # The workflow's YAML reader takes these words for false.
-    return (
-        value.lower() not in ("", "no", "off", "false") if isinstance(value, str) else bool(value)
-    )
-
-
 def refusals(config: Mapping[str, Any]) -> Iterator[str]:
     """Yield each setting that would change the solve step's optimum, and is not honoured."""
     for group, known in (("options", _WITHOUT_EFFECT | _READ), ("constraints", set())):
@@ -122,27 +155,30 @@ def refusals(config: Mapping[str, Any]) -> Iterator[str]:
             continue
         for key, value in given.items():
             if key not in known and _is_on(value):
-                yield f"solving.{group}.{key}: it cannot be honoured. {_BY_HAND}"
+                yield f"solving.{group}.{key}: it cannot be honoured. Switch it off, and {_BY_HAND}"
     for path in _SWITCHES:
         if _is_on(lookup(config, path)):
-            yield f"{path}: it cannot be honoured. {_BY_HAND}"
-    for wildcard in ("opts", "sector_opts"):
-        given = str(lookup(config, f"scenario.{wildcard}"))
-        for word in dict.fromkeys(re.findall(r"\b(?:CCL|BAU|SAFE|EQ[\d.]+c?)", given)):
-            yield f"scenario.{wildcard}: {word} cannot be honoured. {_BY_HAND}"
-    if (skip := lookup(config, "solving.options.skip_iterations")) is not None and not _is_on(skip):
-        yield (
-            "solving.options.skip_iterations: reactances that follow the lines' sizes are not "
-            "linear. Set it to true."
-        )
-    if (foresight := config.get("foresight")) not in (None, "overnight"):
+            yield f"{path}: it cannot be honoured. Switch it off, and {_BY_HAND}"
+    limit = lookup(config, "sector.imports.limit")
+    if _is_on(lookup(config, "sector.imports.enable")) and limit not in (None, math.inf):
+        yield f"sector.imports.limit: it cannot be honoured. Set it to .inf, and {_BY_HAND}"
+    for path in (
+        "scenario.opts",
+        "scenario.sector_opts",
+        "wildcards.opts",
+        "wildcards.sector_opts",
+    ):
+        words = re.findall(r"\b(?:CCL|BAU|SAFE|EQ[\d.]+c?)", str(lookup(config, path)))
+        for word in dict.fromkeys(words):
+            yield f"{path}: {word} cannot be honoured. Take it out, and {_BY_HAND}"
+    if (foresight := config.get("foresight")) not in (None, "overnight", "myopic"):
         yield f"foresight: a design has one investment period, so it cannot be '{foresight}'."
 
 
 def custom_constraints(config: Mapping[str, Any], folders: list[Path]) -> str | None:
     """Return the file with the workflow's custom constraints, unless it is the empty default.
 
-    ``folders`` hold the configuration's files. The file is only parsed, and never run.
+    Any of ``folders`` may be the workflow's own. The file is only parsed, and never run.
     """
     name = lookup(config, "solving.options.custom_extra_functionality")
     if name is None and "custom_extra_functionality" not in (
@@ -153,7 +189,7 @@ def custom_constraints(config: Mapping[str, Any], folders: list[Path]) -> str | 
         return None
     if not str(name).endswith(_STUB):
         return str(name)
-    for path in (folder.parent / _STUB for folder in folders):
+    for path in (folder / _STUB for folder in folders):
         try:
             tree = ast.parse(path.read_bytes())
         except (OSError, SyntaxError, ValueError):

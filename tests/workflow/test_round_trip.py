@@ -34,7 +34,7 @@ def files(tmp_path, monkeypatch):
     for year, sun in YEARS.items():
         n = battery()[0]
         n.generators_t.p_max_pu["solar"] = series([sun] * 4 + [0])
-        n.meta = {"run": {"name": f"weather {year}"}}
+        n.meta = {"run": {"name": f"weather {year}"}, "solving": {"options": {}}}
         n.buses["country"] = "NO"
         n.add("Carrier", "solar", color="#f9d002", nice_name="Solar")
         n.add("Shape", "coast", geometry=box(0, 0, 1, 1), component="Bus", idx="island")
@@ -57,7 +57,7 @@ def summary(folder):
 
 @pytest.mark.thorough
 def test_the_command_takes_the_workflows_files_and_keeps_what_they_hold(files, capfd):
-    options = ["--preset", "pypsa-eur", "--extra-functionality", "mine.py:large"]
+    options = ["--extra-functionality", "mine.py:large"]
     assert main(["run", "--networks", *files, *options, "--out", "out"]) == 0
     assert summary("out")["total_annual_cost"] == pytest.approx(COST + 75, rel=1e-5)
     assert list(summary("out")["unserved_mwh"]) == [f"weather {year}" for year in YEARS]

@@ -4,12 +4,12 @@ import yaml
 import pypsa_robust as pr
 from pypsa_robust.program.template import Program
 from pypsa_robust.sources import open_source
-from pypsa_robust.workflow import load_function, load_preset, warn_of_other_solve_step
+from pypsa_robust.workflow import choose_preset, load_function
 from tests.years.grids import grid
 
 
 def preset(config, has_extra=False):
-    return load_preset(None, config, has_extra=has_extra)
+    return choose_preset(None, config, {}, has_extra=has_extra)
 
 
 def nested(path, value):
@@ -19,7 +19,7 @@ def nested(path, value):
 
 
 def test_the_defaults_are_the_solve_steps():
-    assert load_preset("PyPSA-Eur", None, has_extra=False).options == {
+    assert choose_preset("PyPSA-Eur", None, {}, has_extra=False).options == {
         "transmission_losses": {"mode": "tangents", "segments": 2},
         "linearized_unit_commitment": True,
     }
@@ -42,11 +42,9 @@ def test_later_files_overrule_earlier_ones_key_by_key(tmp_path):
         ("solving.constraints.EQ", "EQ0.7c"),
         *((f"solving.options.{key}", True) for key in ("rolling_horizon", "curtailment_mode")),
         ("solving.options.nhours", 24),
-        ("solving.options.skip_iterations", False),
         ("solving.options.custom_extra_functionality", "../mine.py"),
         ("solving.options.clip_p_max_pu", "a little"),
         ("electricity.operational_reserve.activate", True),
-        ("sector.imports.enable", True),
         ("sector.enhanced_geothermal.enable", True),
         ("sector.H2_retrofit_capacity_per_CH4", 0),
         ("scenario.opts", ["Co2L-SAFE-3H"]),
@@ -63,7 +61,7 @@ def test_what_changes_no_optimum_is_accepted():
     config = {
         "solving": {"options": options, "constraints": {"CCL": "no"}, "solver": {"name": "x"}}
     }
-    assert preset(config) == load_preset("pypsa-eur", None, has_extra=False)
+    assert preset(config) == choose_preset("pypsa-eur", None, {}, has_extra=False)
 
 
 def test_the_workflows_default_custom_file_counts_only_once_it_is_edited(tmp_path):
@@ -77,25 +75,6 @@ def test_the_workflows_default_custom_file_counts_only_once_it_is_edited(tmp_pat
     with pytest.raises(pr.InputError, match="is run only if you name it"):
         preset(config)
     assert preset(config, has_extra=True)
-
-
-def test_networks_that_were_made_with_other_settings_get_a_warning(caplog):
-    metas = [
-        nested("wildcards.planning_horizons", "2030"),
-        nested("solving.constraints.CCL", True) | nested("sector.co2_sequestration_potential", 7),
-        {"wildcards": {"opts": "Co2L0.1-BAU", "planning_horizons": "2050"}},
-    ]
-    warn_of_other_solve_step(preset({}), metas)
-    named = "solving.constraints.CCL, sector.co2_sequestration_potential, BAU in the wildcards"
-    assert f"other settings than the preset uses: {named}" in caplog.text.replace(" and ", ", ")
-    assert "different planning horizons" in caplog.text
-
-
-def test_a_workflows_networks_without_the_preset_get_a_warning(caplog):
-    warn_of_other_solve_step(None, [{"made by": "hand"}])
-    assert not caplog.text
-    warn_of_other_solve_step(None, [{}, nested("solving.options.clip_p_max_pu", 0.01)])
-    assert "pass `preset` or `config`" in caplog.text
 
 
 def test_a_custom_function_of_the_workflow_runs_in_python_and_reads_the_configuration():
