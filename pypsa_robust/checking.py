@@ -10,10 +10,10 @@ import numpy as np
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.methods.given import design_of, sizes_of, warn_of_broken_limits, with_design
+from pypsa_robust.methods.given import broken_limits, design_of, sizes_of, with_design
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.options import ROBUST
-from pypsa_robust.quiet import quiet_libraries
+from pypsa_robust.quiet import READING_LOGGER, quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
 from pypsa_robust.results.feasibility import Feasibility
@@ -22,6 +22,7 @@ from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.sources import Source, Years, open_source
 from pypsa_robust.watch import watched
+from pypsa_robust.workflow import Recipe, is_none
 from pypsa_robust.years import ExtraFunctionality
 from pypsa_robust.years.files import read_network
 
@@ -33,7 +34,7 @@ def check_feasibility(
     source: Source,
     *,
     years: Years | None = None,
-    extra_functionality: ExtraFunctionality | None = None,
+    extra_functionality: ExtraFunctionality | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     **options: Any,
@@ -43,7 +44,9 @@ def check_feasibility(
     Parameters
     ----------
     design : pypsa.Network, Result, str or path
-        Extendable assets count at ``*_nom_opt``, and others at ``*_nom``.
+        Extendable assets count at ``*_nom_opt``, and others at ``*_nom``. A result, its folder or
+        its ``network.nc`` is tested with the preset and the options that it was made with, unless
+        you state others. If it had an ``extra_functionality``, pass that again, or ``"none"``.
     source, years, extra_functionality, workers, scheduler, **options
         As in `robustify`. ``engine="plain"`` tests with no shortcut.
 
@@ -63,7 +66,7 @@ def check(
     source: Source,
     *,
     years: Years | None = None,
-    extra_functionality: ExtraFunctionality | None = None,
+    extra_functionality: ExtraFunctionality | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     out: str | os.PathLike[str] | None = None,
@@ -72,7 +75,8 @@ def check(
     """Like `check_feasibility`, but return a full `Result`, with a dispatch and a report.
 
     It also holds the design to a standard (``voll``, ``max_eens`` or ``max_lole``), and tests it
-    on ``draws`` of ``outages``.
+    on ``draws`` of ``outages``. By default they are those of the design's own result:
+    ``max_eens=0`` asks for all demand to be served, and ``outages={}`` for no outages.
     """
     if options.get("prices"):
         raise InputError("prices: a fixed design has none. Pass `prices=True` to `robustify`.")
@@ -103,31 +107,44 @@ def fixed_design(
     design: Design,
     source: Source,
     years: Years | None,
-    extra_functionality: ExtraFunctionality | None,
+    extra_functionality: ExtraFunctionality | str | None,
     compute: Compute,
     options: dict[str, Any],
     terms: Mapping[str, Any] | None = None,
 ) -> Iterator[tuple[Run, np.ndarray]]:
     """Yield a run on the source's years, and the design in the order of its capacities.
 
-    ``terms`` overrule the options. By default, there is no standard and no outage.
+    ``terms`` overrule the options. Without them, there is no standard and no outage; and the
+    caveats are logged, since no summary will hold them.
     """
     if terms is None and (asked := [key for key in ROBUST if options.get(key)]):
         raise InputError(
             f"{key}: this tests for all demand, without outages. Use `check`." for key in asked
         )
     with quiet_libraries(), watched():
-        where = "The design"
-        if isinstance(design, Result):
-            design = design.network
-        elif not isinstance(design, pypsa.Network):
-            where, saved = str(design), Path(design) / "network.nc"
-            design = read_network(saved if saved.is_file() else design)
-        sizes = sizes_of(design, where)
-        weather, settings = open_source(source, years, extra_functionality, options)
+        design, where, folder = read_design(design)
+        sizes, recipe = sizes_of(design, where), Recipe.of(design, folder)
+        weather, settings = open_source(source, years, extra_functionality, options, recipe)
         settings = settle_solvers(settings.model_copy(update=ROBUST if terms is None else terms))
         weather = with_design(weather, design, sizes, where)
+        if recipe is not None and recipe.had_function and is_none(extra_functionality):
+            weather.caveats.append(
+                "The design was made with an `extra_functionality`, and is tested without it."
+            )
         with Engine(weather, settings, compute, given=None) as engine:
             x = engine.capacities.without_allowances(design_of(sizes, engine.capacities))
-            warn_of_broken_limits(engine.capacities, x)
+            weather.caveats += broken_limits(engine.capacities, x)
+            for caveat in weather.caveats if terms is None else ():
+                READING_LOGGER.warning("%s", caveat)
             yield Run(engine, settings), x
+
+
+def read_design(design: Design) -> tuple[pypsa.Network, str, Path | None]:
+    """Return a design's network, its name in messages, and the folder that holds its file."""
+    if isinstance(design, Result):
+        return design.network, "The design", None
+    if isinstance(design, pypsa.Network):
+        return design, "The design", None
+    saved = Path(design) / "network.nc"
+    path = saved if saved.is_file() else Path(design)
+    return read_network(path), str(design), path.parent

@@ -14,17 +14,21 @@ from pypsa_robust.model import ScenarioYears
 from pypsa_robust.options import Options, Outage, conflicts
 from pypsa_robust.scenario import Scenario, format_years, load_scenario, parse_years
 from pypsa_robust.workflow import (
+    NONE,
     Origin,
     Preset,
+    Recipe,
     choose_preset,
     is_none,
     plain_caveats,
     with_two_arguments,
 )
+from pypsa_robust.workflow.recipe import FORMULATION
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.formulation import Formulation
 from pypsa_robust.years.labels import Networks, by_label
 from pypsa_robust.years.networks import NetworkYears
+from pypsa_robust.years.noted import NotedYears
 from pypsa_robust.years.views import ChangedYears
 
 Source = Scenario | str | os.PathLike[str] | Networks | WeatherYears
@@ -34,42 +38,57 @@ Years = str | int | Iterable[str | int]
 def open_source(
     source: Source,
     years: Years | None,
-    extra_functionality: ExtraFunctionality | None,
+    extra_functionality: ExtraFunctionality | str | None,
     settings: Mapping[str, Any],
+    recipe: Recipe | None = None,
 ) -> tuple[WeatherYears, Options]:
     """Return a source's years, and its options with ``settings`` on top.
 
     The options' ``reference_year`` is always one of the years.
+
+    Parameters
+    ----------
+    recipe : Recipe, optional
+        How a design was made. It holds wherever the caller states nothing else.
     """
     settings = {key: value for key, value in settings.items() if value is not None}
-    has_said = extra_functionality is not None
-    if is_none(extra_functionality):
-        extra_functionality = None
-    elif extra_functionality is not None:
-        extra_functionality = with_two_arguments(extra_functionality, "extra_functionality")
+    has_said, extra = extra_functionality is not None, None
+    if extra_functionality is not None and not is_none(extra_functionality):
+        extra = with_two_arguments(extra_functionality, "extra_functionality")
     name, config = settings.pop("preset", None), settings.pop("config", None)
+    if recipe is not None and recipe.preset is None and name is None and config is None:
+        name = NONE
+    recipe = recipe or Recipe({})
+    has_own = isinstance(source, WeatherYears) and source.extra_functionality is not None
+    if recipe.had_function and not has_said and not has_own:
+        raise InputError(
+            "extra_functionality: the design was made with one, and a result cannot store a "
+            f"function. Pass it again, or set it to '{NONE}' to do without it on purpose."
+        )
+    if extra is None:
+        recipe = recipe.without("enforced_constraints")
+
     found: WeatherYears
     if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nc"):
         source = [source]
     if isinstance(source, Scenario | str | os.PathLike):
         scenario = load_scenario(source, years=years)
-        own = scenario.model_dump(include=set(Options.model_fields), exclude_unset=True)
-        options = _options(own | settings)
-        found = ScenarioYears(scenario)
-        found.extra_functionality = extra_functionality
+        found, options = ScenarioYears(scenario), _scenario_options(scenario, settings, recipe)
+        found.extra_functionality = extra
     elif isinstance(source, WeatherYears):
-        options = _options(settings)
-        found = ChangedYears(source.subset(year_labels(years, source.labels) or source.labels))
-        found.extra_functionality = extra_functionality or source.extra_functionality
-        found.extra_reads_series |= extra_functionality is not None
+        options = _options(recipe.without(*FORMULATION).over({}, settings))
+        labels = year_labels(years, source.labels)
+        found = ChangedYears(source if labels is None else source.subset(labels))
+        found.extra_functionality = extra or source.extra_functionality
+        found.extra_reads_series |= extra is not None
     else:
         networks, labels = by_label(source), year_labels(years)
         # The scenarios of a stochastic network have other labels than the network.
         used = [label for label in labels or () if label in networks] or list(networks)
         origins = {label: Origin.of(networks[label]) for label in used}
-        preset = choose_preset(name, config, origins, has_extra=has_said)
-        options = _options(settings if preset is None else preset.options | settings)
-        found = _network_years(networks, labels, extra_functionality, options, preset)
+        preset = choose_preset(name, config, origins, has_extra=has_said, earlier=recipe.preset)
+        options = _options(recipe.over({} if preset is None else preset.options, settings))
+        found = _network_years(networks, labels, extra, options, preset)
         if preset is None and (caveats := plain_caveats(origins)):
             found.about["caveats"] = caveats
         options = _with_risk(options, found.risk_preferences)
@@ -77,9 +96,12 @@ def open_source(
         raise InputError(problems)
     if not isinstance(found, NetworkYears):
         asked = vars(Formulation.of(options)) | {"config": config}
-        asked["preset"] = None if is_none(name) else name
+        stored = recipe.preset if isinstance(found, ScenarioYears) else None
+        asked["preset"] = None if is_none(name) else name or stored
         if keys := [key for key, value in asked.items() if value]:
             raise InputError(f"{key}: it is for your own networks, not a scenario." for key in keys)
+    if extra is not None:
+        found = NotedYears(found, extra_functionality=True)
 
     reference = options.reference_year
     if reference not in found.labels:
@@ -91,6 +113,16 @@ def open_source(
             )
         reference = found.labels[0]
     return found, options.model_copy(update={"reference_year": reference})
+
+
+def _scenario_options(scenario: Scenario, settings: dict[str, Any], recipe: Recipe) -> Options:
+    own = scenario.model_dump(include=set(Options.model_fields), exclude_unset=True)
+    if not recipe.options:
+        return _options(own | settings)
+    # What the scenario says otherwise than in the design's run, the caller has stated.
+    now = scenario.portable()
+    changed = {key: value for key, value in own.items() if now.get(key) != recipe.scenario.get(key)}
+    return _options(recipe.over(own, changed | settings))
 
 
 def _with_risk(options: Options, preferences: set[tuple[float, float] | None]) -> Options:

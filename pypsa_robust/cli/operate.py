@@ -12,7 +12,7 @@ from pypsa_robust.cli.display import live_progress
 
 @arg.with_network_options
 def operate(
-    result: Annotated[Path, typer.Argument(help="A results folder.")],
+    result: Annotated[Path, typer.Argument(help="A results folder, or its network.nc.")],
     inputs: arg.Inputs,
     networks: arg.AreNetworks = False,
     years: arg.YearList = None,
@@ -31,7 +31,7 @@ def operate(
     arg.set_verbose(verbose)
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
     keywords |= arg.given(solver=solver, workers=workers, memory_limit=memory_limit)
-    out, taken = out or result / "operation", set[str]()
+    out, taken = out or (result.parent if result.is_file() else result) / "operation", set[str]()
     with live_progress(quiet):
         from pypsa_robust.netcdf import NETCDF_LOCK
         from pypsa_robust.results.folder import replacing

@@ -9,11 +9,10 @@ import pypsa
 from pypsa_robust.errors import InputError
 from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof import keeps_limits
-from pypsa_robust.quiet import READING_LOGGER
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.attributes import NOMINAL, active_assets
-from pypsa_robust.years.formulation import Formulation
+from pypsa_robust.years.noted import NotedYears
 from pypsa_robust.years.problems import named
 from pypsa_robust.years.shedding import is_shedding
 from pypsa_robust.years.views import ChangedYears
@@ -49,14 +48,13 @@ def sizes_of(n: pypsa.Network, where: str) -> Sizes:
     return {component: size.clip(lower=0) for component, size in sizes.items()}
 
 
-def with_design(
-    years: WeatherYears, design: pypsa.Network, sizes: Sizes, where: str
-) -> WeatherYears:
+def with_design(years: WeatherYears, design: pypsa.Network, sizes: Sizes, where: str) -> NotedYears:
     """Return the years with their fixed assets at the design's sizes. The assets must match.
 
     A fixed asset whose size differs between the years, or did so in the run that made the design,
-    keeps each year's own.
+    keeps each year's own. A caveat names what the design states otherwise than the years.
     """
+    # All years have the same assets, and the same ones are extendable.
     n, problems = years.network(years.labels[0]), []
     summary = design.meta.get("pypsa_robust")
     origins = [
@@ -81,31 +79,46 @@ def with_design(
         fixed[component] = size[own.intersection(size.index)]
     if problems:
         raise InputError(problems)
-    _warn_of_other_model(design, n, origins)
-    _warn_of_other_assets(design, n, fixed)
 
     def resize(n: pypsa.Network) -> None:
         for component, size in fixed.items():
             n.c[component].static.loc[size.index, NOMINAL[component]] = size
 
-    return ChangedYears(years, resize)
+    tested = NotedYears(ChangedYears(years, resize))
+    tested.caveats += _stated_in_vain(design, years, fixed, origins[1:])
+    return tested
 
 
-def _warn_of_other_model(design: pypsa.Network, n: pypsa.Network, origins: list[dict]) -> None:
-    made, tested = (vars(Formulation.carried_by(own)) for own in (design, n))
-    keys = [key for key, value in made.items() if value and value != tested[key]]
-    keys += ["preset"] * ("preset" in origins[-1] and "preset" not in origins[0])
-    if keys:
-        READING_LOGGER.warning(
-            "The design was made with %s, but is tested otherwise. Pass the same again to test it "
-            "on its own model.",
-            " and ".join(f"`{key}`" for key in keys),
-        )
+def _stated_in_vain(
+    design: pypsa.Network, years: WeatherYears, fixed: Sizes, made_with: list[dict]
+) -> list[str]:
+    """Name what the design says of its assets, where no year agrees and the years count."""
+    if design.has_scenarios:
+        return []
+    unmatched: dict[tuple[str, str], pd.Index] = {}
+    for position, label in enumerate(years.labels):
+        if position and not any(map(len, unmatched.values())):
+            break
+        for key, names in _differing(design, years.network(label), fixed).items():
+            unmatched[key] = unmatched.get(key, names).intersection(names)
+    caveats = []
+    for (component, attr), names in unmatched.items():
+        # Such a size is that of the year which the result has saved, and no part of its design.
+        yearly = [name for own in made_with for name in own.get("own_sizes", {}).get(component, ())]
+        if len(left := names.difference(yearly) if attr == NOMINAL[component] else names):
+            caveats.append(
+                f"{named(component, left)}: the design's `{attr}` is not used, since each year's "
+                "own counts."
+            )
+    return caveats
 
 
-def _warn_of_other_assets(design: pypsa.Network, n: pypsa.Network, fixed: Sizes) -> None:
-    """Name what the design says of its assets, where the years say otherwise and count."""
-    for component, size in {} if design.has_scenarios else NOMINAL.items():
+def _differing(
+    design: pypsa.Network, n: pypsa.Network, fixed: Sizes
+) -> dict[tuple[str, str], pd.Index]:
+    """Return, by component and attribute, the assets in which a year overrules the design."""
+    found = {}
+    for component, size in NOMINAL.items():
         ours, theirs = (active_assets(own, component) for own in (design, n))
         names = ours.index.intersection(theirs.index)
         if component == "Generator":
@@ -115,24 +128,22 @@ def _warn_of_other_assets(design: pypsa.Network, n: pypsa.Network, fixed: Sizes)
             differs = ~np.isclose(*(t.loc[names, attr].astype(float) for t in (ours, theirs)))
             if attr == size:
                 differs &= ~chosen.to_numpy() & ~names.isin(fixed[component].index)
-            if differs.any():
-                READING_LOGGER.warning(
-                    "%s: the design's `%s` is not used, since each year's own counts.",
-                    named(component, names[differs]),
-                    attr,
-                )
+            found[component, attr] = names[differs]
+    return found
 
 
-def warn_of_broken_limits(capacities: Capacities, x: np.ndarray) -> None:
-    """Warn if a design to be tested breaks a limit on the capacities, which no year's test sees."""
+def broken_limits(capacities: Capacities, x: np.ndarray) -> list[str]:
+    """Return a caveat if a design breaks a limit on the capacities, which no year's test sees."""
     room = _ROUNDED * (abs(x) + capacities.typical)
     limits = {"lower": capacities.lower - room, "upper": capacities.upper + room}
-    if not keeps_limits(replace(capacities, integer=room < 0, **limits), x, _ROUNDED):
-        READING_LOGGER.warning(
-            "The design breaks a constraint on the capacities alone, such as a potential, a limit "
-            "on expansion or one of `extra_functionality`. The test tells only whether it serves "
-            "the demand."
-        )
+    if keeps_limits(replace(capacities, integer=room < 0, **limits), x, _ROUNDED):
+        return []
+    caveat = (
+        "The design breaks a constraint on the capacities alone, such as a potential, a limit on "
+        "expansion or one of `extra_functionality`. The test tells only whether it serves the "
+        "demand."
+    )
+    return [caveat]
 
 
 def design_of(sizes: Sizes, capacities: Capacities) -> np.ndarray:

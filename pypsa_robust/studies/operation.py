@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pypsa
 
-from pypsa_robust.checking import fixed_design
+from pypsa_robust.checking import Design, fixed_design, read_design
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import ROBUST, STANDARDS
+from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.result import Result, load_result
 from pypsa_robust.results.assemble import network_of
 from pypsa_robust.results.dispatch import Dispatch, dispatches
@@ -17,12 +20,8 @@ from pypsa_robust.results.prices import set_prices
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.sources import Source, Years
 
-_FORMULATION = ("transmission_losses", "linearized_unit_commitment", "shedding_carriers")
 
-
-def operate(
-    result: Result | str | os.PathLike[str], source: Source, year: str | int, **keywords: Any
-) -> pypsa.Network:
+def operate(result: Design, source: Source, year: str | int, **keywords: Any) -> pypsa.Network:
     """Return a year's network, solved with a result's design and ready for ``n.statistics()``.
 
     Load is shed as the result's standard allows, and ``loads_t.p`` is what is served. There are
@@ -32,14 +31,14 @@ def operate(
     Parameters
     ----------
     result : Result, str or path
-        A result or its folder.
+        A result, its folder, or its ``network.nc``.
     source
         The scenario or the networks, as in `robustify`.
     year : str or int
         Any of the source's years.
     **keywords
-        ``extra_functionality``, ``preset``, ``solver`` and the others of `robustify`. The
-        result's own standard, losses and unit commitment need not be given again.
+        ``solver`` and the others of `robustify`. The result's own preset, options and standard
+        need not be given again. If it had an ``extra_functionality``, pass that, or ``"none"``.
 
     Examples
     --------
@@ -53,23 +52,20 @@ def operate(
 
 
 def operated(
-    result: Result | str | os.PathLike[str], source: Source, years: Years | None, **keywords: Any
+    result: Design, source: Source, years: Years | None, **keywords: Any
 ) -> Iterator[tuple[str, pypsa.Network]]:
     """Yield each of some years with the network of `operate`."""
-    if not isinstance(result, Result | str | os.PathLike):
-        raise InputError(f"result: expected a Result or its folder, not {type(result).__name__}.")
-    result = result if isinstance(result, Result) else load_result(result)
-    summary, stored = result.summary, result.summary["options"]
+    summary, all_prices = _summary_and_prices(result)
+    stored = summary["options"]
     if asked := [key for key in ROBUST if keywords.get(key)]:
         raise InputError(
             f"{key}: a design is operated as its result says. Remove it." for key in asked
         )
     compute = Compute(keywords.pop("workers", None), keywords.pop("scheduler", None))
     extra = keywords.pop("extra_functionality", None)
-    options = {key: stored[key] for key in _FORMULATION if stored.get(key)} | keywords
     terms = ROBUST | {key: stored.get(key) for key in STANDARDS}
-    with fixed_design(result, source, years, extra, compute, options, terms) as (run, x):
-        if terms["max_eens"] and summary["method"] != "check" and not stored["outages"]:
+    with fixed_design(result, source, years, extra, compute, keywords, terms) as (run, x):
+        if terms["max_eens"] and summary["method"] != "check" and not stored.get("outages"):
             for label, position in run.engine.capacities.allowances.items():
                 x[position] = summary["unserved_mwh"].get(label) or 0.0
         for label, found in _in_turn(run.engine, x):
@@ -79,8 +75,8 @@ def operated(
                     "`pypsa-robust check` names the constraints that cannot hold."
                 )
             n = network_of(run, label, x, found)
-            if result.prices is not None and label in summary["price_weights"]:
-                if len(prices := result.prices.loc[label]) != len(n.snapshots):
+            if all_prices is not None and label in summary["price_weights"]:
+                if len(prices := all_prices.loc[label]) != len(n.snapshots):
                     raise InputError(
                         f"{label} has {len(n.snapshots)} snapshots, but the result's prices have "
                         f"{len(prices)}. Pass the source that the result was made from."
@@ -90,6 +86,26 @@ def operated(
             cost = run.goal.capital_cost @ x + found.schedule.cost - found.schedule.shed_cost
             n._objective, n._objective_constant = float(cost), 0.0
             yield label, n
+
+
+def _summary_and_prices(result: Design) -> tuple[dict[str, Any], pd.DataFrame | None]:
+    """Return a result's summary, and its prices unless its network has left the folder."""
+    if isinstance(result, str | os.PathLike) and not Path(result).is_file():
+        result = load_result(result)
+    if isinstance(result, Result):
+        return result.summary, result.prices
+    if not isinstance(result, pypsa.Network | str | os.PathLike):
+        raise InputError(f"result: expected a Result or its folder, not {type(result).__name__}.")
+    with quiet_libraries():
+        n, where, folder = read_design(result)
+    summary = n.meta.get("pypsa_robust")
+    if not isinstance(summary, dict) or not {"options", "method", "unserved_mwh"} <= summary.keys():
+        raise InputError(f"{where} is no result. Make one of it with `check`, and pass that.")
+    if summary.get("price_weights") and folder is not None and (folder / "summary.json").is_file():
+        beside = load_result(folder)
+        if beside.summary["created"] == summary.get("created"):
+            return summary, beside.prices
+    return summary, None
 
 
 def _in_turn(engine: Engine, x: np.ndarray) -> Iterator[tuple[str, Dispatch | None]]:

@@ -47,7 +47,7 @@ def load_function(name: str) -> ExtraFunctionality:
     return called
 
 
-def with_two_arguments(function: Callable[..., Any], name: str) -> ExtraFunctionality:
+def with_two_arguments(function: Callable[..., Any] | str, name: str) -> ExtraFunctionality:
     """Give None to a third parameter, which PyPSA-Eur's functions have for Snakemake's object."""
     if not callable(function):
         raise InputError(f"{name}: expected a function, or none, not {function!r}.")

@@ -71,8 +71,13 @@ def test_the_command_takes_the_workflows_files_and_keeps_what_they_hold(files, c
     assert n.statistics.supply().loc["Generator", "Solar"] >= 12.5 - 1e-6
 
     capfd.readouterr()
-    assert main(["check", "out", "--networks", *files]) == 0
-    assert "`preset`, but is tested otherwise" in capfd.readouterr().err
+    assert main(["check", "out", "--networks", *files]) == 2
+    assert "extra_functionality: the design was made with one" in capfd.readouterr().err
+    assert main(["check", "out", "--networks", *files, *options, "--out", "again"]) == 0
+    assert summary("again")["inputs"]["preset"] == summary("out")["inputs"]["preset"]
+    without = ["--extra-functionality", "none"]
+    assert main(["operate", "out/network.nc", "--networks", files[0], *without]) == 0
+    assert len(list(Path("out/operation").glob("*.nc"))) == 1
 
 
 @pytest.mark.thorough
