@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from pypsa_robust.errors import InputError
 from pypsa_robust.report import write_report
+from pypsa_robust.results.files import REPORT
+from pypsa_robust.results.folder import replacing_file, require_ours
 from pypsa_robust.results.record import Record, read_record, writing
+from pypsa_robust.results.unlisted import stamp, stamp_of
 
 logger = logging.getLogger(__name__)
-
-REPORT = "report.html"
 
 
 @dataclass(repr=False, eq=False)
@@ -49,14 +49,19 @@ class Result(Record):
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the result and its report into a folder, and return the folder.
 
-        An earlier result there is replaced entirely or not at all. Other files stay.
+        An earlier result there is replaced entirely or not at all, and the files derived from it
+        are deleted. Other files stay.
+
+        Raises
+        ------
+        InputError
+            If a file would be overwritten that this package did not write, or that has changed.
         """
-        with writing(self, Path(folder)) as (staging, stale):
+        with writing(self, Path(folder)) as staging:
             try:
                 write_report(self, staging / REPORT)
             except Exception as error:  # noqa: BLE001 - no fault in drawing may cost a result
                 logger.warning("The result is saved without its report: %r", error)
-                stale.append(REPORT)
         return Path(folder)
 
     def report(self, path: str | os.PathLike[str]) -> Path:
@@ -65,19 +70,18 @@ class Result(Record):
         Parameters
         ----------
         path : str or path
-            A file that ends in ``.html``, or a folder for ``report.html``.
+            A file that ends in ``.html``, or a folder for ``report.html``. Only an earlier
+            report that is unchanged is overwritten.
         """
         path = Path(path)
         if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
             path /= REPORT
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_report(self, path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot write there ({error.strerror}). "
-                "Name another folder, or a file that ends in .html."
-            ) from error
+        require_ours(path.parent, [path.name])
+        # Inside this result's own folder, the report goes with the result.
+        own = stamp(self.summary)
+        saved = next((folder for folder in path.resolve().parents if stamp_of(folder) == own), None)
+        with replacing_file(path, saved) as draft:
+            write_report(self, draft)
         return path
 
 

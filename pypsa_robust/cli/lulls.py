@@ -39,13 +39,16 @@ def lulls(
     keywords |= arg.given(solver=solver, engine=engine, workers=workers, scheduler=scheduler)
     with live_progress(quiet, "Testing the design"):
         from pypsa_robust.results.csv import write_table
+        from pypsa_robust.results.folder import replacing_file, require_ours
         from pypsa_robust.studies.lulls import critical_periods
 
+        if out is not None:
+            require_ours(out.parent, [out.name], source)
         table = critical_periods(design, source, **keywords)
     _show(table.head(top))
     if out is not None:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        write_table(table.astype({"start": str, "end": str}).reset_index(), out)
+        with replacing_file(out, design) as draft:
+            write_table(table.astype({"start": str, "end": str}).reset_index(), draft)
     raise typer.Exit(int((table["unserved_mwh"] > 0).any()))
 
 

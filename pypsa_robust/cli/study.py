@@ -26,8 +26,9 @@ def _numbers(option: str, text: str | None, kind: type = float, separator: str =
         ) from None
 
 
-def _study(study: str, context: typer.Context, *before: Any, **own: Any) -> None:
+def _study(study: str, context: typer.Context, design: Path | None = None, **own: Any) -> None:
     """Run a study with the options that all commands here share."""
+    before = [] if design is None else [design]
     given = context.params
     data, out = (None if given[key] is None else Path(given[key]) for key in ("data", "out"))
     name, source, keywords = arg.source_of(
@@ -42,11 +43,11 @@ def _study(study: str, context: typer.Context, *before: Any, **own: Any) -> None
     with live_progress(quiet=False, first="Solving"):
         import pypsa_robust as pr
         from pypsa_robust.results.folder import claimed
-        from pypsa_robust.studies.output import overview, save_study
+        from pypsa_robust.studies.output import overview, save_study, study_files
 
-        with claimed(out):
+        with claimed(out, study_files(study), source):
             table = getattr(pr, study)(*before, source, **keywords)
-            save_study(study, table, out)
+            save_study(study, table, out, design)
     console = plain_console()
     console.print(
         overview(study, table).to_string(

@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import logging
+import os
 import re
 import time
 import zlib
@@ -58,10 +59,11 @@ def fetch(
     retries: int = 3,
     done: Callable[[str], None] = lambda name: None,
 ) -> int:
-    """Download the files that are missing or damaged, and return how many those were.
+    """Download the files that are missing, and return how many those were.
 
     A file appears only once it is whole and its checksum is right, so a run that was interrupted
-    can simply be repeated.
+    can simply be repeated. A file that differs from the published one is therefore the user's, and
+    is refused before anything is downloaded.
 
     Parameters
     ----------
@@ -72,13 +74,17 @@ def fetch(
     """
     if urlsplit(base_url).scheme not in ("http", "https"):
         raise InputError(f"--base-url: '{base_url}' is no web address. Start it with https://.")
-    count = 0
+    faulty = [name for name, checksum in files.items() if fault(folder, name, checksum)]
+    if taken := [name for name in faulty if os.path.lexists(on_disk(folder / name))]:
+        raise InputError(
+            f"{folder}: these files are not as published, and a download would replace them: "
+            f"{', '.join(taken)}. Move or delete them, or choose another folder with --data."
+        )
     for name, checksum in files.items():
-        if fault(folder, name, checksum):
+        if name in faulty:
             _download(f"{base_url.rstrip('/')}/{quote(name)}", folder / name, checksum, retries)
-            count += 1
         done(name)
-    return count
+    return len(faulty)
 
 
 def _download(url: str, path: Path, checksum: str, retries: int) -> None:

@@ -1,5 +1,6 @@
 """Write a small scenario with sample files, for users to replace one by one with their own."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def write_starter(folder: Path) -> list[Path]:
     """Write the scenario and its files into a folder, and return them. Nothing is overwritten."""
     contents = _contents()
     try:
-        if taken := sorted(name for name in contents if (folder / name).exists()):
+        if taken := sorted(name for name in contents if os.path.lexists(folder / name)):
             raise InputError(f"{folder}: already has {listing(taken)}. Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in contents.items():

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import shutil
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -16,9 +15,12 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut
 from pypsa_robust.search.engine import Engine
+from pypsa_robust.solvers.barrier.iterates import Iterates
 
 FORMAT_VERSION = 1
 FILE_NAME, _ITERATES = "checkpoint.npz", "iterates"
+#: The folders of a run and of each of its solves have such names.
+_DIGEST = "[0-9a-f]" * 16
 
 #: Arrays and JSON values by name.
 State = dict[str, Any]
@@ -61,9 +63,12 @@ class Checkpoint:
     @contextmanager
     def tidying(self, *, resume: bool) -> Iterator[None]:
         """Delete the iterates that this run cannot use; and after it, the folders left empty."""
-        for folder in self.iterates.parent.glob("[0-9a-f]" * 16):
-            if not resume or folder != self.iterates:
-                shutil.rmtree(folder, ignore_errors=True)
+        for solve in list(self.iterates.parent.glob(f"{_DIGEST}/{_DIGEST}")):
+            is_linked = solve.is_symlink() or solve.parent.is_symlink()
+            if not is_linked and (not resume or solve.parent != self.iterates):
+                Iterates(solve).clear()
+                with suppress(OSError):
+                    solve.parent.rmdir()
         try:
             yield
         finally:
@@ -108,7 +113,8 @@ class Checkpoint:
         header = {"format_version": FORMAT_VERSION, "identity": self.identity, "values": values}
         arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
         partial = self.path.with_name(f".{FILE_NAME}.partial")
-        with partial.open("wb") as file:
+        partial.unlink(missing_ok=True)
+        with partial.open("xb") as file:
             np.savez(file, allow_pickle=False, **arrays)
             file.flush()
             os.fsync(file.fileno())

@@ -14,15 +14,14 @@ from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.csv import column_signatures, read_table, write_table
-from pypsa_robust.results.folder import SUMMARY, finish_pending, replacing
+from pypsa_robust.results.files import NETWORK, OPTIONAL_TABLES, PRICES, SUMMARY, TABLES
+from pypsa_robust.results.folder import finish_pending, replacing
+from pypsa_robust.results.manifest import is_ours
 from pypsa_robust.results.price_file import read_prices, write_prices
 from pypsa_robust.results.summary import read_summary
 from pypsa_robust.years.files import read_network
 
 FORMAT_VERSION = 1
-NETWORK, _PRICES = "network.nc", "prices.nc"
-_TABLES = ("history", "capacities", "years", "unserved", "levels")
-_OPTIONAL = ("lull", "adequacy", "reliability", "payments")
 
 
 @dataclass(repr=False, eq=False)
@@ -37,33 +36,29 @@ class Record:
 
 
 @contextmanager
-def writing(record: Record, folder: Path) -> Iterator[tuple[Path, list[str]]]:
+def writing(record: Record, folder: Path) -> Iterator[Path]:
     """Write a record's files, which replace an earlier result's together when the block ends.
 
     Yields
     ------
-    staging : Path
+    Path
         Where the block may write further files of the result.
-    stale : list of str
-        The files to delete from the folder, which the block may add to.
     """
     tables = {"history": record.history, **record.tables}
     stored = {
         **record.summary,
         "tables": {k: column_signatures(table) for k, table in tables.items()},
     }
-    stale = [f"{name}.csv" for name in (*_TABLES, *_OPTIONAL) if name not in tables]
-    stale += [_PRICES] * (record.prices is None)
-    with replacing(folder, stale) as staging, quiet_libraries():
+    with replacing(folder) as staging, quiet_libraries():
         with NETCDF_LOCK:
             record.network.export_to_netcdf(staging / NETWORK)
         if record.prices is not None:
-            write_prices(record.prices, staging / _PRICES)
+            write_prices(record.prices, staging / PRICES)
         for name, table in tables.items():
             write_table(table, staging / f"{name}.csv")
         text = json.dumps(stored, indent=2, ensure_ascii=False, allow_nan=False)
         (staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
-        yield staging, stale
+        yield staging
 
 
 def read_record(folder: Path) -> Record:
@@ -76,15 +71,15 @@ def read_record(folder: Path) -> Record:
         )
     summary = read_summary(path, FORMAT_VERSION)
     types, tables, problems = summary.pop("tables"), {}, Problems()
-    for name in (*_TABLES, *_OPTIONAL):
+    for name in (*TABLES, *OPTIONAL_TABLES):
         file = folder / f"{name}.csv"
         if name in types:
             with problems.gathered():
                 tables[name] = read_table(file, types[name])
-        elif name in _TABLES or (name == "lull" and file.exists()):
+        elif name in TABLES or is_ours(file):
             problems.append(f"{path}: tables.{name} is missing. Restore the file, or run again.")
     problems.raise_if_any()
     with quiet_libraries():
         n = read_network(folder / NETWORK)
-    prices = read_prices(folder / _PRICES) if summary.get("price_weights") else None
+    prices = read_prices(folder / PRICES) if summary.get("price_weights") else None
     return Record(n, summary, tables.pop("history"), tables, prices)

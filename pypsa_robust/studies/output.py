@@ -11,12 +11,18 @@ from pypsa_robust.results.folder import replacing
 _DETAILS = ["carrier", "unit", "capacity", "capital_cost", "design_years"]
 
 
-def save_study(study: str, table: pd.DataFrame, folder: Path) -> None:
-    """Write the table and its plot, named after the study's function."""
-    with replacing(folder) as staging:
-        write_table(table, staging / f"{study}.csv")
+def study_files(study: str) -> tuple[str, str]:
+    """Return the names of the table and its plot, which are that of the study's function."""
+    return f"{study}.csv", f"{study}.html"
+
+
+def save_study(study: str, table: pd.DataFrame, folder: Path, design: Path | None = None) -> None:
+    """Write the table and its plot. ``design`` is the result that the study is about, if any."""
+    csv, page = study_files(study)
+    with replacing(folder, design) as staging:
+        write_table(table, staging / csv)
         figure = getattr(plots, study)(table)
-        figure.write_html(staging / f"{study}.html", config={"displayModeBar": False})
+        figure.write_html(staging / page, config={"displayModeBar": False})
 
 
 def overview(study: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -80,6 +80,11 @@ def test_fetch_takes_only_the_years_asked_for_and_the_files_not_yet_right(mirror
     (mirror.folder / "InputData/Salt caverns/caverns.csv").write_text("edited")
     with pytest.raises(InputError, match=r"(?s)1 changed: .*caverns.*1 missing: .*1981"):
         run(mirror, "verify")
+    with pytest.raises(InputError, match=r"would replace them: InputData/Salt caverns/caverns"):
+        fetch(mirror)
+    assert len(mirror.requests) == 2
+    assert stored(mirror)["InputData/Salt caverns/caverns.csv"] == b"edited"
+    (mirror.folder / "InputData/Salt caverns/caverns.csv").unlink()
     assert "Downloaded 2 files" in fetch(mirror)
     assert "All 3 files" in run(mirror, "verify")
 

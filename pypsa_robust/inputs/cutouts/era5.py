@@ -2,21 +2,29 @@
 
 import logging
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.inputs.cutouts.convert import import_atlite
 from pypsa_robust.inputs.geography import read_shapes
+from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import Atlite
 
 logger = logging.getLogger(__name__)
 
+_MAKER = "pypsa-robust"
+
 
 def prepare_cutouts(scenario: Scenario, source: Atlite) -> list[Path]:
-    """Download what the scenario's cutouts lack, one for each calendar year, and return them."""
+    """Download what the scenario's cutouts lack, one for each calendar year, and return them.
+
+    atlite writes a cutout anew to add to it, so only those made here are completed.
+    """
     pattern = str(source.cutouts[0])
     if len(source.cutouts) > 1 or "{year}" not in pattern or not pattern.endswith(".nc"):
         raise InputError(
@@ -31,12 +39,15 @@ def prepare_cutouts(scenario: Scenario, source: Atlite) -> list[Path]:
     features = {"wind"} if source.wind else set()
     features |= {"influx", "temperature"} if source.pv else set()
     features |= {"temperature"} if source.heating else set()
-    paths = []
-    for year in years:
-        path = Path(pattern.replace("{year}", str(year)))
-        extent = {} if path.exists() else {"module": "era5", "time": str(year), **_grid(source)}
-        cutout = atlite.Cutout(path, **extent)
-        present = {str(values.attrs.get("feature")) for values in cutout.data.data_vars.values()}
+    paths = {year: Path(pattern.replace("{year}", str(year))) for year in years}
+    _refuse_users_cutouts(paths.values(), features)
+    for year, path in paths.items():
+        if path.exists():
+            cutout = atlite.Cutout(path)
+        else:
+            cutout = atlite.Cutout(path, module="era5", time=str(year), **_grid(source))
+            cutout.data.attrs["prepared_by"] = _MAKER
+        present = _features(cutout.data)
         try:
             if features - present:
                 _require_key()
@@ -53,8 +64,30 @@ def prepare_cutouts(scenario: Scenario, source: Atlite) -> list[Path]:
             ) from error
         finally:
             cutout.data.close()
-        paths.append(path)
-    return paths
+    return list(paths.values())
+
+
+def _features(data: xr.Dataset) -> set[str]:
+    return {str(values.attrs.get("feature")) for values in data.data_vars.values()}
+
+
+def _refuse_users_cutouts(paths: Iterable[Path], features: set[str]) -> None:
+    problems = []
+    for path in filter(os.path.lexists, paths):
+        try:
+            with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as data:
+                lacking, maker = sorted(features - _features(data)), data.attrs.get("prepared_by")
+        except (OSError, ValueError):
+            problems.append(f"{path}: is no cutout. Move it, or change sources.atlite.cutouts.")
+            continue
+        if lacking and (maker != _MAKER or path.is_symlink()):
+            problems.append(
+                f"{path}: lacks {', '.join(lacking)}, but --prepare changes only its own cutouts. "
+                f"Add them with `atlite.Cutout(path).prepare({lacking})`, or change "
+                "sources.atlite.cutouts."
+            )
+    if problems:
+        raise InputError(problems)
 
 
 def _grid(source: Atlite) -> dict[str, object]:

@@ -4,20 +4,22 @@ Each block has a file with its own copy of the design, so files of different age
 An iterate proves nothing, and one that cannot be read only costs time.
 """
 
-import shutil
+import re
 import time
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from pypsa_robust.drafts import draft_of
+from pypsa_robust.drafts import DRAFT_SUFFIX, draft_of
 from pypsa_robust.quiet import FALLBACK_LOGGER
 
 FORMAT_VERSION = 1
 #: Between two saves lie at least so many seconds, and so many times as long as the last one took.
 INTERVAL_SECONDS, _RARITY = 30.0, 25
+_OWN_NAME = re.compile(rf"\d+\.npz|\.[0-9a-f]{{32}}{re.escape(DRAFT_SUFFIX)}")
 
 State = dict[str, np.ndarray]
 
@@ -60,5 +62,9 @@ class Iterates:
         return state if np.array_equal(state.pop("format_version", 0), FORMAT_VERSION) else None
 
     def clear(self) -> None:
-        """Delete the files."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        """Delete the files, and their folder unless it holds others."""
+        with suppress(OSError):
+            for file in self._folder.iterdir():
+                if _OWN_NAME.fullmatch(file.name):
+                    file.unlink()
+            self._folder.rmdir()

@@ -209,6 +209,22 @@ def test_preparing_needs_a_key_and_asks_only_for_what_is_missing(unprepared, tmp
     assert load_inputs(scenario)["onwind"].mean() > 0.1
 
 
+@pytest.mark.thorough
+def test_preparing_completes_its_own_cutout_but_not_the_users(unprepared, tmp_path):
+    scenario, requests = unprepared
+    (tmp_path / "key").touch()
+    (path,) = era5.prepare_cutouts(scenario, scenario.sources.atlite)
+    users = xr.load_dataset(path).drop_attrs(deep=False)
+    more = scenario.with_overrides({"sources.atlite.heating": {"mw_per_degree": 1}})
+    era5.prepare_cutouts(more, more.sources.atlite)
+    assert requests == ["wind", "temperature"]
+
+    users.assign_attrs(module="era5", prepared_features=["wind"]).to_netcdf(path)
+    before = path.read_bytes()
+    assert "lacks temperature" in problems_of(era5.prepare_cutouts, more, more.sources.atlite)[0]
+    assert path.read_bytes() == before
+
+
 def test_a_refusal_by_the_store_is_reported(unprepared, tmp_path, monkeypatch):
     def refuse(*_, **__):
         raise RuntimeError("licence not accepted")
