@@ -7,7 +7,7 @@ import pypsa_robust
 PACKAGE = Path(pypsa_robust.__file__).parent
 #: A part may import only those on earlier lines.
 LAYERS = [
-    {"bundled", "drafts", "errors", "limits", "names", "netcdf", "options", "quiet"},
+    {"bundled", "cgroups", "drafts", "errors", "limits", "names", "netcdf", "options", "quiet"},
     {"carriers", "text", "watch"},
     {"tables"},
     {"years"},

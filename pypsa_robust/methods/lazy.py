@@ -41,7 +41,7 @@ def lazy_capex(
             entries = slice(rows.indptr[i], rows.indptr[i + 1])
             yield rows.indices[entries], rows.data[entries], float(limits[i])
 
-    with gurobi.translated_errors(), model.to_gurobipy(env=gurobi.environment()) as solver:
+    with gurobi.ENVIRONMENTS.borrowed() as env, model.to_gurobipy(env=env) as solver:
         solver.Params.MIPGap = 1e-9
         constraints, variables = solver.getConstrs(), solver.getVars()
         solver.remove([constraints[i] for i in np.flatnonzero(held)])

@@ -1,6 +1,7 @@
 """Solve a `Problem` with Gurobi, also with lazy constraints from a callback."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pypsa_robust.cgroups import available_cores
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.quiet import SOLVER_LOGGER
 from pypsa_robust.solvers.problem import (
@@ -26,8 +28,6 @@ from pypsa_robust.watch import current, interruptibly
 #: ``coefficients @ values[columns] <= limit``
 LazyRow = tuple[np.ndarray, np.ndarray, float]
 Separate = Callable[[np.ndarray], Iterable[LazyRow]]
-
-_thread = threading.local()
 
 
 class LicenceError(SolverError):
@@ -62,19 +62,66 @@ def translated_errors() -> Iterator[None]:
         raise SolverError(f"Gurobi failed: {error}") from error
 
 
-def environment() -> Any:
-    """Return this thread's Gurobi environment. Threads cannot share one."""
-    if not hasattr(_thread, "environment"):
+def _started() -> Any:
+    env, cores = _gurobipy().Env(params={"OutputFlag": 0}), available_cores()
+    # Unless gurobi.env says otherwise, Gurobi starts a thread for each of the machine's cores.
+    if cores < (os.cpu_count() or 1) and not env.getParam("Threads"):
+        env.setParam("Threads", cores)
+    return env
+
+
+class Environments:
+    """Gurobi's environments, each of which holds a licence until it is disposed of.
+
+    Starting one may take a call to a licence server, so idle ones are used again while a run
+    keeps them. Otherwise each is disposed of as soon as it is idle.
+    """
+
+    def __init__(self) -> None:
+        self._idle, self._runs, self._lock = list[Any](), set[object](), threading.Lock()
+
+    def keep(self, run: object) -> None:
+        """Keep idle environments until this run releases them."""
+        self._runs.add(run)
+
+    def release(self, run: object) -> None:
+        """Dispose of the idle environments, unless another run keeps them."""
+        self._runs.discard(run)
+        self._dispose()
+
+    @contextmanager
+    def borrowed(self) -> Iterator[Any]:
+        """Yield an environment that no other thread uses. Close its models within the block."""
+        with self._lock:
+            env = self._idle.pop() if self._idle else None
         with translated_errors():
-            _thread.environment = _gurobipy().Env(params={"OutputFlag": 0})
-    _thread.environment.setParam("OutputFlag", int(SOLVER_LOGGER.isEnabledFor(logging.DEBUG)))
-    return _thread.environment
+            env = _started() if env is None else env
+            try:
+                env.setParam("OutputFlag", int(SOLVER_LOGGER.isEnabledFor(logging.DEBUG)))
+                yield env
+            finally:
+                self._idle.append(env)
+                self._dispose()
+
+    def _dispose(self) -> None:
+        with self._lock:
+            while self._idle and not self._runs:
+                self._idle.pop().dispose()
+
+
+ENVIRONMENTS = Environments()
+
+
+def environment() -> None:
+    """Raise unless Gurobi is installed and can start an environment."""
+    with ENVIRONMENTS.borrowed():
+        pass
 
 
 def is_size_limited() -> bool:
     """Return whether the licence refuses large models, as the one that comes with pip does."""
     try:
-        with translated_errors(), _gurobipy().Model(env=environment()) as model:
+        with ENVIRONMENTS.borrowed() as env, _gurobipy().Model(env=env) as model:
             model.addMVar(10_000)
             model.optimize()
     except LicenceError:
@@ -82,10 +129,8 @@ def is_size_limited() -> bool:
     return False
 
 
-def _load(problem: Problem) -> tuple[Any, Any, Any]:
-    """Return the model, its variables, and the problem's row behind each of its constraints."""
-    gp = _gurobipy()
-    model = gp.Model(env=environment())
+def _load(problem: Problem, model: Any) -> tuple[Any, np.ndarray]:
+    """Fill a model. Return its variables, and the problem's row behind each of its constraints."""
     model.Params.MIPGap = problem.gap
     kinds = "C" if problem.integer is None else np.where(problem.integer, "I", "C")
     y = model.addMVar(len(problem.cost), problem.lower, problem.upper, problem.cost, kinds)
@@ -99,7 +144,7 @@ def _load(problem: Problem) -> tuple[Any, Any, Any]:
     if len(origin):
         model.addMConstr(problem.matrix.tocsr()[origin], y, sense, limit)
     model.update()
-    return model, y, origin
+    return y, origin
 
 
 def optimum_found(model: Any) -> bool:
@@ -118,30 +163,29 @@ def solve(
     problem: Problem, basis: Basis | None = None, options: Mapping[str, Any] | None = None
 ) -> Solution | None:
     """Return the optimum, or None if Gurobi proves that there is no solution."""
-    with translated_errors():
-        model, y, origin = _load(problem)
-        with model:
-            model.Params.DualReductions = 0
-            model.Params.FeasibilityTol = model.Params.OptimalityTol = problem.tolerance
-            for key, value in (options or {}).items():
-                model.setParam(key, value)
-            rows, constraints = problem.matrix.shape[0], model.getConstrs()
-            one_to_one = len(origin) == len(np.unique(origin)) == rows > 0
-            if basis is not None and one_to_one and not problem.is_mip:
-                basis = basis.extended(*problem.matrix.shape)
-                y.VBasis = np.array([-1, 0, -2])[basis.columns]
-                model.setAttr(
-                    "CBasis", constraints, np.where(basis.rows[origin] == BASIC, 0, -1).tolist()
-                )
-            with current().braking(model.terminate):
-                interruptibly(model.optimize)
-            if not optimum_found(model):
-                return None
-            if problem.is_mip:
-                return Solution(model.ObjVal, model.ObjBound, y.X, np.empty(0), np.empty(0))
-            duals = np.bincount(origin, model.getAttr("Pi", constraints), minlength=rows)
-            found = _basis(model, y, origin, problem) if one_to_one and not options else None
-            return Solution(model.ObjVal, model.ObjVal, y.X, duals, y.RC, found)
+    with ENVIRONMENTS.borrowed() as env, _gurobipy().Model(env=env) as model:
+        y, origin = _load(problem, model)
+        model.Params.DualReductions = 0
+        model.Params.FeasibilityTol = model.Params.OptimalityTol = problem.tolerance
+        for key, value in (options or {}).items():
+            model.setParam(key, value)
+        rows, constraints = problem.matrix.shape[0], model.getConstrs()
+        one_to_one = len(origin) == len(np.unique(origin)) == rows > 0
+        if basis is not None and one_to_one and not problem.is_mip:
+            basis = basis.extended(*problem.matrix.shape)
+            y.VBasis = np.array([-1, 0, -2])[basis.columns]
+            model.setAttr(
+                "CBasis", constraints, np.where(basis.rows[origin] == BASIC, 0, -1).tolist()
+            )
+        with current().braking(model.terminate):
+            interruptibly(model.optimize)
+        if not optimum_found(model):
+            return None
+        if problem.is_mip:
+            return Solution(model.ObjVal, model.ObjBound, y.X, np.empty(0), np.empty(0))
+        duals = np.bincount(origin, model.getAttr("Pi", constraints), minlength=rows)
+        found = _basis(model, y, origin, problem) if one_to_one and not options else None
+        return Solution(model.ObjVal, model.ObjVal, y.X, duals, y.RC, found)
 
 
 def _basis(model: Any, y: Any, origin: np.ndarray, problem: Problem) -> Basis:
@@ -199,13 +243,12 @@ def optimise_lazily(model: Any, separate: Separate) -> int:
 
 def solve_lazily(problem: Problem, separate: Separate) -> tuple[Solution | None, int]:
     """Solve a problem with `optimise_lazily`; return its optimum and the number of rows added."""
-    with translated_errors():
-        model, y, _ = _load(problem)
-        with model:
-            model.Params.FeasibilityTol = problem.tolerance
-            # Each candidate costs a round of tests, and those of the heuristics are poor.
-            model.Params.Heuristics = 0
-            added = optimise_lazily(model, separate)
-            if not optimum_found(model):
-                return None, added
-            return Solution(model.ObjVal, model.ObjBound, y.X, np.empty(0), np.empty(0)), added
+    with ENVIRONMENTS.borrowed() as env, _gurobipy().Model(env=env) as model:
+        y, _ = _load(problem, model)
+        model.Params.FeasibilityTol = problem.tolerance
+        # Each candidate costs a round of tests, and those of the heuristics are poor.
+        model.Params.Heuristics = 0
+        added = optimise_lazily(model, separate)
+        if not optimum_found(model):
+            return None, added
+        return Solution(model.ObjVal, model.ObjBound, y.X, np.empty(0), np.empty(0)), added

@@ -17,6 +17,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.watch import current
 from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
@@ -65,6 +66,7 @@ class Cluster:
         self._held: set[str] = set()
         self._builds: dict[str, bool] = {}
         self._lines = Lines(self._client)
+        ENVIRONMENTS.keep(self)
 
     def _follow(self) -> dict[str, int]:
         """Note the workers that have come and gone, and return each one's number of threads."""
@@ -230,6 +232,7 @@ class Cluster:
 
     def close(self) -> None:
         """See `Workers.close`."""
+        ENVIRONMENTS.release(self)
         with suppress(OSError, RuntimeError):
             self._client.run(resident.leave, self._id, on_error="ignore")
 

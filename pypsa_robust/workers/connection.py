@@ -12,12 +12,12 @@ from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.watch import StoppedError, current
 from pypsa_robust.workers.room import Room, granted
+from pypsa_robust.workers.versions import differences
 
 _PATIENCE_SECONDS = 600
 _WAITING = "waiting for Dask workers"
 _LACKING = (
-    "Too few Dask workers with enough memory have joined {}. Start `dask worker ADDRESS`, and go "
-    "on with --resume."
+    "Too few Dask workers with enough memory have joined {}. Start more, and go on with --resume."
 )
 
 
@@ -60,7 +60,7 @@ class Connection:
             raise InputError(f"'{scheduler}' is no address like tcp://HOST:PORT: {error}") from None
         except OSError as error:
             raise SolverError(
-                f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`."
+                f"No Dask scheduler answers at {scheduler}. Check the address, or start one."
             ) from error
 
     def preload(self, *modules: str) -> None:
@@ -74,14 +74,31 @@ class Connection:
         self.client.loop.add_callback(load)
 
     def usable(self) -> dict[str, int]:
-        """Return the number of threads of each worker that has the memory for its share."""
+        """Return the threads of each worker that has our versions and the memory for its share."""
         threads = self.client.nthreads()
-        if new := [worker for worker in threads if worker not in self._memory]:
+        if new := self._alike([w for w in threads if w not in {*self._memory, *self._left_out}]):
             self._memory |= self.client.run(_memory, workers=new, on_error="ignore")
         for worker in new:
             if self._memory.get(worker, math.inf) < self.least_bytes * threads[worker]:
                 self._leave_out(worker, "has too little memory")
         return {w: n for w, n in threads.items() if w in self._memory and w not in self._left_out}
+
+    def _alike(self, workers: list[str]) -> list[str]:
+        """Return those of some new workers that have this process's versions.
+
+        Others are refused at the start. One that joins later is left out, and the run goes on.
+        """
+        found = differences(self.client, workers) if workers else {}
+        unlike = {worker: f"has {', '.join(own)}" for worker, own in found.items() if own}
+        if unlike and not self._memory:
+            raise InputError(
+                f"scheduler: the worker at {worker} {reason}. Install the command's versions "
+                "there, and start it again."
+                for worker, reason in unlike.items()
+            )
+        for worker, reason in unlike.items():
+            self._leave_out(worker, reason)
+        return [worker for worker in found if worker not in unlike]
 
     def _leave_out(self, worker: str, reason: str) -> None:
         FALLBACK_LOGGER.warning("The worker at %s %s, so it gets no years.", worker, reason)

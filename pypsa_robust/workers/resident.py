@@ -12,6 +12,7 @@ from cloudpickle import loads
 from threadpoolctl import threadpool_limits
 
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
+from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.watch import Watch
 from pypsa_robust.workers.threads import Calls
 
@@ -55,6 +56,7 @@ async def settle_in(run: str, threads: int, builder: bytes | None) -> bool:
     if run not in RESIDENTS:
         executor = ThreadPoolExecutor(threads, "pypsa-robust")
         RESIDENTS[run] = Resident(executor, threadpool_limits(1, user_api="blas"))
+        ENVIRONMENTS.keep(executor)
     try:
         RESIDENTS[run].build = None if builder is None else await asyncio.to_thread(loads, builder)
     except Exception:  # noqa: BLE001 - a user's function may need any module
@@ -138,3 +140,4 @@ def leave(run: str) -> None:
     if (own := RESIDENTS.pop(run, None)) is not None:
         own.executor.shutdown(wait=False, cancel_futures=True)
         own.blas.restore_original_limits()
+        ENVIRONMENTS.release(own.executor)

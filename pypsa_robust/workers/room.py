@@ -1,15 +1,11 @@
 """The memory and the cores that a run has."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import psutil
 
-from pypsa_robust.workers.threads import available_cores
-
-_CGROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+from pypsa_robust.cgroups import available_cores, memory_limit
 
 
 @dataclass(frozen=True)
@@ -57,25 +53,7 @@ def granted() -> float:
 
 def _least_granted() -> tuple[float, float]:
     """Return what is granted, and the unused addresses that were taken off it."""
-    return min([(min(psutil.virtual_memory().total, *_cgroup_limits()), 0.0), *_process_limits()])
-
-
-def _cgroup_limits() -> list[float]:
-    """Return the limits that SLURM or a container sets, on this group or on one above it."""
-    limits = [math.inf]
-    with suppress(OSError):
-        for line in _OWN_GROUPS.read_text(encoding="utf-8").splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers and "memory" not in controllers.split(","):
-                continue
-            own, name = (
-                Path(group.lstrip("/")),
-                "memory.limit_in_bytes" if controllers else "memory.max",
-            )
-            for folder in (own, *own.parents):
-                with suppress(OSError, ValueError):
-                    limits.append(int((_CGROUPS / controllers / folder / name).read_bytes()))
-    return limits
+    return min([(min(psutil.virtual_memory().total, memory_limit()), 0.0), *_process_limits()])
 
 
 def _process_limits() -> list[tuple[float, float]]:

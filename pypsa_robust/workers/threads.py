@@ -1,6 +1,5 @@
 """Work on the years' subproblems side by side, each of which stays warm between calls."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -8,8 +7,10 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
+from pypsa_robust.cgroups import available_cores
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
 from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.solvers.highs import use_one_thread
 from pypsa_robust.watch import StoppedError, current, settle
 
@@ -61,13 +62,6 @@ class Workers(Protocol):
         """Release the subproblems and the workers."""
 
 
-def available_cores() -> int:
-    """Return the number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Threads:
     """The local `Workers`. The solvers release the GIL, so threads use all cores.
 
@@ -87,6 +81,7 @@ class Threads:
         self._executor = ThreadPoolExecutor(
             count or available_cores(), "pypsa-robust", initializer=use_one_thread
         )
+        ENVIRONMENTS.keep(self)
 
     def map(
         self,
@@ -156,3 +151,4 @@ class Threads:
         self._executor.shutdown(cancel_futures=True)
         self.reset()
         self._blas.restore_original_limits()
+        ENVIRONMENTS.release(self)

@@ -6,9 +6,9 @@ import pypsa_robust as pr
 from pypsa_robust.solvers import SOLVERS, Problem, gurobi
 from pypsa_robust.solvers.extensive import solve_whole
 from tests.subproblems import Case
-from tests.systems import hydrogen_system, mixed_system
+from tests.systems import hydrogen_system, mixed_system, one_bus
 
-pytest.importorskip("gurobipy", reason="needs the extra `gurobi`")
+gp = pytest.importorskip("gurobipy", reason="needs the extra `gurobi`")
 
 
 @pytest.mark.parametrize(
@@ -59,6 +59,46 @@ def test_gurobi_solves_the_extensive_form_as_it_stands():
     )
 
 
+@pytest.fixture
+def licences(monkeypatch):
+    """Whether each environment that was started is still held."""
+    held = []
+
+    class Counted(gp.Env):
+        def __init__(self, **keywords):
+            super().__init__(**keywords)
+            held.append(True)
+            numbers[id(self)] = len(held) - 1
+
+        def dispose(self):
+            held[numbers[id(self)]] = False
+            super().dispose()
+
+    numbers = {}
+    monkeypatch.setattr(gp, "Env", Counted)
+    return held
+
+
+def test_a_run_uses_few_environments_and_holds_none_afterwards(licences):
+    years = {"1": one_bus([10, 10], wind=[1, 0.5]), "2": one_bus([10, 10], wind=[1, 0.25])}
+    pr.robustify(years, solver="gurobi", year_solver="gurobi", workers=2)
+    assert 0 < len(licences) < 10
+    assert not any(licences)
+
+
+def test_an_error_in_the_callback_reaches_the_caller_and_frees_the_licence(licences):
+    with pytest.raises(ZeroDivisionError):
+        gurobi.solve_lazily(square(), lambda values: 1 / 0)
+    assert licences == [False]
+
+
+def test_gurobi_keeps_to_the_cores_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr(gurobi, "available_cores", lambda: 3)
+    with gurobi.ENVIRONMENTS.borrowed() as env:
+        assert env.getParam("Threads") == 3
+
+
 def square():
     ones = np.ones(2)
     return Problem(sparse.csc_array((0, 2)), -ones, 0 * ones, 4 * ones, np.empty(0), np.empty(0))
@@ -71,11 +111,6 @@ def test_lazy_rows_cut_off_a_continuous_optimum():
     solution, added = gurobi.solve_lazily(square(), separate)
     assert solution.values.tolist() == pytest.approx([4, 1])
     assert added >= 1
-
-
-def test_an_error_in_the_callback_reaches_the_caller():
-    with pytest.raises(ZeroDivisionError):
-        gurobi.solve_lazily(square(), lambda values: 1 / 0)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import sys
 import psutil
 import pytest
 
-from pypsa_robust import InputError
+from pypsa_robust import InputError, cgroups
 from pypsa_robust.search.memory import check_building
 from pypsa_robust.workers import room
 
@@ -12,6 +12,26 @@ from pypsa_robust.workers import room
 def test_a_limit_is_never_more_than_the_machine_has():
     assert room.Room.local(1, 1e18).each <= psutil.virtual_memory().total
     assert room.Room.local(1, 2e8).each == 2e8
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "250000 100000"}, 3),
+        ("0::/pod/box", {"pod/cpu.max": "50000 100000", "pod/box/cpu.max": "max 100000"}, 1),
+        ("0::/", {"cpu.max": "1600000 100000"}, 8),
+        ("3:cpu,cpuacct:/docker/1", {"cpu,cpuacct/cpu.cfs_quota_us": "200000"}, 2),
+        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "-1"}, 8),
+    ],
+)
+def test_a_cpu_quota_limits_the_threads(line, files, cores, tmp_path, monkeypatch):
+    for name, text in {"own": line, "cpu,cpuacct/cpu.cfs_period_us": "100000", **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(cgroups, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(cgroups, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    assert room.Room.local(None, None).threads == cores
 
 
 @pytest.mark.parametrize(
@@ -26,8 +46,8 @@ def test_a_jobs_limit_counts_even_on_a_group_above(line, file, tmp_path, monkeyp
     (tmp_path / file).parent.mkdir(parents=True)
     (tmp_path / file).write_text("300000000\n")
     (tmp_path / "memory.max").write_text("max\n")
-    monkeypatch.setattr(room, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(room, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(cgroups, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(cgroups, "_OWN_GROUPS", tmp_path / "own")
     assert room.granted() == 3e8
 
 
