@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 import linopy
+import numpy as np
 import pandas as pd
 import pypsa
 
 from pypsa_robust.constraints.roles import Carriers, Roles
 from pypsa_robust.constraints.storage import first_balance_terms
+from pypsa_robust.errors import InputError
 from pypsa_robust.program.capacities import LEVELS
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.attributes import NOMINAL
@@ -84,38 +86,53 @@ def with_imports(years: WeatherYears, price: float) -> WeatherYears:
 
 
 def with_drawdown(years: WeatherYears, carriers: Carriers) -> WeatherYears:
-    """Let the cyclic long-term stores together begin each year up to `ENERGY` above its end."""
+    """Let the cyclic long-term stores together begin each year up to `ENERGY` above its end.
+
+    The level at the start takes the place of the last snapshot's in the first energy balance. So
+    it suffers that snapshot's standing loss, and keeps the last snapshot's upper limit.
+    """
+    # All years have the same stores, and the same ones are cyclic.
     first = years.network(years.labels[0])
     roles = Roles.of(first, storage=carriers)
     roles.require_storage(first)
+    cyclic = {
+        component: names[first.c[component].static.loc[names, CYCLIC[component]].astype(bool)]
+        for component, names in roles.storage.items()
+    }
+    if not any(map(len, cyclic.values())):
+        raise InputError(
+            "drawdown: no long-term store is cyclic, so each may end lower already. Make one "
+            "cyclic, or name others in `storage_carriers`."
+        )
 
     def constrain(n: pypsa.Network, snapshots: pd.Index) -> None:
-        model, total = n.model, []
-        for component, names in roles.storage.items():
-            static = n.c[component].static.loc[names]
-            static = static[static[CYCLIC[component]].astype(bool)]
-            if static.empty:
-                continue
-            name, attr = f"Allowance-{component}", NOMINAL[component]
-            drawn = model.add_variables(lower=0, coords=[static.index], name=name)
-            balance = model.constraints[f"{component}-energy_balance"]
-            balance.update(
-                lhs=balance.lhs + first_balance_terms(n, component, drawn.labels.to_series())
-            )
-            total.append(drawn.sum())
-            # The year's first level must fit into the store too.
-            level = model[LEVELS[component]].isel(snapshot=-1, drop=True)
-            for store, row in static.iterrows():
-                size = (
-                    model[f"{component}-{attr}"].sel(name=store, drop=True)
-                    if row[f"{attr}_extendable"]
-                    else row[attr]
-                )
-                start = level.sel(name=store, drop=True) + drawn.sel(name=store, drop=True)
-                model.add_constraints(
-                    start <= size * row.get("max_hours", 1.0), name=f"{name} {store}"
-                )
-        if total:
-            model.add_constraints(sum(total) <= _size(n, ENERGY), name="Allowance-energy")
+        total = sum(_drawn(n, c, names).sum() for c, names in cyclic.items() if len(names))
+        n.model.add_constraints(total <= _size(n, ENERGY), name="Allowance-energy")
 
     return _relaxed(years, lambda n: _add_size(n, ENERGY), constrain)
+
+
+def _drawn(n: pypsa.Network, component: str, names: pd.Index) -> linopy.Variable:
+    """Add and return the MWh by which each of these stores begins the year above its end."""
+    model, static, attr = n.model, n.c[component].static.loc[names], NOMINAL[component]
+    name = f"Allowance-{component}"
+    drawn = model.add_variables(lower=0, coords=[static.index], name=name)
+    balance = model.constraints[f"{component}-energy_balance"]
+    loss = n.get_switchable_as_dense(component, "standing_loss").iloc[0]
+    kept = (1 - loss[balance.labels.indexes["name"]]) ** n.snapshot_weightings["stores"].iloc[0]
+    terms = first_balance_terms(n, component, drawn.labels.to_series())
+    balance.update(lhs=balance.lhs + terms * kept.rename_axis("name").to_xarray())
+
+    if component == "Store":
+        most = n.get_switchable_as_dense(component, "e_max_pu").iloc[-1]
+    else:
+        most = static["max_hours"]
+    level = model[LEVELS[component]].isel(snapshot=-1, drop=True)
+    for store in names:
+        if static.loc[store, f"{attr}_extendable"]:
+            room = model[f"{component}-{attr}"].sel(name=store, drop=True) * float(most[store])
+        elif (room := static.loc[store, attr] * most[store] if most[store] else 0.0) == np.inf:
+            continue
+        start = level.sel(name=store, drop=True) + drawn.sel(name=store, drop=True)
+        model.add_constraints(start <= room, name=f"{name} {store}")
+    return drawn

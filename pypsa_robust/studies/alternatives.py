@@ -52,9 +52,14 @@ def alternatives(
 
 
 def _directions(bench: Bench, carriers: Iterable[str] | None) -> dict[str, np.ndarray]:
-    """Return what adds up each carrier's capacity, valued at its mean cost."""
+    """Return what adds up each carrier's capacity, valued at its mean cost.
+
+    A capacity that is free to grow has no most, and is left out.
+    """
     cost, found = bench.run.goal.capital_cost, {}
-    for carrier, assets in bench.assets.query("position >= 0").groupby("carrier", sort=False):
+    chosen = bench.assets.query("position >= 0")
+    chosen = chosen[~bench.run.engine.models.costless.free[chosen["position"]]]
+    for carrier, assets in chosen.groupby("carrier", sort=False):
         if (price := cost[assets["position"]].sum() / assets["factor"].sum()) > 0:
             found[str(carrier)] = np.zeros(len(cost))
             found[str(carrier)][assets["position"]] = price * assets["factor"]

@@ -144,5 +144,5 @@ def open_bench(setup: Setup, given: Keys = ()) -> Iterator[Bench]:
         quiet_libraries(),
         Engine(setup.years, setup.options, setup.compute, given=given) as engine,
     ):
-        n = setup.years.network(setup.years.labels[0])
-        yield Bench(Run(engine, setup.options), asset_table(n, engine.capacities))
+        run = Run(engine, setup.options)
+        yield Bench(run, asset_table(setup.years.network(run.reference), engine.capacities))

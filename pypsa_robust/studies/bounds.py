@@ -1,6 +1,6 @@
 """The paper's bounds on the cost of a robust design, from the single-year designs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,9 +13,11 @@ from pypsa_robust.results.tables import asset_table, by_carrier
 from pypsa_robust.search.state import Search
 from pypsa_robust.sources import Source, Years
 from pypsa_robust.studies.bench import Setup, open_bench, proven_optimum
+from pypsa_robust.studies.subsets import in_order_of, open_subset, shares_first_stage
 from pypsa_robust.years import ExtraFunctionality
 
 #: A year's own ``design``, its ``cost`` in that year and the ``bound`` on it, as JSON values.
+#: With ``own_costs``, the year prices the capacities otherwise than all years do together.
 SingleYear = dict[str, Any] | None
 
 
@@ -27,8 +29,8 @@ class Bounds:
     ----------
     lower : float or None
         The proven cost of the dearest single year. Where operating costs count at their expected
-        value, that is no bound, so it is the single years' expected cost. None if some year has
-        no design.
+        value, or capital costs differ between the years, that is no bound, so it is the single
+        years' expected cost. None if some year has no design.
     upper : float or None
         The cost of each capacity's maximum over the single-year designs. None unless that design
         keeps the limits on the capacities and has passed every year.
@@ -60,12 +62,33 @@ def cost_bounds(
     setup = Setup.of(source, {**given, "workers": workers, "scheduler": scheduler, **options})
     with open_bench(setup) as bench:
         found: dict[str, SingleYear] = {}
-        for label in setup.years.labels:
-            found[label] = design_alone(bench.run, label, found)
+        found |= designs_alone(bench.run, found)
         return bounds_from(bench.run, found)
 
 
-def design_alone(run: Run, label: str, others: Mapping[str, SingleYear]) -> SingleYear:
+def designs_alone(run: Run, known: Mapping[str, SingleYear]) -> Iterator[tuple[str, SingleYear]]:
+    """Yield each year's own design, under its own costs and limits, unless it is ``known``."""
+    engine, found = run.engine, dict(known)
+    left = [label for label in run.years.labels if label not in known]
+    is_shared = not left or shares_first_stage(engine)
+    for label in left:
+        if is_shared:
+            found[label] = _design_alone(run, label, found)
+        else:
+            with open_subset(engine, [label]) as bench:
+                found[label] = own = _design_alone(bench.run, label, {})
+                capacities = bench.run.engine.capacities
+            if own is not None:
+                x, cost = (
+                    in_order_of(engine, pd.Series(values, capacities.index))
+                    for values in (own["design"], capacities.cost)
+                )
+                own["design"] = x.tolist()
+                own["own_costs"] = not np.allclose(cost, engine.capacities.cost, 1e-12, 0)
+        yield label, found[label]
+
+
+def _design_alone(run: Run, label: str, others: Mapping[str, SingleYear]) -> SingleYear:
     """Return a year's own design. The search starts between those of the others."""
     engine, goal = run.engine, run.alone(label)
     known = [other["design"] for other in others.values() if other is not None]
@@ -81,9 +104,14 @@ def bounds_from(run: Run, single: Mapping[str, SingleYear]) -> Bounds:
     engine, labels = run.engine, list(run.years.labels)
     found = {label: own for label in labels if (own := single[label]) is not None}
     designs = {label: np.array(own["design"]) for label, own in found.items()}
-    assets = asset_table(run.years.network(labels[0]), engine.capacities)
+    assets = asset_table(run.years.network(run.reference), engine.capacities)
+    rows = []
+    for label, x in designs.items():
+        if run.years.provenance.get("own_sizes"):
+            assets = asset_table(run.years.network(label), engine.capacities)
+        rows.append({"cost": found[label]["cost"], **by_carrier(assets, x)})
     table = pd.DataFrame(
-        [{"cost": found[k]["cost"], **by_carrier(assets, x)} for k, x in designs.items()],
+        rows,
         index=pd.Index(list(designs), name="year"),
     ).reindex(labels)
     if len(found) < len(labels):
@@ -94,6 +122,7 @@ def bounds_from(run: Run, single: Mapping[str, SingleYear]) -> Bounds:
     evaluations = engine.evaluate(largest)
     robust = allowed and not run.failing(evaluations)
     expected = not run.goal.worst and any(engine.ledger.has_costs.values())
+    expected = expected or any(own.get("own_costs") for own in found.values())
     proven = np.array([min(found[label]["bound"], found[label]["cost"]) for label in labels])
     lower = run.years.weights[labels] @ proven if expected else proven.max()
     upper = run.goal.cost(largest, evaluations) if robust else None

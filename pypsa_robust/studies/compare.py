@@ -24,7 +24,7 @@ from pypsa_robust.results.folder import claimed, replacing
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.sources import Source, Years, year_labels
 from pypsa_robust.studies.bench import Setup, open_bench
-from pypsa_robust.studies.bounds import Bounds, bounds_from, design_alone
+from pypsa_robust.studies.bounds import Bounds, bounds_from, designs_alone
 from pypsa_robust.years import ExtraFunctionality
 
 FORMAT_VERSION = 1
@@ -233,11 +233,10 @@ class _Study:
     def bounds(self) -> Bounds:
         """Design on each year alone, and return the paper's bounds."""
         run = Run(self._engine, self._options)
-        for label in run.years.labels:
-            if label not in self._single:
-                own = self._single[label] = design_alone(run, label, self._single)
-                cost = "no design" if own is None else f"{own['cost']:,.0f} EUR/a"
-                self._finished(f"{label} alone: {cost}")
+        for label, own in designs_alone(run, self._single):
+            self._single[label] = own
+            cost = "no design" if own is None else f"{own['cost']:,.0f} EUR/a"
+            self._finished(f"{label} alone: {cost}")
         return bounds_from(run, self._single)
 
 
@@ -249,7 +248,7 @@ def _row(run: Run, outcome: Outcome) -> dict[str, Any]:
         "reference_year": run.reference,
         "status": ("infeasible" if run.impossible else "not_robust") if failing else "robust",
         "cost": float(run.goal.capital_cost @ outcome.x) if cost is None else cost,
-        "years_failing": len(failing),
+        "years_failing": sum(found.fails for found in evaluations.values()),
         "unserved_mwh": finite(sum(failing.values())),
         "iterations": run.details.get("modifications", len(run.steps)),
         "stopped": outcome.stopped or "",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pypsa
 
 from pypsa_robust.checking import Design, fixed_design
 from pypsa_robust.dispatch.rolling.timeline import Timeline
@@ -14,6 +15,9 @@ from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.search.engine import Compute
 from pypsa_robust.solvers import SOLVERS, Basis, Problem
 from pypsa_robust.sources import Source
+from pypsa_robust.years.attributes import active_assets
+from pypsa_robust.years.problems import CYCLIC, named
+from pypsa_robust.years.shedding import carries_energy
 
 #: Per MWh, beside 1 for energy in store at a window's end.
 _SHEDDING, _STORED_MEANWHILE = 1e3, 1e-4
@@ -58,10 +62,12 @@ def limited_foresight(
         engine = run.engine
         if not engine.strategy.shortcuts:
             raise InputError("solver: limited foresight needs highs or gurobi.")
+        _refuse_other_stores(run.years.network(run.reference))
         perfect, rows = engine.evaluate(x), []
         stored: dict[int, np.ndarray] = {}
         for label in run.years.labels:
             sub = engine.models.subproblem(label)
+            _refuse_minima(sub, x)
             hours, engine.watch.phase = sub.year.demand.hours, f"operating {label}"
             for days in horizons:
                 if days not in stored:
@@ -81,6 +87,40 @@ def limited_foresight(
                     }
                 )
     return pd.DataFrame(rows).sort_values("look_ahead_days", kind="stable", ignore_index=True)
+
+
+def _refuse_other_stores(n: pypsa.Network) -> None:
+    """Refuse stores of CO2 or of a mass, which the operator would fill as if they held energy."""
+    is_energy = carries_energy(n)
+    for component in CYCLIC:
+        stores = active_assets(n, component)
+        if (other := stores.index[~is_energy[stores["bus"]].to_numpy()]).size:
+            raise InputError(
+                f"{named(component, other)}: it holds no energy, but the operator with limited "
+                "foresight fills every store as far as it can. State the limit on CO2 as a "
+                "GlobalConstraint on the fuels, or use `check`."
+            )
+
+
+def _refuse_minima(sub: Subproblem, x: np.ndarray) -> None:
+    """Refuse the constraints over a whole year that a window of some days would not keep.
+
+    It keeps only their upper limits, and takes the snapshots that it has not seen for idle.
+    """
+    operation = sub.form.operation
+    problem, spanning = Problem.of(operation, x, operation.cost), operation.row_snapshot < 0
+    entries = problem.matrix.tocsr()[spanning].tocoo()
+    ends = entries.data * np.where(
+        entries.data > 0, problem.lower[entries.col], problem.upper[entries.col]
+    )
+    least = np.bincount(entries.row, ends, spanning.sum())
+    reads_levels = np.isin(entries.col, sub.form.levels).any()
+    if reads_levels or (problem.row_lower[spanning] > least).any():
+        raise InputError(
+            f"In {sub.year.label}, a constraint over the whole year sets a minimum or reads a "
+            "store's level, and the operator with limited foresight cannot keep it. Remove that "
+            "GlobalConstraint, `e_sum_min` or part of `extra_functionality`, or use `check`."
+        )
 
 
 def _operate(

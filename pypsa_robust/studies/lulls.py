@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pypsa_robust.checking import Design, fixed_design
-from pypsa_robust.errors import InputError
+from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.methods.periods import period_table
 from pypsa_robust.methods.run import Run, Tested
 from pypsa_robust.methods.weather import Weather, sizes
@@ -19,7 +19,7 @@ def critical_periods(
     source: Source,
     *,
     years: Years | None = None,
-    extra_functionality: ExtraFunctionality | None = None,
+    extra_functionality: ExtraFunctionality | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     **options: Any,
@@ -49,6 +49,11 @@ def ranked(run: Run, tested: Tested) -> pd.DataFrame:
         raise InputError(
             f"The design cannot be operated in {', '.join(broken)} even with load shedding, so it "
             "has no gaps to rank. Leave those years out, or look for a minimum load."
+        )
+    if tested.undecided:
+        raise SolverError(
+            f"The test of {', '.join(tested.undecided)} is undecided, so its gaps are not known. "
+            "Look for extreme numbers in the model, or leave those years out."
         )
     weather, design = Weather(run.years, run.options), sizes(run.engine.capacities, tested.x)
     tables = {

@@ -31,7 +31,7 @@ def price_of_reliability(
     unserved_mwh : list of float
         Energy that may go unserved.
     imports : list of (float, float)
-        The MW and the MWh that may be imported, over all buses of the carrier with most demand.
+        The MW and the MWh that may be imported, over the buses of the main carrier with demand.
     drawdown_mwh : list of float
         Energy by which the long-term stores may end the year lower than they began. They are
         those for hydrogen, or the option ``storage_carriers``.
@@ -57,6 +57,8 @@ def price_of_reliability(
         "drawdown": [(np.nan, energy) for energy in drawdown_mwh],
     }
     _check(asked)
+    if not np.isfinite(import_price):
+        raise InputError(f"import_price: expected a number of EUR/MWh, not {import_price}.")
     setup = Setup.of(source, keywords)
     relaxed = {
         "import": lambda: with_imports(setup.years, import_price),

@@ -1,7 +1,6 @@
 """Design on some years and test on the others."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,18 @@ from pypsa_robust.constraints.roles import Roles
 from pypsa_robust.errors import InputError
 from pypsa_robust.proof import Evaluation
 from pypsa_robust.sources import Source
-from pypsa_robust.studies.bench import Bench, Setup, open_bench
+from pypsa_robust.studies.bench import Setup, open_bench
+from pypsa_robust.studies.subsets import trials
 from pypsa_robust.years import WeatherYears
 
 _SIZES = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200)
 
 
-def _design_on(bench: Bench, labels: Sequence[str]) -> tuple[float, float, dict[str, Evaluation]]:
-    """Return the cost and gap of the optimum for some years, or NaN; and its test on all."""
-    run = bench.run
-    weights = run.years.weights[list(labels)]
-    weights = weights / weights.sum() if weights.sum() else weights + 1 / len(labels)
-    goal = replace(run.goal, weights=weights.to_dict())
-    if (x := bench.optimum(goal).x) is None:
-        return np.nan, np.nan, {}
-    cost = goal.cost(x, run.engine.evaluate(x, labels))
-    return cost, bench.gap(goal, cost), run.engine.evaluate(x)
+def _unserved(found: Evaluation | None) -> float:
+    """Return the MWh that a test has left unserved; NaN if there was none, or it is undecided."""
+    if found is None or not (found.passes or found.fails):
+        return np.nan
+    return found.unserved
 
 
 def _several(setup: Setup) -> tuple[str, ...]:
@@ -65,27 +60,28 @@ def years_needed(
     sizes = sorted({k for k in _SIZES if k < len(labels)} if sizes is None else set(sizes))
     if not sizes or sizes[0] < 1 or sizes[-1] >= len(labels) or samples < 1:
         raise InputError(f"Choose sizes from 1 to {len(labels) - 1}, and at least one sample.")
-    random, rows = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    orders = [[labels[i] for i in random.permutation(len(labels))] for _ in range(samples)]
+    asked = [(sample, order[:size]) for sample, order in enumerate(orders) for size in sizes]
     with open_bench(setup) as bench:
-        for sample in range(samples):
-            order = [labels[i] for i in random.permutation(len(labels))]
-            for size in sizes:
-                cost, gap, found = _design_on(bench, order[:size])
-                others = {label: found[label] for label in order[size:] if found}
-                unserved = pd.Series([e.unserved for e in others.values()], dtype=float)
-                rows.append(
-                    {
-                        "sample": sample,
-                        "size": size,
-                        "design_years": " ".join(order[:size]),
-                        "total_annual_cost": cost,
-                        "years_tested": len(others),
-                        "years_failing": len(bench.run.failing(others)),
-                        "worst_unserved_mwh": unserved.max(),
-                        "mean_unserved_mwh": unserved.mean(),
-                        "gap": gap,
-                    }
-                )
+        found = trials(bench, [chosen for _, chosen in asked])
+    rows = []
+    for (sample, chosen), trial in zip(asked, found, strict=True):
+        others = [test for label, test in trial.tests.items() if label not in chosen]
+        unserved = pd.Series(map(_unserved, others), dtype=float).dropna()
+        rows.append(
+            {
+                "sample": sample,
+                "size": len(chosen),
+                "design_years": " ".join(chosen),
+                "total_annual_cost": trial.cost,
+                "years_tested": len(unserved),
+                "years_failing": sum(test.fails for test in others),
+                "worst_unserved_mwh": unserved.max(),
+                "mean_unserved_mwh": unserved.mean(),
+                "gap": trial.gap,
+            }
+        )
     return pd.DataFrame(rows)
 
 
@@ -95,30 +91,26 @@ def leave_one_out(source: Source, **keywords: Any) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One row a ``year`` left out: ``total_annual_cost``, its ``saving`` against the robust
-        optimum, and whether that year ``passes``, with its ``unserved_mwh``; and the ``gap`` of
-        the cost.
+        One row a ``year`` left out: ``total_annual_cost`` on the other years; the ``saving``
+        against the robust optimum's design, costed on those same years; whether that year
+        ``passes``, with its ``unserved_mwh``; and the ``gap`` of the cost.
     """
     setup = Setup.of(source, keywords)
-    labels, rows = _several(setup), []
+    labels = _several(setup)
+    subsets = [[other for other in labels if other != label] for label in labels]
     with open_bench(setup) as bench:
-        best, optimum = bench.robust_optimum()
-        active = list(bench.search.active)
-        for label in labels:
-            # Most years do not bind, and then the search ends where it starts.
-            bench.search.centre, bench.search.active = best, list(active)
-            cost, gap, found = _design_on(bench, [other for other in labels if other != label])
-            rows.append(
-                {
-                    "year": label,
-                    "total_annual_cost": cost,
-                    "saving": optimum - cost,
-                    "passes": found[label].passes,
-                    "unserved_mwh": found[label].unserved,
-                    "gap": gap,
-                }
-            )
-    return pd.DataFrame(rows)
+        found = trials(bench, subsets, rival=bench.robust_optimum()[0])
+    return pd.DataFrame(
+        {
+            "year": label,
+            "total_annual_cost": trial.cost,
+            "saving": trial.rival_cost - trial.cost,
+            "passes": label in trial.tests and trial.tests[label].passes,
+            "unserved_mwh": _unserved(trial.tests.get(label)),
+            "gap": trial.gap,
+        }
+        for label, trial in zip(labels, found, strict=True)
+    )
 
 
 def cross_test(source: Source, **keywords: Any) -> pd.DataFrame:
@@ -132,22 +124,21 @@ def cross_test(source: Source, **keywords: Any) -> pd.DataFrame:
         kind of generator whose availability varies; and the ``gap`` of that cost.
     """
     setup = Setup.of(source, keywords)
-    rows = []
+    labels, rows = setup.years.labels, []
     with open_bench(setup) as bench:
-        for label in setup.years.labels:
-            cost, gap, found = _design_on(bench, [label])
-            hours = full_load_hours(setup.years, label).add_prefix("full-load hours: ")
+        for label, trial in zip(labels, trials(bench, [[k] for k in labels]), strict=True):
+            hours = full_load_hours(setup.years.subset([label]), label)
             rows += [
                 {
                     "design_year": label,
                     "test_year": other,
-                    "passes": bool(found) and found[other].passes,
-                    "unserved_mwh": found[other].unserved if found else np.nan,
-                    "total_annual_cost": cost,
-                    **hours,
-                    "gap": gap,
+                    "passes": other in trial.tests and trial.tests[other].passes,
+                    "unserved_mwh": _unserved(trial.tests.get(other)),
+                    "total_annual_cost": trial.cost,
+                    **hours.add_prefix("full-load hours: "),
+                    "gap": trial.gap,
                 }
-                for other in setup.years.labels
+                for other in labels
             ]
     return pd.DataFrame(rows)
 
