@@ -26,7 +26,7 @@ rule robust_design:
     input:
         networks=expand(_robust["networks"], year=_robust["years"], allow_missing=True),
         settings=rules.robust_settings.output[0],
-        functions=[_robust_function.rpartition(".py")[0] + ".py"] if _robust_function else [],
+        functions=[_robust_function.rpartition(".py")[0] + ".py"] if ".py" in (_robust_function or "") else [],
     output:
         # Snakemake deletes the outputs of a job that fails. The results folder is none of them,
         # so the report on a design that is not robust stays.

@@ -17,7 +17,8 @@ from pypsa_robust.quiet import READING_LOGGER, quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
 from pypsa_robust.results.feasibility import Feasibility
-from pypsa_robust.results.folder import claimed
+from pypsa_robust.results.files import result_files
+from pypsa_robust.results.folder import claimed, require_ours
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.sources import Source, Years, open_source
@@ -94,7 +95,9 @@ def check(
             )
         )
         if out is not None:
-            stack.enter_context(claimed(Path(out)))
+            names = result_files(run.options)
+            stack.enter_context(claimed(Path(out), names, source))
+            require_ours(Path(out), names, [design])
         run.record("check", x, run.test(x).evaluations)
         result = Result.of(assemble(run, Outcome(x), "check"))
         if out is not None:

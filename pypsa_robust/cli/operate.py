@@ -1,6 +1,6 @@
 """The command `operate`."""
 
-import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -31,18 +31,21 @@ def operate(
     arg.set_verbose(verbose)
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
     keywords |= arg.given(solver=solver, workers=workers, memory_limit=memory_limit)
-    out, taken = out or (result.parent if result.is_file() else result) / "operation", set[str]()
+    folder = out or (result.parent if result.is_file() else result) / "operation"
     with live_progress(quiet):
         from pypsa_robust.netcdf import NETCDF_LOCK
-        from pypsa_robust.results.folder import replacing
+        from pypsa_robust.results.files import operation_files
+        from pypsa_robust.results.folder import replacing, require_ours
         from pypsa_robust.studies.operation import operated
 
-        for label, n in operated(result, source, keywords.pop("years", None), **keywords):
-            # A label may be any text, and the file must be neither an input nor another year's.
-            name = f"operation-{re.sub(r'[^A-Za-z0-9.-]+', '_', label)[:100]}"
-            while name.lower() in taken:
-                name += "_"
-            taken.add(name.lower())
-            with replacing(out) as staging, NETCDF_LOCK:
-                n.export_to_netcdf(staging / f"{name}.nc")
-            typer.echo(f"{label}: {out / name}.nc")
+        names: dict[str, str] = {}
+
+        def name_files(labels: Sequence[str]) -> None:
+            names.update(operation_files(labels))
+            require_ours(folder, names.values(), source)
+
+        chosen = keywords.pop("years", None)
+        for label, n in operated(result, source, chosen, name_files, **keywords):
+            with replacing(folder, result) as staging, NETCDF_LOCK:
+                n.export_to_netcdf(staging / names[label])
+            typer.echo(f"{label}: {folder / names[label]}")

@@ -20,6 +20,7 @@ from pypsa_robust.methods.run import Outcome, Run, finite
 from pypsa_robust.methods.search import design_for_reference
 from pypsa_robust.options import Options
 from pypsa_robust.results.csv import write_table
+from pypsa_robust.results.files import CHECKPOINTS, COMPARISON
 from pypsa_robust.results.folder import claimed, replacing
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.sources import Source, Years, year_labels
@@ -126,7 +127,7 @@ def compare(
         weather, settings, compute = setup.years, setup.options, setup.compute
         chosen, references = _plan(methods, reference_years, weather.labels, settings)
         if out is not None:
-            stack.enter_context(claimed(Path(out)))
+            stack.enter_context(claimed(Path(out), (*COMPARISON, *CHECKPOINTS), source))
         engine = stack.enter_context(open_bench(setup)).run.engine
         for method in chosen.values():
             # A method that does not suit the network should say so before the others have run.

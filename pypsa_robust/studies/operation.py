@@ -1,7 +1,7 @@
 """A result's design, operated through a weather year as a solved PyPSA network."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +52,16 @@ def operate(result: Design, source: Source, year: str | int, **keywords: Any) ->
 
 
 def operated(
-    result: Design, source: Source, years: Years | None, **keywords: Any
+    result: Design,
+    source: Source,
+    years: Years | None,
+    before: Callable[[Sequence[str]], None] | None = None,
+    **keywords: Any,
 ) -> Iterator[tuple[str, pypsa.Network]]:
-    """Yield each of some years with the network of `operate`."""
+    """Yield each of some years with the network of `operate`.
+
+    ``before`` is called with their labels before any is solved.
+    """
     summary, all_prices = _summary_and_prices(result)
     stored = summary["options"]
     if asked := [key for key in ROBUST if keywords.get(key)]:
@@ -65,6 +72,8 @@ def operated(
     extra = keywords.pop("extra_functionality", None)
     terms = ROBUST | {key: stored.get(key) for key in STANDARDS}
     with fixed_design(result, source, years, extra, compute, keywords, terms) as (run, x):
+        if before is not None:
+            before(run.years.labels)
         if terms["max_eens"] and summary["method"] != "check" and not stored.get("outages"):
             for label, position in run.engine.capacities.allowances.items():
                 x[position] = summary["unserved_mwh"].get(label) or 0.0
