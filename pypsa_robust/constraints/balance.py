@@ -11,6 +11,7 @@ from pypsa_robust.constraints.roles import Carriers, Roles, active, outputs
 from pypsa_robust.errors import InputError
 from pypsa_robust.years import YearSeries
 from pypsa_robust.years.attributes import NOMINAL
+from pypsa_robust.years.demand import forced_intake
 
 
 class Period(NamedTuple):
@@ -43,7 +44,7 @@ class Balance:
     hours : pandas.Series
         The length of each snapshot.
     demand, inflow : numpy.ndarray
-        MW of load (the paper's d), and of inflow to storage units.
+        MW of demand less what loads feed in (the paper's d), and of inflow to storage units.
     generation, backup : pandas.DataFrame
         MW per unit of capacity (the paper's a), by snapshot and by component and name.
     charging, discharging : float
@@ -86,6 +87,9 @@ class Balance:
             for table in (active(n, "Load"), active(n, "StorageUnit"))
         )
         self.demand = dense("Load", "p_set", loads.index) @ -loads["sign"].to_numpy(dtype=float)
+        taken = forced_intake(n)
+        here = n.c["Generator"].static["bus"][taken.columns].isin(roles.buses)
+        self.demand += taken.to_numpy() @ here.to_numpy(dtype=float)
         released = units["efficiency_dispatch"].to_numpy(dtype=float)
         self.inflow = dense("StorageUnit", "inflow", units.index) @ released
         self.generation = available("Generator", roles.generators)

@@ -9,7 +9,8 @@ import pypsa
 from pypsa_robust.carriers import HYDROGEN
 from pypsa_robust.errors import InputError
 from pypsa_robust.years.attributes import active_assets
-from pypsa_robust.years.shedding import carries_energy, own_shedding
+from pypsa_robust.years.demand import carries_energy, consumption
+from pypsa_robust.years.shedding import own_shedding
 
 Carriers = str | Collection[str] | None
 
@@ -116,12 +117,11 @@ class Roles:
 
 def demand_buses(n: pypsa.Network) -> pd.Index:
     """Return the buses of the carrier with the most demand. All kinds of electricity are one."""
-    loads, carriers = active(n, "Load"), n.c["Bus"].static["carrier"][carries_energy(n)]
-    loads = loads[loads["bus"].isin(carriers.index)]
-    if loads.empty:
+    drawn, carriers = consumption(n).sum(), n.c["Bus"].static["carrier"][carries_energy(n)]
+    drawn = drawn.groupby(drawn.index.get_level_values("bus").map(carriers)).sum()
+    if drawn.empty:
         raise InputError("The network has no Load, so there is no demand to balance. Add one.")
-    drawn = n.get_switchable_as_dense("Load", "p_set")[loads.index].sum() * -loads["sign"]
-    main = drawn.groupby(loads["bus"].map(carriers)).sum().idxmax()
+    main = drawn.idxmax()
     return carriers.index[carriers.isin(ELECTRIC if main in ELECTRIC else [main])]
 
 

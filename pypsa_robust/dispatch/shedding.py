@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.dispatch.subproblem import OPTIMAL, Subproblem
-from pypsa_robust.proof import Evaluation, Schedule
+from pypsa_robust.proof import Evaluation, RejectedError, Schedule
 
 
 def _best(sub: Subproblem, x: np.ndarray) -> Schedule | None:
@@ -60,6 +60,20 @@ def settled(sub: Subproblem, x: np.ndarray) -> Evaluation:
     is_better &= bool(year.price) or placed.shed <= best.shed
     is_better &= placed.unserved <= best.unserved
     return replace(sub.judged(x, [placed if is_better else best]), gaps=gaps(sub, x))
+
+
+def known_dispatch(sub: Subproblem, x: np.ndarray) -> Schedule | None:
+    """Return the last dispatch, if only costless sizes have shrunk since, and it still holds."""
+    if sub.dispatched is None:
+        return None
+    earlier, schedule = np.frombuffer(sub.dispatched[0]), sub.dispatched[1]
+    if not np.where(sub.year.costless.marked, x <= earlier, x == earlier).all():
+        return None
+    try:
+        found = sub.checked(x, schedule.values)
+    except RejectedError:
+        return None
+    return found if found.shed <= schedule.shed else None
 
 
 def dispatch(sub: Subproblem, x: np.ndarray, *, thrifty: bool) -> Schedule | None:

@@ -5,6 +5,7 @@ from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import design_for_reference, no_design, search
 from pypsa_robust.methods.standards import to_standard
 from pypsa_robust.options import standard_of
+from pypsa_robust.search.binding import binding_years
 from pypsa_robust.watch import StoppedError
 
 
@@ -26,6 +27,7 @@ def exact(run: Run) -> Outcome:
         return no_design(run, found.x)
     if found.status == "stalled" or found.x is None:
         raise StoppedError("stalled")
-    run.optimum = run.goal, found.x
-    run.details |= {"binding_years": found.binding(), "callback_cuts": found.callback_cuts}
+    run.optimum, run.details["callback_cuts"] = (run.goal, found.x), found.callback_cuts
+    run.engine.watch.phase = "finding the binding years"
+    run.details["binding_years"] = binding_years(run.engine, run.goal, found.x)
     return Outcome(found.x)

@@ -7,7 +7,7 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.program.capacities import Capacities
-from pypsa_robust.program.demand import take_over_shedding
+from pypsa_robust.program.demand import switch_off_shedding
 from pypsa_robust.program.model import create_model
 from pypsa_robust.program.split import capacity_labels
 from pypsa_robust.search.state import Optimum
@@ -26,7 +26,7 @@ def lazy_capex(
 ) -> Optimum:
     """Like `capex`, but each inequality named in ``lazy`` is added once a candidate breaks it."""
     n = n.copy()
-    take_over_shedding(n)
+    switch_off_shedding(n)
     create_model(n, extra_functionality)
     model, m = n.model, n.model.matrices
     held = np.zeros(len(m.clabels), dtype=bool)

@@ -12,6 +12,7 @@ from pypsa_robust.constraints.rows import UnmeetableError, add_rows, with_consta
 from pypsa_robust.methods.lazy import lazy_capex
 from pypsa_robust.methods.run import Run
 from pypsa_robust.methods.weather import Weather, overlap, sizes
+from pypsa_robust.program.demand import MAY_LACK
 from pypsa_robust.program.split import capacity_labels
 from pypsa_robust.search.optimise import capex
 from pypsa_robust.search.state import Optimum
@@ -136,5 +137,4 @@ def allow_shedding(n: pypsa.Network, buses: pd.Index) -> None:
     A candidate that cannot fill a reserve then fails an ordinary test. Otherwise it has no
     schedule at all, and finding out why takes several times as long.
     """
-    names = [f"{bus} shortage{_ADDED}" for bus in buses]
-    n.add("Generator", names, bus=list(buses), carrier="load", p_nom=1e9)
+    n.c.buses.static[MAY_LACK] = n.c.buses.static.index.isin(buses)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.methods.checkpoint import Checkpoint, State, pack_cuts, unpack_cuts
+from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
-from pypsa_robust.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER
+from pypsa_robust.quiet import PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
@@ -133,6 +134,8 @@ class Run:
         resumed run starts with them.
     details : dict
         Further entries for the summary.
+    caveats : list of str
+        What qualifies the verdict or a figure, beside what the years themselves say.
     impossible : bool
         Whether the check has confirmed that no design is robust, or meets the standard.
     optimum : (Goal, numpy.ndarray) or None
@@ -165,6 +168,7 @@ class Run:
         self.baseline: Tested | None = None
         self.state: State = {}
         self.details: dict[str, Any] = {}
+        self.caveats: list[str] = []
         self.steps: list[Step] = []
         self.impossible = False
         self._progress, self._checkpoint = progress, checkpoint
@@ -182,8 +186,10 @@ class Run:
                 )
             return
         # Cuts that were stored without passing the check prove nothing, and none has its duals for
-        # prices. The designs find them anew.
-        if stored.get("checked") and not self.options.prices:
+        # prices. Nor do cuts hold for a standard if negative loads reduced what they could shed.
+        # The designs find them anew.
+        is_current = stored.get("sheds_gross_demand") or not standard_of(self.options)
+        if stored.get("checked") and is_current and not self.options.prices:
             self.engine.ledger.cuts += unpack_cuts(stored)
             self.engine.ledger.has_costs |= stored["has_costs"]
         pairs = zip(stored["steps"], stored["designs"], strict=True)
@@ -208,6 +214,7 @@ class Run:
         watch = self.engine.watch
         try:
             outcome = method(self)
+            refuse_if_optimum_differs(self.engine, self.goal, outcome.x)
         except (StoppedError, KeyboardInterrupt) as stop:
             reason = stop.reason if isinstance(stop, StoppedError) else "interrupted"
             watch.allow(_GRACE.get(reason, max(watch.seconds_left, _GRACE["time_limit"])), reason)
@@ -228,7 +235,7 @@ class Run:
             return min(robust, key=lambda pair: pair[0])[1]
         if self.engine.proposed is not None:
             return self.engine.proposed
-        FALLBACK_LOGGER.warning("No design was found yet, so the result has the least capacities.")
+        self.caveats.append("No design was found in time, so this one has the least capacities.")
         return self.any_design()
 
     def any_design(self) -> np.ndarray:
@@ -277,6 +284,7 @@ class Run:
                     evaluations[label] = Evaluation(
                         evaluations[label].demand, evaluations[label].hours
                     )
+        short = [label for label in short if not evaluations[label].serves]
         gaps = {k: own for k in short if (own := evaluations[k].gaps) is not None}
         if engine.strategy.route == "small" and not standard_of(self.options):
             with suppress(*errors):
@@ -349,6 +357,7 @@ class Run:
                 **pack_cuts(self.engine.ledger.cuts),
                 "has_costs": self.engine.ledger.has_costs,
                 "checked": True,
+                "sheds_gross_demand": True,
                 "steps": steps,
                 "designs": np.array([step.design for step in self.steps]),
                 **{f"method_{key}": value for key, value in self.state.items()},

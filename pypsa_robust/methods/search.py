@@ -1,6 +1,5 @@
 """Searches inside a run: shown, checkpointed, and stopped at the limits."""
 
-import logging
 from dataclasses import fields, replace
 
 import numpy as np
@@ -11,8 +10,6 @@ from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.optimise import optimise
 from pypsa_robust.search.state import Optimum, Round, Search, UnlimitedCostError
 from pypsa_robust.watch import StoppedError
-
-logger = logging.getLogger(__name__)
 
 
 def search(
@@ -73,9 +70,7 @@ def design_for_reference(run: Run, *, needed: bool = True) -> Outcome | None:
                     "more than it costs. Give it a maximum capacity, choose another "
                     "`reference_year`, or use the method exact."
                 ) from None
-            logger.warning(
-                "%s alone has no cheapest design, so there is no premium.", run.reference
-            )
+            run.caveats.append(f"{run.reference} alone has no cheapest design, and so no premium.")
             return None
         if found.status == "infeasible":
             return no_design(run, found.x)

@@ -6,8 +6,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.years.shedding import carries_energy, own_shedding
+from pypsa_robust.years.alignment import consumers_of
+from pypsa_robust.years.attributes import active_assets
+from pypsa_robust.years.demand import carries_energy, consumption, summed_by_bus, withdrawal
+from pypsa_robust.years.shedding import own_shedding
 
+#: The column that marks the buses of a modified year at which a reserve may go unmet.
+MAY_LACK = "may lack (added by pypsa-robust)"
 #: All that could make a generator run, or its model other than linear.
 _ON_DISPATCH = (
     *("p_nom", "p_nom_extendable", "p_max_pu", "p_min_pu", "p_set", "p_init", "e_sum_min"),
@@ -24,9 +29,11 @@ class Demand:
     Attributes
     ----------
     load : pandas.DataFrame
-        MW by snapshot and bus, net of negative loads.
-    allowance : pandas.Series
-        MW by bus that the network's own load-shedding generators offer.
+        MW by snapshot and bus that the loads draw, net of those that feed in.
+    energy : numpy.ndarray
+        MW of demand by snapshot and bus. See `pypsa_robust.years.demand`.
+    shortage : numpy.ndarray
+        MW by bus that may be missing without any demand. See `MAY_LACK`.
     hours : numpy.ndarray
         The weighting of each snapshot for energy.
     is_energy : numpy.ndarray
@@ -34,20 +41,35 @@ class Demand:
     """
 
     load: pd.DataFrame
-    allowance: pd.Series
+    energy: np.ndarray
+    shortage: np.ndarray
     hours: np.ndarray
     is_energy: np.ndarray
 
-    @property
-    def energy(self) -> np.ndarray:
-        """The MW of demand by snapshot and bus."""
-        return np.maximum(self.load.to_numpy(), 0) * self.is_energy
+    @classmethod
+    def of(
+        cls, n: pypsa.Network, p_set: pd.DataFrame | None = None, buses: pd.Index | None = None
+    ) -> "Demand":
+        """Return a year's demand; by default at the ``buses`` that have a consumer in any year.
+
+        ``p_set`` takes the place of the loads' own series.
+        """
+        static = n.c.buses.static
+        may_lack = static.get(MAY_LACK, pd.Series(False, static.index)).to_numpy(dtype=bool)
+        chosen = static.index.isin(consumers_of(n)["bus"] if buses is None else buses) | may_lack
+        buses, consumed = static.index[chosen], consumption(n, p_set)
+        load = summed_by_bus(withdrawal(n, p_set), active_assets(n, "Load")["bus"], buses)
+        energy = summed_by_bus(consumed, consumed.columns.get_level_values("bus"), buses).to_numpy()
+        shortage = may_lack[chosen] * 10 * max(energy.sum(axis=1).max(), 1.0)
+        hours = n.snapshot_weightings["generators"].to_numpy(dtype=float)
+        # A snapshot of no weight must be served too, so shedding in it cannot be free.
+        hours = np.where(hours > 0, hours, 1.0)
+        return cls(load, energy, shortage, hours, carries_energy(n).to_numpy()[chosen])
 
     @property
     def limit(self) -> pd.DataFrame:
-        """The most that can be shed in MW: the hour's load, or more if the network says so."""
-        limit = np.maximum(self.energy, self.allowance.to_numpy())
-        return pd.DataFrame(limit, self.load.index, self.load.columns)
+        """The most that can be shed in MW."""
+        return pd.DataFrame(np.maximum(self.energy, self.shortage), *self.load.axes)
 
     @property
     def total(self) -> float:
@@ -62,7 +84,7 @@ class Demand:
     @property
     def by_bus(self) -> np.ndarray:
         """The mean size of each bus's load, whichever its sign."""
-        return self.hours @ abs(self.load.to_numpy()) / self.hours.sum()
+        return self.hours @ np.maximum(abs(self.load.to_numpy()), self.energy) / self.hours.sum()
 
     @property
     def noise(self) -> np.ndarray:
@@ -80,43 +102,12 @@ class Demand:
         return pd.DataFrame(np.where(shed > self.noise, shed, 0.0), *self.load.axes)
 
 
-def net_load(loads: pd.DataFrame, p_set: pd.DataFrame, buses: pd.Index) -> pd.DataFrame:
-    """Return MW by snapshot and bus, from the static table of loads and their series."""
-    at_bus = loads["bus"].to_numpy()[:, None] == buses.to_numpy()[None, :]
-    weight = (-loads["sign"] * loads["active"].astype(bool)).to_numpy(dtype=float)
-    values = np.nan_to_num(p_set[loads.index].to_numpy(dtype=float)) @ (at_bus * weight[:, None])
-    return pd.DataFrame(values, p_set.index, buses)
+def switch_off_shedding(n: pypsa.Network) -> None:
+    """Hold a network's own load shedding and sinks at 0.
 
-
-def take_over_shedding(n: pypsa.Network) -> Demand:
-    """Stop a network's own load shedding and sinks, and return the demand that it must serve.
-
-    What they could supply is unserved energy, so it moves into the demand's ``allowance``.
+    They stay in the model, for a user's constraint to name.
     """
-    own, is_energy = own_shedding(n), carries_energy(n)
-    generators = n.c.generators.static.loc[own]
-    size = generators["p_nom"].where(~generators["p_nom_extendable"], generators["p_nom_max"])
-    offered = (
-        size * generators["sign"] * n.get_switchable_as_dense("Generator", "p_max_pu")[own].max()
-    )
-    offered = offered.fillna(0).clip(lower=0).groupby(generators["bus"]).sum()
-    offered = offered[is_energy[offered.index].to_numpy() & (offered > 0)]
-    _switch_off(n, own)
-
-    served = {*n.c.loads.static.loc[n.c.loads.static["active"].astype(bool), "bus"], *offered.index}
-    buses = n.c.buses.static.index[n.c.buses.static.index.isin(served)]
-    load = net_load(n.c.loads.static, n.get_switchable_as_dense("Load", "p_set"), buses)
-    # Their sizes are placeholders such as 1e9, which would only harm the numerics.
-    is_energy = is_energy[buses].to_numpy()
-    ceiling = 10 * max(float((load.clip(lower=0) @ is_energy).max()), 1.0)
-    allowance = offered.reindex(buses, fill_value=0.0).clip(0, ceiling)
-    hours = n.snapshot_weightings["generators"].to_numpy(dtype=float)
-    # A snapshot of no weight must be served too, so shedding in it cannot be free.
-    return Demand(load, allowance, np.where(hours > 0, hours, 1.0), is_energy)
-
-
-def _switch_off(n: pypsa.Network, names: pd.Index) -> None:
-    """Hold some generators at 0. They stay in the model, for a user's constraint to name."""
+    names = own_shedding(n)
     if names.empty:
         return
     c = n.c.generators
@@ -150,7 +141,7 @@ def bands(demand: Demand, supply: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     middle = (BAND_EDGES[:-1] + BAND_EDGES[1:])[:, None, None] / 2
     level = (load * (1 - middle) - np.minimum(supply, 2 * peak)) / peak
     width = np.diff(BAND_EDGES)[:, None, None] * load
-    if demand.allowance.any():
+    if demand.shortage.any():
         width = np.concatenate([width, [demand.limit.to_numpy() - load]])
         level = np.concatenate([level, [level[-1] - 3]])
     # Of equal hours the later is shed, as it would be when a store runs empty.

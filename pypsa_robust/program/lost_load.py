@@ -14,7 +14,7 @@ from pypsa_robust.program.capacities import ALLOWANCE
 from pypsa_robust.program.demand import Demand
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.split import Split
-from pypsa_robust.years.attributes import active_assets
+from pypsa_robust.years.alignment import consumers_of
 
 #: A typical year's lost load is the mean load of so many hours.
 LOST_HOURS = 10.0
@@ -43,19 +43,12 @@ class LostLoad:
         demand, operation = split.demand, split.operation
         prices = pd.Series(0.0, demand.load.columns) if self.prices is None else self.prices
         prices = prices.reindex(demand.load.columns)
-        # A network's own shedding generators may offer more than the load.
-        demand = replace(demand, allowance=demand.allowance.where(prices.isna(), 0.0))
         first = len(operation.cost) - demand.load.size
-        upper, cost, energy = (
-            values.copy() for values in (operation.upper.constant, operation.cost, operation.energy)
-        )
+        cost, energy = operation.cost.copy(), operation.energy.copy()
         weights = split.layout.objective_weights
-        upper[first:] = demand.limit.to_numpy().ravel()
         cost[first:] = np.outer(weights, prices.fillna(0)).ravel()
         energy[first:] *= np.tile(prices.isna(), len(weights))
-        upper_bounds = replace(operation.upper, constant=upper)
-        operation = replace(operation, upper=upper_bounds, cost=cost, energy=energy)
-        split = replace(split, operation=operation, demand=demand)
+        split = replace(split, operation=replace(operation, cost=cost, energy=energy))
         return split if self.prices is not None else _with_allowance(split, self.labels, label)
 
 
@@ -103,12 +96,13 @@ def _with_excess(operation: Operation, at: int, most: float) -> Operation:
 def prices_by_bus(voll: float | Mapping[str, float], n: pypsa.Network, demand: Demand) -> pd.Series:
     """Return the value of lost load at each bus with demand, or NaN.
 
-    A bus's name overrules the carrier of its loads, and that overrules the bus's own carrier.
+    A bus's name overrules the carrier of its loads in any year, and that overrules the bus's own
+    carrier.
     """
     buses = demand.load.columns[demand.is_energy]
     if not isinstance(voll, Mapping):
         return pd.Series(float(voll), buses)
-    loads, problems = active_assets(n, "Load"), Problems()
+    loads, problems = consumers_of(n), Problems()
     loads = loads[loads["bus"].isin(buses)]
     carriers = n.c.buses.static["carrier"][buses]
     known = [name for name in dict.fromkeys([*carriers, *loads["carrier"], *buses]) if name]
@@ -118,6 +112,8 @@ def prices_by_bus(voll: float | Mapping[str, float], n: pypsa.Network, demand: D
         for key in voll
         if key not in known
     ]
+    # A load that never draws has no say, unless it is all that a bus has.
+    loads = loads[loads["draws"] | ~loads.groupby("bus")["draws"].transform("any")]
     by_load = loads["carrier"].map(voll).fillna(loads["bus"].map(carriers).map(voll))
     by_load = loads["bus"].map(voll).fillna(by_load).astype(float).groupby(loads["bus"])
     if (mixed := by_load.nunique(dropna=False) > 1).any():

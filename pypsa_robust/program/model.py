@@ -7,7 +7,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.program.split import unconnected
 from pypsa_robust.years import ExtraFunctionality
 from pypsa_robust.years.formulation import Formulation
-from pypsa_robust.years.notices import atmosphere_caps
+from pypsa_robust.years.limits import atmosphere_stores
 
 
 def create_model(n: pypsa.Network, extra_functionality: ExtraFunctionality | None) -> None:
@@ -39,13 +39,14 @@ def create_model(n: pypsa.Network, extra_functionality: ExtraFunctionality | Non
         ) from error
     if extra_functionality is not None:
         extra_functionality(n, n.snapshots)
-    for name, stores in atmosphere_caps(n).items():
+    for name, stores in atmosphere_stores(n).items():
         # The workflow's own function, passed as `extra_functionality`, has added it already.
-        if len(stores) and f"GlobalConstraint-{name}" not in n.model.constraints:
+        if f"GlobalConstraint-{name}" not in n.model.constraints:
             level = n.model["Store-e"].isel(snapshot=-1, drop=True).sel(name=stores)
-            # The workflow does not read the sense, whose default in PyPSA is an equation.
-            cap = float(n.c.global_constraints.static.loc[name, "constant"])
-            n.model.add_constraints(level, "<=", cap, name=f"GlobalConstraint-{name}")
+            sense, limit = n.c.global_constraints.static.loc[name, ["sense", "constant"]]
+            # PyPSA's default is an equation, which the workflow has always taken for a cap.
+            sense = ">=" if sense == ">=" else "<="
+            n.model.add_constraints(level, sense, float(limit), name=f"GlobalConstraint-{name}")
 
 
 def _bare_buses(n: pypsa.Network) -> pd.Index:

@@ -12,6 +12,7 @@ from linopy.matrices import MatrixAccessor
 from scipy import sparse
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.names import listing
 from pypsa_robust.program.capacities import Capacities, Rows
 from pypsa_robust.program.demand import Demand
 from pypsa_robust.program.operation import Affine, Operation
@@ -30,6 +31,15 @@ _EXCHANGED = {"Generator-p", "StorageUnit-spill"}
 
 
 @dataclass(frozen=True)
+class Limit:
+    """A constraint's coefficients on the operation and on the capacities, and its constant."""
+
+    operation: sparse.csr_array
+    capacities: np.ndarray
+    constant: float
+
+
+@dataclass(frozen=True)
 class Layout:
     """Where the parts of a linopy model lie in its `Operation`.
 
@@ -41,7 +51,9 @@ class Layout:
     balance_rows, storage_rows, store_rows : pandas.DataFrame
         The row of each snapshot's energy balance at each bus, storage unit and store; or -1.
     budget_rows : pandas.Series
-        That of each global constraint on the operation.
+        That of each global constraint; -1 if it is no row of the operation.
+    budget_limits : dict
+        Those others, which have become a bound or a limit on the capacities.
     columns : dict
         For each linopy variable by snapshot and asset, its columns, or -1.
     plain_dispatch : bool
@@ -62,6 +74,7 @@ class Layout:
     storage_rows: pd.DataFrame
     store_rows: pd.DataFrame
     budget_rows: pd.Series
+    budget_limits: dict[str, Limit]
     columns: dict[str, pd.DataFrame]
     plain_dispatch: bool
     by_availability: np.ndarray
@@ -126,10 +139,11 @@ def split_model(
     shared = _shared_columns(model, m.vlabels, matrix, column_snapshot)
     if (m.vtypes[~shared] != "C").any():
         labels = m.vlabels[~shared & (m.vtypes != "C")]
-        names = {name for name, v in model.variables.items() if np.isin(v.labels, labels).any()}
+        places = model.variables.get_label_position(labels[:: max(len(labels) // 100, 1)])
+        names = {f"{name} {coords.get('name', '')}".strip() for name, coords in places}
         raise InputError(
-            f"The operation has integer variables ({', '.join(sorted(names))}), so its duals "
-            "prove nothing. Make them continuous."
+            f"The operation has integer variables ({listing(sorted(names))}), so its duals "
+            "prove nothing. Make them continuous, and any piecewise marginal cost convex."
         )
 
     index, first = _ordered(named_labels(model, m.vlabels[shared]), np.flatnonzero(shared), order)
@@ -158,6 +172,7 @@ def split_model(
     labels = m.vlabels[~shared]
     available, otherwise = _bounded_by(model, m.clabels[is_bound], own[is_bound])
     weights = n.snapshot_weightings["objective"].to_numpy(dtype=float)
+    budgets = _budget_labels(n)
     layout = Layout(
         capacity_labels=m.vlabels[first],
         row_labels=m.clabels[keep],
@@ -165,7 +180,12 @@ def split_model(
         balance_rows=_positions(balance_labels, m.clabels[keep]),
         storage_rows=_positions(_level_labels(n, "StorageUnit"), m.clabels[keep]),
         store_rows=_positions(_level_labels(n, "Store"), m.clabels[keep]),
-        budget_rows=_positions(_budget_labels(n), m.clabels[keep]).iloc[0],
+        budget_rows=_positions(budgets, m.clabels[keep]).iloc[0],
+        budget_limits={
+            name: Limit(own[[row]], coupling[[row]].toarray()[0], float(m.b[row]))
+            for name, row in _positions(budgets, m.clabels).iloc[0].items()
+            if row >= 0 and not keep[row]
+        },
         columns={
             name: _positions(_by_snapshot(variable.labels), labels)
             for name, variable in model.variables.items()

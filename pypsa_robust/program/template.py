@@ -8,7 +8,7 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.program.capacities import LEVELS
-from pypsa_robust.program.demand import Demand, net_load, take_over_shedding
+from pypsa_robust.program.demand import Demand, switch_off_shedding
 from pypsa_robust.program.model import create_model
 from pypsa_robust.program.operation import Affine
 from pypsa_robust.program.split import Split, split_model
@@ -38,7 +38,8 @@ class Program:
         order: pd.MultiIndex | None = None,
     ) -> "Program":
         """Build and split the linopy model of a network, which this changes."""
-        demand = take_over_shedding(n)
+        switch_off_shedding(n)
+        demand = Demand.of(n)
         # Building the model gives a store without a carrier that of its bus.
         carriers = {name: n.c[name].static["carrier"].copy() for name in LEVELS}
         create_model(n, extra_functionality)
@@ -69,7 +70,9 @@ class Program:
         theirs = self._demand(series).by_bus
         return bool(
             split.layout.plain_dispatch
+            # A generator of negative availability is demand, in either year.
             and (available.to_numpy() >= 0).all()
+            and (n.get_switchable_as_dense(*AVAILABILITY).to_numpy() >= 0).all()
             and own_shedding(n).intersection(available.columns).empty
             and (np.maximum(ours, theirs) <= _SIMILAR * np.minimum(ours, theirs)).all()
             and (INFLOW not in series.tables or self._takes(series.tables[INFLOW]))
@@ -92,10 +95,9 @@ class Program:
         return bool((rows >= 0).all() and (spill[inflow[names].to_numpy() > 0] >= 0).all())
 
     def _demand(self, series: YearSeries) -> Demand:
-        n, demand = self.network, self.split.demand
-        p_set = n.get_switchable_as_dense(*LOAD).set_axis(series.snapshots)
+        p_set = self.network.get_switchable_as_dense(*LOAD).set_axis(series.snapshots)
         p_set = series.tables[LOAD].reindex(columns=p_set.columns).fillna(p_set)
-        return replace(demand, load=net_load(n.c.loads.static, p_set, demand.load.columns))
+        return Demand.of(self.network, p_set, self.split.demand.load.columns)
 
     def with_series(self, series: YearSeries) -> "Program":
         """Return the program of a year that differs in these series alone."""

@@ -167,7 +167,9 @@ class Year:
     def net_load(self, x: np.ndarray) -> np.ndarray:
         """Return MW of load less all that the generators could supply, by snapshot and bus."""
         supply = self.available(x).clip(max=1e3 * self.demand.mean)
-        return (self.demand.load.to_numpy() - supply) * self.demand.is_energy
+        load = self.demand.load.to_numpy()
+        # Where no load draws, any demand is that of generators.
+        return (np.where(load == 0, self.demand.energy, load) - supply) * self.demand.is_energy
 
     def available(self, x: np.ndarray) -> np.ndarray:
         """Return the MW that the generators could supply, by snapshot and bus."""

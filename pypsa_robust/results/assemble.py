@@ -15,6 +15,7 @@ from pypsa_robust import proof
 from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Outcome, Run, Tested, finite, relative_gap
 from pypsa_robust.options import Options, standard_of
+from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.results import tables
 from pypsa_robust.results.adequacy import Figures, judged
 from pypsa_robust.results.dispatch import Dispatch, dispatches
@@ -81,6 +82,7 @@ def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = 
     checked += [] if saved is None else [saved.schedule.violation]
     summary["largest_violation"] = max(checked, default=None)
     summary["obstacles"] = blocked
+    summary["caveats"] = [*run.years.provenance.get("caveats", ()), *run.caveats]
     # Through JSON, so that a result is the same before it is saved and after it is loaded.
     summary = json.loads(json.dumps(summary, allow_nan=False))
     n.meta = {**n.meta, "weather_year": year, "pypsa_robust": summary}
@@ -97,7 +99,33 @@ def network_of(run: Run, year: str, x: np.ndarray, dispatch: Dispatch | None) ->
     apply_transformer_types(n)
     run.years.add_shapes(n)
     run.engine.capacities.write(n, x)
+    _state_capital_costs(n, run.engine.capacities, x)
     return n
+
+
+def _state_capital_costs(n: pypsa.Network, capacities: Capacities, x: np.ndarray) -> None:
+    """Make PyPSA's statistics give each extendable asset the capital cost that it has here.
+
+    They take a piecewise cost from a result's column, and leave ``fom_cost`` out. So that moves
+    into ``capital_cost``, and the input stays in columns that begin with ``input_``.
+    """
+    spent = capacities.spending(x)
+    for component, assets in capacities.assets().groupby("component"):
+        c, at = n.c[component], pd.Series(assets["position"].to_numpy(), assets["name"])
+        curves = c.piecewise.get("capital_cost", pd.DataFrame()).columns.unique(0)
+        for name, position in at[at.index.isin(curves)].items():
+            average = spent[position] / x[position] if x[position] else 0.0
+            c.static.loc[name, "capital_cost_piecewise_opt"] = average - c.capital_cost[name]
+        with_fom = at.index[c.static["fom_cost"][at.index].fillna(0) != 0]
+        if with_fom.size:
+            whole = (c.capital_cost + c.static["fom_cost"] * ~c.static.index.isin(curves))[with_fom]
+            for attr, value in (
+                ("capital_cost", whole),
+                ("fom_cost", 0),
+                ("overnight_cost", np.nan),
+            ):
+                c.static[f"input_{attr}"] = c.static[attr]
+                c.static.loc[with_fom, attr] = value
 
 
 def proven_bound(run: Run, final: Tested) -> float | None:
@@ -153,14 +181,14 @@ def _summary(
         "binding_years": [],
         "capacities": tables.by_carrier(assets, final.x).to_dict(),
         "capacity_units": dict(zip(assets["carrier"], assets["unit"], strict=True)),
-        **_reference(run, assets, total),
+        **_reference(run, assets, final),
         **_route(run, final),
         "resolution_hours": float(max(longest)),
         "stopped": outcome.stopped,
         "iterations": len(run.steps),
         "seconds": round(run.seconds, 2),
         "options": run.options.model_dump(mode="json", include=set(Options.model_fields)),
-        "inputs": run.years.provenance,
+        "inputs": {k: v for k, v in run.years.provenance.items() if k != "caveats"},
         "versions": {name: version(name) for name in _LIBRARIES},
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         **run.details,
@@ -176,8 +204,11 @@ def _route(run: Run, final: Tested) -> dict[str, Any]:
     return {"route": "large", "least_unserved_mwh": proven}
 
 
-def _reference(run: Run, assets: pd.DataFrame, total: float | None) -> dict[str, Any]:
-    """Describe the reference year's own design, at the cost that it has in that year."""
+def _reference(run: Run, assets: pd.DataFrame, final: Tested) -> dict[str, Any]:
+    """Describe the reference year's own design, at the cost that it has in that year.
+
+    The premium compares both designs in that year, the only one that both are known to serve.
+    """
     baseline = run.baseline
     if baseline is None:
         return {"reference": None, "premium": None}
@@ -193,5 +224,9 @@ def _reference(run: Run, assets: pd.DataFrame, total: float | None) -> dict[str,
         "unserved_mwh": {k: finite(found.unserved) for k, found in baseline.evaluations.items()},
         "failing_years": sorted(baseline.gaps, key=lambda k: -baseline.evaluations[k].unserved),
     }
-    premium = (total - cost) / abs(cost) if total is not None and cost else None
+    own, premium = final.evaluations[run.reference], None
+    if own.serves and cost:
+        # The reference design is the cheapest for its year only within the gap.
+        more = float(run.goal.capital_cost @ final.x) + own.operating_cost - cost
+        premium = max(more / abs(cost), 0.0)
     return {"reference": reference, "premium": premium}

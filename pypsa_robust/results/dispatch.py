@@ -16,6 +16,7 @@ from pypsa_robust.proof import Schedule
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.watch import StoppedError
 from pypsa_robust.years.attributes import outputs
+from pypsa_robust.years.demand import consumption, shares_of
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def dispatches(engine: Engine, wanted: Sequence[tuple[str, np.ndarray]]) -> list
 def _schedule(
     sub: Subproblem, x: np.ndarray, sized: np.ndarray, large: bool, earlier: np.ndarray | None
 ) -> Schedule | None:
+    if (known := shedding.known_dispatch(sub, x)) is not None:
+        return known
     if not large or sub.year.may_shed:
         return shedding.dispatch(sub, x, thrifty=False)
     if sub.last is None or sub.last[0] != x.tobytes():
@@ -75,7 +78,7 @@ def _read(engine: Engine, label: str, x: np.ndarray, schedule: Schedule) -> Disp
 
 
 def _transplant(solved: pypsa.Network, n: pypsa.Network, unserved: pd.DataFrame) -> None:
-    """Copy a schedule to a year's own network. Loads draw what is served, so every bus balances."""
+    """Copy a schedule to a year's own network. Consumers take what is served, so buses balance."""
     for component in n.components:
         for attr in outputs(component).intersection(list(component.dynamic)):
             table = solved.c[component.name].dynamic.get(attr, pd.DataFrame())
@@ -87,11 +90,13 @@ def _transplant(solved: pypsa.Network, n: pypsa.Network, unserved: pd.DataFrame)
             table = table.loc[:, table.columns.isin(names)].reset_index(drop=True)
             component.dynamic[attr] = table.reindex(range(len(n.snapshots))).set_axis(n.snapshots)
     loads = n.c.loads.static
-    p_set = n.get_switchable_as_dense("Load", "p_set") * loads["active"].astype(bool)
-    drawn = (p_set * -loads["sign"]).clip(lower=0)
-    at_bus = drawn.T.groupby(loads["bus"]).transform("sum").T
-    shed = unserved.reindex(columns=loads["bus"], fill_value=0.0).to_numpy()
-    n.c.loads.dynamic["p"] = p_set + (drawn / at_bus).fillna(0) * shed / loads["sign"]
+    n.c.loads.dynamic["p"] = n.get_switchable_as_dense("Load", "p_set") * loads["active"].astype(
+        bool
+    )
+    shed = shares_of(unserved, consumption(n))
+    for (component, name, _), power in shed.loc[:, shed.any()].items():
+        c = n.c[component]
+        c.dynamic["p"][name] += power / c.static.at[name, "sign"]
 
 
 def _add_losses(solved: pypsa.Network, n: pypsa.Network) -> None:

@@ -4,7 +4,6 @@ The master's multipliers prove the lower bound as a sum of cuts, and each cut co
 one year. The same sum of those duals solves the dual of the whole problem, within the gap.
 """
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +13,17 @@ import pypsa
 from pypsa_robust import proof
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.methods.run import Run
+from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.split import Limit
+from pypsa_robust.program.year import Year
 from pypsa_robust.results.tables import days_of
-
-logger = logging.getLogger(__name__)
 
 _LISTED_SNAPSHOTS = 1000
 #: At a wider gap, a small asset may miss its costs by more than half a percent.
 _WIDEST_GAP = 1e-4
+
+#: Limits on the capacities, each with its coefficients, its constant and its dual.
+Planes = list[tuple[np.ndarray, float, float]]
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Prices:
 
 
 def design_prices(run: Run) -> Prices | None:
-    """Return the prices of a run's optimum, or None with a warning if it has reached none."""
+    """Return the prices of a run's optimum; or None, and a caveat, if it has reached none."""
     engine = run.engine
     goal, x = run.optimum or (run.goal, None)
     try:
@@ -41,10 +44,10 @@ def design_prices(run: Run) -> Prices | None:
             raise proof.RejectedError("the search has not reached an optimum")
         counted, multipliers = proof.weighted(goal.weights, goal.risk, certificate)
     except proof.RejectedError as error:
-        logger.warning("There are no prices, since %s.", error)
+        run.caveats.append(f"There are no prices, since {error}.")
         return None
     if engine.strategy.gap > _WIDEST_GAP:
-        logger.warning("The prices are only as exact as the gap. Ask for a `gap` of 1e-5.")
+        run.caveats.append("The prices are only as exact as the `gap` that was asked for.")
     # A year whose cost does not count can still bind, and then its prices must count for something.
     weights = {
         label: float(own if own > 1e-9 else goal.weights[label] or 1 / len(counted))
@@ -54,17 +57,59 @@ def design_prices(run: Run) -> Prices | None:
     for cut, multiplier in zip(certificate.cuts, multipliers, strict=True):
         if cut.duals is not None:
             duals[cut.year] += multiplier / weights[cut.year] * cut.duals.astype(float)
+    planes, calls = _priced_planes(engine.ledger.choices(goal), certificate, multipliers), {}
     for label, own in zip(goal.weights, counted, strict=True):
+        calls[label] = duals[label], own / weights[label], planes
         weights[label] = weights[label] if np.any(duals[label]) else float(own)
     with engine.watch.suspended():
-        found = engine.map(_named, {label: (own,) for label, own in duals.items()})
+        found = engine.map(_named, calls)
     table = pd.concat({k: own[0] for k, own in found.items()}, names=["year", "snapshot"])
     paid = {k: own[1].assign(payment=own[1]["payment"] * weights[k]) for k, own in found.items()}
     return Prices(table.fillna(0.0), weights, _largest(paid))
 
 
-def _named(sub: Subproblem, duals: np.ndarray | float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return a year's prices as PyPSA states them, and what the demand pays in each snapshot."""
+def _priced_planes(
+    capacities: Capacities, certificate: proof.Certificate, multipliers: np.ndarray
+) -> Planes:
+    """Return the limits on the capacities alone that have a dual in the master.
+
+    They are the rows that all years share, a single year's requirements, and the bounds.
+    """
+    rows, duals, cuts = capacities.rows, certificate.row_duals, certificate.cuts
+    matrix = rows.matrix.toarray()
+    reduced = capacities.cost - duals @ matrix
+    found = list(zip(matrix, np.where(duals > 0, rows.lower, rows.upper), duals, strict=True))
+    for cut, multiplier in zip(cuts, multipliers, strict=True):
+        reduced = reduced + multiplier * cut.gradient
+        found += [(cut.gradient, -cut.constant, -multiplier)] * (cut.duals is None)
+    bounds = np.where(reduced > 0, capacities.lower, capacities.upper)
+    found += zip(np.eye(len(capacities)), bounds, reduced, strict=True)
+    return [plane for plane in found if plane[2] and np.isfinite(plane[1])]
+
+
+def _price_of(limit: Limit, year: Year, reduced: np.ndarray, planes: Planes) -> float:
+    """Return the dual of a global constraint that is a bound, or that meets capacities alone."""
+    if limit.operation.nnz:
+        column, factor = limit.operation.indices[0], limit.operation.data[0]
+        bound = year.operation.lower if reduced[column] > 0 else year.operation.upper
+        is_active = np.isclose(bound.constant[column] * factor, limit.constant, rtol=1e-9, atol=0)
+        return float(reduced[column] / factor * is_active)
+    own = np.pad(limit.capacities, (0, len(year.capacities) - len(limit.capacities)))
+    price = 0.0
+    for coefficients, constant, dual in planes if own.any() else ():
+        factor = coefficients @ own / (own @ own)
+        scaled = factor * np.append(own, limit.constant)
+        price += factor * dual * np.allclose(np.append(coefficients, constant), scaled, 1e-9, 0)
+    return price
+
+
+def _named(
+    sub: Subproblem, duals: np.ndarray | float, cost_share: float, planes: Planes
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a year's prices as PyPSA states them, and what the demand pays in each snapshot.
+
+    ``cost_share`` is the share of the year's operating cost that its duals are about.
+    """
     year = sub.year
     layout, demand = year.layout, year.demand
     # The row -1 is none, and has no price.
@@ -80,6 +125,10 @@ def _named(sub: Subproblem, duals: np.ndarray | float) -> tuple[pd.DataFrame, pd
         component: pd.DataFrame(duals[own.to_numpy(dtype=int)], columns=own.columns.astype(str))
         for component, own in rows.items()
     }
+    if layout.budget_limits:
+        reduced = cost_share * year.operation.cost - duals[:-1] @ year.operation.matrix
+        for name, limit in layout.budget_limits.items():
+            tables["GlobalConstraint"][str(name)] = _price_of(limit, year, reduced, planes)
     at_demand = duals[layout.balance_rows[demand.load.columns].to_numpy()]
     payment, load = (at_demand * demand.energy).sum(axis=1), demand.energy.sum(axis=1)
     weighting = layout.objective_weights

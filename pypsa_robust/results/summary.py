@@ -62,6 +62,7 @@ class _Summary(_Design):
     lower_bound: float | None
     gap: float | None
     binding_years: list[str]
+    caveats: list[str] = []
     eens_mwh: float | None = None
     lole_hours: float | None = None
     lost_load_cost: float | None = None

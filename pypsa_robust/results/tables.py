@@ -13,6 +13,7 @@ from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof import lost_hours
 from pypsa_robust.results.dispatch import Dispatch
 from pypsa_robust.years.attributes import NOMINAL
+from pypsa_robust.years.demand import consumption, shares_of, withdrawal
 
 #: The links that only take a corridor's losses. They are no assets.
 _UNLISTED = r".* losses (for|back)ward"
@@ -198,12 +199,11 @@ def lull_table(label: str, window: slice, dispatches: Mapping[str, Dispatch]) ->
 
 def _balance(dispatch: Dispatch, window: slice) -> pd.DataFrame:
     n = dispatch.network
-    load = (
-        n.get_switchable_as_dense("Load", "p_set")
-        * -n.c.loads.static["sign"]
-        * n.c.loads.static["active"].astype(bool)
-    )
-    buses, flows = demand_buses(n), []
+    buses, demand, fed = demand_buses(n), consumption(n), -withdrawal(n).clip(upper=0)
+    demand = demand.loc[:, demand.columns.get_level_values("bus").isin(buses)]
+    served = (demand - shares_of(dispatch.unserved, demand)).droplevel("bus", axis=1)
+    fed = fed.loc[:, n.c.loads.static["bus"][fed.columns].isin(buses)]
+    flows = [fed.iloc[window].sum(axis=1).to_frame("negative loads")]
     for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
         static, dynamic = n.c[component].static, n.c[component].dynamic
         carrier = static["carrier"].where(static["carrier"] != "", static.index)
@@ -211,15 +211,16 @@ def _balance(dispatch: Dispatch, window: slice) -> pd.DataFrame:
             table = dynamic.get(bus.replace("bus", "p"), pd.DataFrame())
             names = static.index[static[bus].isin(buses)].intersection(table.columns)
             sign = static.loc[names, "sign"] if bus == "bus" else -1
-            flows.append((table[names].iloc[window] * sign).rename(columns=carrier))
+            supplied = table[names] * sign
+            if component in served:
+                # What it must take is listed as demand.
+                supplied = supplied.add(served[component], fill_value=0.0)
+            flows.append(supplied.iloc[window].rename(columns=carrier))
     power = pd.concat(flows, axis=1).T.groupby(level=0, sort=False).sum().T
     power = power.loc[:, power.abs().max() > 1e-6]
     series = {
         "carrier": power,
-        "demand": load.loc[:, n.c.loads.static["bus"].isin(buses)]
-        .iloc[window]
-        .sum(axis=1)
-        .to_frame("demand"),
+        "demand": demand.iloc[window].sum(axis=1).to_frame("demand"),
         "unserved": dispatch.unserved.filter(buses).iloc[window].sum(axis=1).to_frame("unserved"),
     }
     tables = [

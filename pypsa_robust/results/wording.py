@@ -132,11 +132,11 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     lines.append(cost)
     reference, premium = summary["reference"], summary["premium"]
     if reference is not None and premium is not None and summary["method"] != "single-year":
-        comparison = "more" if premium > -5e-4 else "less"
-        own = len(reference["failing_years"])
+        own, year = len(reference["failing_years"]), reference["year"]
+        subject = f"In {year}, the design" if summary["operating_cost"] else "The design"
         lines.append(
-            f"The design costs {abs(premium):.1%} {comparison} than the one for "
-            f"{reference['year']} alone ({money(reference['total_annual_cost'])}), which "
+            f"{subject} costs {abs(premium):.1%} {'less' if premium < 0 else 'more'} than the one "
+            f"for {year} alone ({money(reference['total_annual_cost'])}), which "
             + (f"fails in {_years(own)}." if own else "passes every year too.")
         )
     if binding := summary["binding_years"]:

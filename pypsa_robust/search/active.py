@@ -1,21 +1,15 @@
-"""Which years a search must test each candidate on, and which decide the design."""
+"""Which years a search must test each candidate on."""
 
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.proof import Evaluation
-from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
-from pypsa_robust.search.master import Master
 
-_MOST_FAILING, _FIRST_LOSING, _BATCH = 3, 4, 4
+_MOST_FAILING, _FIRST_LOSING = 3, 4
 #: Cuts whose directions have a larger cosine than this tell the same story.
 _ALIKE = 0.98
-#: A year is on the edge if it fails with this share less of every capacity, and twice the gap:
-#: an interior design has that much to spare.
-_NUDGE = 1e-4
 
 
 def years_to_add(
@@ -59,33 +53,3 @@ def worst_failures(
         if len(picked) < _MOST_FAILING and all(direction @ d < _ALIKE for d in picked.values()):
             picked[label] = direction
     return list(picked)
-
-
-def binding_years(
-    engine: Engine, master: Master, solved: Sequence[str], x: np.ndarray | None
-) -> list[str]:
-    """Return the years whose demand raises the cost, as if modules were divisible.
-
-    Parameters
-    ----------
-    solved, x
-        The years of the last extensive form, and its design if there was one. It gives a year
-        with operating costs one cut for both its cost and its demand, so the master cannot tell.
-    """
-    binding = master.binding_years()
-    if x is not None and master.goal.is_plain:
-        unclear = [k for k in solved if k not in binding and engine.ledger.has_costs[k]]
-        # Modules and the like follow from the sizes, and meet no year.
-        nudge = (_NUDGE + 2 * engine.strategy.gap) * abs(x)
-        smaller = engine.ledger.pinned(np.maximum(x - nudge, master.capacities.lower))
-        # A year on the edge pays for capacity, so the search goes down the list of payers.
-        slopes = engine.ledger.slopes(x)
-        unclear.sort(key=lambda label: slopes[label] @ x if label in slopes else -np.inf)
-        for first in range(0, len(unclear), _BATCH):
-            batch = dict.fromkeys(unclear[first : first + _BATCH], (smaller,))
-            sheds = engine.map(Subproblem.sheds, batch, anywhere=True)
-            failing = [label for label in batch if sheds[label]]
-            if not failing:
-                break
-            binding += failing
-    return [label for label in master.goal.weights if label in binding]

@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from pypsa_robust.proof import Evaluation, keeps_limits
 from pypsa_robust.quiet import FALLBACK_LOGGER
-from pypsa_robust.search.active import binding_years, years_to_add
+from pypsa_robust.search.active import years_to_add
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
@@ -68,10 +67,9 @@ class Benders:
         self._robust: Round | None = None
         self._tried: set[bytes] = set()
         self._idle: Counter[str] = Counter()
-        #: The extensive forms solved for the active years, and the last one's two designs.
+        #: The extensive forms solved for the active years, and the last one's design.
         self._effort = 0
         self._landing: np.ndarray | None = None
-        self._divisible: np.ndarray | None = None
         #: The sets of modules whose extensive form was solved, and the solver's unchecked bound.
         self._module_sets: set[bytes] = set()
         self._claimed = -np.inf
@@ -90,9 +88,7 @@ class Benders:
         if closed and self._robust is not None:
             if not self._reported:
                 self._report(self._robust)
-            near = self.search.held or self.active
-            binding = partial(binding_years, self.engine, self.master, near, self._divisible)
-            return Optimum("optimal", self._robust.x, self._bound(), binding, added)
+            return Optimum("optimal", self._robust.x, self._bound(), added)
         if self._robust is None and self._is_hopeless():
             return Optimum("infeasible", None, callback_cuts=added)
         best = self._robust or self._incumbent
@@ -144,7 +140,7 @@ class Benders:
             return True
         if self._bound() is None or not (tree.exhausted or self._gives_up()):
             return False
-        FALLBACK_LOGGER.warning(
+        FALLBACK_LOGGER.info(
             "The solver finds no cheaper design in whole modules, but there are too many to "
             "check that. The lower bound is what has been checked, so the gap is wider."
         )
@@ -217,7 +213,7 @@ class Benders:
             for x in Sampling(engine, goal, self.search, self._gap, self._is_closed).designs(
                 self.active
             ):
-                self._land(x, x)
+                self._land(x)
             if self._landing is not None and self._is_closed():
                 return
         gap = self._gap * (0.25 if careful or engine.capacities.integer.any() else _SHARE_OF_GAP)
@@ -231,10 +227,10 @@ class Benders:
             return
         if solved is not None and solved.x is not None:
             self._claimed = -np.inf if solved.claimed is None else solved.claimed
-            self._land(solved.x, solved.raw)
+            self._land(solved.x)
 
-    def _land(self, x: np.ndarray, divisible: np.ndarray) -> None:
-        self._landing, self._divisible = x, divisible
+    def _land(self, x: np.ndarray) -> None:
+        self._landing = x
         self._try(x)
 
     def _relax(self) -> Relaxed | None:

@@ -51,13 +51,12 @@ Statement = tuple[Extensive, dict[str, Terms]]
 
 @dataclass(frozen=True)
 class Solved:
-    """An extensive form's design as the solver left it, and the allowed one that follows.
+    """The allowed design that follows from an extensive form's solution, if any.
 
     ``sheds`` is about load that may not be shed. ``claimed`` is the bound of the solver's
     branch and bound, which no check has seen.
     """
 
-    raw: np.ndarray
     x: np.ndarray | None
     sheds: bool
     claimed: float | None = None
@@ -119,7 +118,7 @@ class ExtensiveForm:
             solved = form.solve() or solved
         if solved is not None and self.capacities.modular and self._is_small:
             whole = replace(form, careful=True, modular=True).solve()
-            return solved if whole is None or whole.sheds else replace(whole, raw=solved.raw)
+            return solved if whole is None or whole.sheds else whole
         return solved
 
     def _is_hopeless(self) -> bool:
@@ -192,7 +191,7 @@ class ExtensiveForm:
         # Years that are left out only relax the problem, unless they add to the cost.
         left_out = [k for k in self.goal.weights if k not in parts]
         relaxes = self.goal.worst or not any(engine.ledger.has_costs.get(k, True) for k in left_out)
-        return Solved(raw, x, sheds, point.bound if relaxes else None)
+        return Solved(x, sheds, point.bound if relaxes else None)
 
     @property
     def _is_merged(self) -> bool:

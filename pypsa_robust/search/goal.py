@@ -55,6 +55,8 @@ class Goal:
         then allowed; or, with None, nothing.
     eens : EensLimit or None
         Where the capacities hold allowances. Without it, those that are not fixed are 0.
+    divisible : bool
+        Whether modules may be divided.
     """
 
     weights: Mapping[str, float]
@@ -66,6 +68,7 @@ class Goal:
     budget: float = np.inf
     counts: CutKind | None = "cost"
     eens: EensLimit | None = None
+    divisible: bool = False
 
     @property
     def worst(self) -> bool:
@@ -76,7 +79,8 @@ class Goal:
     def key(self) -> tuple:
         """What is the same for goals that allow the same designs."""
         limit = self.eens and (self.eens.mwh, *self.eens.weights.items())
-        return (*self.weights,), (*self.fixed.items(),), (*self.allowance.items(),), limit
+        held = (*self.fixed.items(),), (*self.allowance.items(),)
+        return (*self.weights,), *held, limit, self.divisible
 
     @property
     def is_plain(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -61,11 +62,13 @@ class Ledger:
             else:
                 lower[position] = upper[position] = _AMPLE * self.capacities.typical[position]
         if goal.eens is not None:
-            limits = np.array([[-np.inf], [goal.eens.mwh]])
-            rows = rows.joined(Rows(sparse.csr_array(shares), *limits))
+            ends = np.array([[-np.inf], [goal.eens.mwh]])
+            rows = rows.joined(Rows(sparse.csr_array(shares), *ends))
         for position, value in goal.fixed.items():
             lower[position] = upper[position] = value
-        return replace(self.capacities, cost=goal.capital_cost, lower=lower, upper=upper, rows=rows)
+        limits: dict[str, Any] = {"lower": lower, "upper": upper, "rows": rows}
+        whole = self.capacities.integer & (not goal.divisible)
+        return replace(self.capacities, cost=goal.capital_cost, integer=whole, **limits)
 
     def operable(self, years: Goal, margin: float = 0.0) -> Rows:
         """Return the rows that every design meets if it can be operated in a goal's years."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -16,7 +15,6 @@ from pypsa_robust.program.capacities import Capacities
 from pypsa_robust.proof import NEUTRAL, Evaluation
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search import repair
-from pypsa_robust.search.active import binding_years
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
@@ -72,8 +70,7 @@ class Refinement:
                 search.segments, search.repairing = 2 * search.segments, False
 
         if search.best is not None and self._best is not None and (asked or self._is_closed()):
-            binding = self._ledger.master(self.goal).binding_years
-            return Optimum("optimal", search.best, self._bound(), binding)
+            return Optimum("optimal", search.best, self._bound())
         if engine.strategy.keep or search.segments >= snapshots:
             if search.segments < snapshots:
                 FALLBACK_LOGGER.info(
@@ -110,9 +107,7 @@ class Refinement:
         if not self._is_closed() and search.best is not x and not self._is_hopeless():
             self._repair(x)
         if self._is_closed():
-            master = self._ledger.master(self.goal)
-            binding = partial(binding_years, engine, master, search.held, search.best)
-            return Optimum("optimal", search.best, self._bound(), binding)
+            return Optimum("optimal", search.best, self._bound())
         if self._best is None or len(self._labels) <= self._sampling.room:
             return None
         return Optimum("stalled", search.best, self._bound())

@@ -59,13 +59,11 @@ class Optimum:
     ``x`` is the best design, or None if there is none. Only ``optimal`` says that it passed every
     year and is within the gap of ``bound``, unless a number of segments was asked for, or the
     modules were too many to check. ``infeasible`` is proven, and ``stalled`` proves nothing.
-    ``binding`` finds the years that decide the design, which may take further solves.
     """
 
     status: Literal["optimal", "infeasible", "stalled"]
     x: np.ndarray | None
     bound: float | None = None
-    binding: Callable[[], list[str]] = list
     callback_cuts: int | None = None
 
 

@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 FIRST_ROWS = 600_000
 #: The years that usually bind.
 HARD_YEARS = 5
+_VAST_ROWS, _MANY_CAPACITIES = 400_000, 25
 
 
 @dataclass(frozen=True)
@@ -85,11 +86,12 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     follows_time = shortcuts and options.year_solver == "highs"
     is_large = (is_wide and shape.rows >= 120_000) or options.segments is not None
     large = shortcuts and (is_large if options.route == "auto" else options.route == "large")
-    is_vast = large and shape.rows > 400_000
+    is_vast = large and shape.rows > _VAST_ROWS
     budget = budget_for(shape, room, wants_to_keep=shape.is_solved_whole or not is_vast)
     keep, years_at_once = budget.keep, int(min(budget.years_at_once, 1e9))
     # Cuts alone would crawl on such a network, and never give a robust design on the way.
     is_cramped = shortcuts and is_wide and years_at_once < min(shape.years, HARD_YEARS)
+    gap = options.gap or _default_gap(shape, options, is_wide=is_wide, is_large=large)
     large |= is_cramped and options.route == "auto"
     is_neutral = options.objective == "expected" and not options.risk_omega
     samples = shape.has_costs and is_neutral and options.segments is None
@@ -99,23 +101,18 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
             "and the gap wide. With %g GB for each process, enough would fit.",
             limit_for_sample(shape, room),
         )
-    merges_from, gap = float("inf"), 1e-6
+    merges_from = float("inf")
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
         at_once = shape.is_solved_whole and keep and options.segments is None
         merges_from = years_at_once + 1 if at_once else 1
-        gap = (1e-4, 0.01, 0.05)[is_vast + (shape.years >= merges_from)]
-        # Prices are only as good as the gap.
-        gap = 1e-5 if options.prices and shape.years < merges_from else gap
-    # The hours of lost load jump from one design to the next.
-    gap = max(gap, 1e-5) if options.max_lole else gap
     return Strategy(
         route="large" if large else "small",
         shortcuts=shortcuts,
         barrier=follows_time and is_wide,
         compiled=follows_time and (large or is_long),
         barrier_rows=3000 if follows_time else float("inf"),
-        extensive=is_wide or large or not shortcuts or shape.capacities >= 25,
+        extensive=is_wide or large or not shortcuts or shape.capacities >= _MANY_CAPACITIES,
         years_at_once=years_at_once,
         barrier_columns=budget.years_at_once * shape.columns,
         solver_columns=budget.solver_columns,
@@ -125,8 +122,26 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         keep=keep,
         threads=budget.threads,
         schedule_bytes=budget.schedule_bytes,
-        gap=options.gap or gap,
+        gap=gap,
     )
+
+
+def _default_gap(shape: Shape, options: Options, *, is_wide: bool, is_large: bool) -> float:
+    """Return a gap that the search can close. It follows from the problem, not from the machine."""
+    is_merged = is_large and (not shape.is_solved_whole or options.segments is not None)
+    if options.prices and is_merged:
+        raise InputError(
+            "prices: this network is designed on merged snapshots, to a gap at which its prices "
+            "would be far off. Make it smaller, or give the `gap` that you accept."
+        )
+    is_vast = is_large and shape.rows > _VAST_ROWS
+    # The barrier method runs out of digits before such a network's gap is 1e-6.
+    is_hard = is_large or (is_wide and shape.has_costs and shape.capacities >= _MANY_CAPACITIES)
+    if not is_hard:
+        # The hours of lost load jump from one design to the next.
+        return 1e-5 if options.max_lole else 1e-6
+    # Prices are only as good as the gap.
+    return 1e-5 if options.prices else (1e-4, 0.01, 0.05)[is_vast + is_merged]
 
 
 def settle_solvers(options: Options) -> Options:

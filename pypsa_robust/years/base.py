@@ -65,6 +65,15 @@ class WeatherYears(ABC):
         """Whether a year's network may be another in a `subset`, as where limits differ."""
         return False
 
+    @property
+    def lookalikes(self) -> tuple[str, ...]:
+        """The generators that are switched off because they look like load shedding."""
+        return ()
+
+    def with_lookalikes(self) -> "WeatherYears":
+        """Return the years in which those generators count as supply."""
+        return self
+
     def reader(self, label: str) -> Callable[[], pypsa.Network]:
         """Return what gives one year's network on another machine, without the other years."""
         return self.network(label).copy
@@ -101,6 +110,7 @@ class WeatherYears(ABC):
     def provenance(self) -> dict[str, Any]:
         """Where the years come from, as JSON values.
 
-        Results show the keys ``name``, ``synthetic`` (bool) and ``credit`` (a list of lines).
+        Results show the keys ``name``, ``synthetic`` (bool), ``credit`` (a list of lines), and
+        ``caveats`` (sentences that qualify the verdict).
         """
         return {}

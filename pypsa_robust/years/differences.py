@@ -10,6 +10,7 @@ import pypsa
 
 from pypsa_robust.errors import Problems
 from pypsa_robust.years.attributes import NOMINAL, active_assets, definition, only_active, stated
+from pypsa_robust.years.demand import carries_energy
 from pypsa_robust.years.problems import named
 from pypsa_robust.years.shedding import is_shedding
 
@@ -103,6 +104,8 @@ class Differences:
         if (lacking := theirs.index.difference(ours.index)).size:
             yield f"{named(component, lacking)}: active only in {first_label}. {_BUSMAP}"
         common = theirs.index.intersection(ours.index)
+        if component == "Bus":
+            yield from _other_buses(n, first, common, first_label)
         if component == "Bus" or common.empty:
             return
         ours, theirs, static = ours.loc[common], theirs.loc[common], n.c[component].static
@@ -163,16 +166,20 @@ class Differences:
             table.loc[own.index.intersection(names), label] = own
         return table
 
-    def settle(self, weights: pd.Series) -> tuple[Settlement, list[str]]:
-        """Return what counts, and a line on each attribute that differs; or raise `InputError`."""
-        settled, notes, problems = Settlement({}, weights, {}), [], Problems()
+    def settle(self, weights: pd.Series) -> tuple[Settlement, dict[str, bool]]:
+        """Return what counts, or raise `InputError`.
+
+        Also return a line on each attribute that differs, with whether the design depends on it.
+        """
+        settled, notes, problems = Settlement({}, weights, {}), {}, Problems()
         for key in self._values:
             component, attr, rule = key
             table = self._by_year(key, weights.index)
-            notes.append(
+            note = (
                 f"{named(component, table.index, 3)}: `{attr}` differs between the years; {rule}. "
                 f"{_largest_difference(table)}"
             )
+            notes[note] = rule != IGNORED
             if rule == OWN and attr == NOMINAL[component]:
                 settled.own_sizes[component] = list(table.index)
             if rule in (OWN, IGNORED):
@@ -213,6 +220,17 @@ class Differences:
 def _assets(n: pypsa.Network, component: str) -> pd.DataFrame:
     assets = only_active(stated(n, component))
     return assets[~is_shedding(n, assets)] if component == "Generator" else assets
+
+
+def _other_buses(
+    n: pypsa.Network, first: pypsa.Network, common: pd.Index, first_label: str
+) -> Iterator[str]:
+    """Yield the buses that carry something else than in the first year."""
+    carriers = (m.c.buses.static["carrier"][common] for m in (n, first))
+    other = _differs(*carriers) | (carries_energy(n)[common] != carries_energy(first)[common])
+    if other.any():
+        buses = named("Bus", common[other])
+        yield f"{buses}: the `carrier` or `unit` is not as in {first_label}. {_BUSMAP}"
 
 
 def _other_length(n: pypsa.Network, first: pypsa.Network, first_label: str) -> Iterator[str]:

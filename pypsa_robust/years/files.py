@@ -1,7 +1,6 @@
 """Read a PyPSA network from a netCDF file or a folder of CSV files."""
 
 import inspect
-import logging
 import os
 from collections.abc import Iterable
 from functools import partial
@@ -15,9 +14,6 @@ from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.quiet import either_string_type
 from pypsa_robust.years.attributes import input_series
 from pypsa_robust.years.csv_folder import import_folder
-from pypsa_robust.years.problems import named
-
-logger = logging.getLogger(__name__)
 
 _STORED_PROPERTIES = ("name", "pypsa_version", "srid", "objective", "objective_constant")
 
@@ -58,23 +54,15 @@ def read_network(path: str | os.PathLike[str]) -> pypsa.Network:
     if n.c["Bus"].static.empty:
         raise InputError(f"{path}: there are no buses in it, so it is no PyPSA network.")
     if n.has_scenarios:
-        _drop_padding(n, path)
+        _drop_padding(n)
     return n
 
 
-def _drop_padding(n: pypsa.Network, path: Path) -> None:
+def _drop_padding(n: pypsa.Network) -> None:
     """Remove the columns of NaN that PyPSA writes where a scenario has no series for an asset."""
     for c in n.components.values():
         for attr, table, _ in input_series(c):
-            if (padded := table.isna().all()).any():
-                c.dynamic[attr] = table.loc[:, ~padded]
-                # The file cannot tell this from a series that was NaN throughout by mistake.
-                logger.warning(
-                    "%s: %s: `%s` has no series in some scenarios, which take its static value.",
-                    path,
-                    named(c.name, table.columns[padded].unique("name")),
-                    attr,
-                )
+            c.dynamic[attr] = table.loc[:, ~table.isna().all()]
 
 
 def _check_attributes(n: pypsa.Network, names: Iterable[str], path: Path) -> None:

@@ -1,7 +1,7 @@
 """How a network is to be read as a model. The network carries this along, into every copy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pypsa
@@ -16,6 +16,9 @@ class Formulation:
     transmission_losses: Any = False
     linearized_unit_commitment: bool = False
     shedding_carriers: tuple[str, ...] = ()
+    # Checkpoints hold a digest of the repr, and compare these two as options.
+    supply_generators: tuple[str, ...] = field(default=(), repr=False)
+    enforced_constraints: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, options: Options) -> "Formulation":
@@ -24,6 +27,8 @@ class Formulation:
             options.transmission_losses,
             options.linearized_unit_commitment,
             options.shedding_carriers or (),
+            options.supply_generators or (),
+            options.enforced_constraints or (),
         )
 
     @classmethod
@@ -37,6 +42,8 @@ class Formulation:
             stored.get("transmission_losses", False),
             stored.get("linearized_unit_commitment", False),
             tuple(stored.get("shedding_carriers") or ()),
+            tuple(stored.get("supply_generators") or ()),
+            tuple(stored.get("enforced_constraints") or ()),
         )
 
     def mark(self, n: pypsa.Network) -> None:

@@ -14,6 +14,8 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.quiet import READING_LOGGER
+from pypsa_robust.years.alignment import Alignment
+from pypsa_robust.years.attributes import AVAILABILITY
 from pypsa_robust.years.base import ExtraFunctionality, WeatherYears, YearSeries
 from pypsa_robust.years.differences import Differences
 from pypsa_robust.years.digest import digest
@@ -116,11 +118,12 @@ class NetworkYears(WeatherYears):
         problems: dict[str, list[str]] = defaultdict(list)
         unreadable: list[str] = []
         whole = hashlib.sha256()
-        if self._formulation != Formulation():
+        if repr(self._formulation) != repr(Formulation()):
             whole.update(repr(self._formulation).encode())
         first: pypsa.Network | None = None
         alike, has_extra = True, self.extra_functionality is not None
-        differences, notices = Differences(has_extra), Notices(has_extra)
+        differences, notices = Differences(has_extra), Notices()
+        self._alignment = Alignment()
         for label in self.labels:
             try:
                 n = self._unsolved(label)
@@ -138,6 +141,8 @@ class NetworkYears(WeatherYears):
             if not found and not problems:
                 whole.update(f"{label} {digest(n)}".encode())
                 notices.read(n)
+                self._alignment.read(n)
+                self._alignment.sort(n)
             for problem in (*found, *differences.compare(label, n)):
                 problems[problem].append(label)
             if alike and not problems and (series := exchangeable_series(n, first)):
@@ -151,14 +156,23 @@ class NetworkYears(WeatherYears):
             raise InputError(
                 unreadable + listed or "No networks were given. Pass one for each year."
             )
-        self._settlement, self._notes = differences.settle(self.weights)
+        listed = list(notices.unknown_names(self._formulation))
+        if self._formulation.enforced_constraints and not has_extra:
+            listed.append("enforced_constraints: pass the `extra_functionality` that does so.")
+        if listed:
+            raise InputError(listed)
+        self._alignment.lookalikes = notices.lookalikes
+        self._settlement, notes = differences.settle(self.weights)
         if listed := list(without_loss_limit(self._settlement.apply(first))):
             raise InputError(f"In {self._where(list(self.labels))}: {text}" for text in listed)
         whole.update(self.weights.to_numpy().tobytes())
         self._name, self._fingerprint = first.name, whole.hexdigest()
-        notices.log(self._formulation)
-        for note in self._notes:
-            READING_LOGGER.warning("%s", note)
+        for note in notes:
+            READING_LOGGER.info("%s", note)
+        stochastic = {id(own): own for own, _ in self._scenarios.values()}.values()
+        self._notes, self._caveats = list(notes), notices.caveats()
+        self._caveats += [note for note, matters in notes.items() if matters]
+        self._caveats += [note for own in stochastic for note in own.partial_series()]
 
     def _where(self, labels: list[str]) -> str:
         if len(labels) == len(self.labels) > 1:
@@ -171,7 +185,19 @@ class NetworkYears(WeatherYears):
 
     def network(self, label: str) -> pypsa.Network:
         """Return a year's network, with no results and with its series on its own snapshots."""
-        return self._settlement.apply(self._prepared(self._unsolved(label)))
+        n = self._prepared(self._unsolved(label))
+        return self._alignment.apply(self._settlement.apply(n))
+
+    @property
+    def lookalikes(self) -> tuple[str, ...]:
+        """See `WeatherYears.lookalikes`."""
+        return self._alignment.lookalikes
+
+    def with_lookalikes(self) -> "NetworkYears":
+        """See `WeatherYears.with_lookalikes`."""
+        other = copy.copy(self)
+        other._alignment = replace(self._alignment, lookalikes=())
+        return other
 
     def subset(self, labels: Iterable[str]) -> "NetworkYears":
         """See `WeatherYears.subset`. Only these years settle the costs and limits."""
@@ -222,7 +248,10 @@ class NetworkYears(WeatherYears):
 
     def series(self, label: str) -> YearSeries | None:
         """See `WeatherYears.series`."""
-        return self._series.get(label)
+        if (series := self._series.get(label)) is None or not self.lookalikes:
+            return series
+        available = series.tables[AVAILABILITY].drop(columns=list(self.lookalikes))
+        return replace(series, tables=series.tables | {AVAILABILITY: available})
 
     def fingerprint(self) -> str:
         """See `WeatherYears.fingerprint`."""
@@ -261,4 +290,5 @@ class NetworkYears(WeatherYears):
             **({"differences": self._notes} if self._notes else {}),
             **({"own_sizes": sizes} if (sizes := self._settlement.own_sizes) else {}),
             **self.about,
+            "caveats": [*self.about.get("caveats", ()), *self._caveats],
         }

@@ -8,10 +8,14 @@ import pypsa
 
 from pypsa_robust.names import listing
 from pypsa_robust.years.attributes import NOMINAL, active_assets
+from pypsa_robust.years.demand import forced_intake
 from pypsa_robust.years.formulation import Formulation
-from pypsa_robust.years.shedding import own_shedding
+from pypsa_robust.years.limits import unenforced
+from pypsa_robust.years.shedding import is_shedding, own_shedding
 
 _INTEGER_FLAGS = ("committable", "maintainable")
+#: A leap year, and a week for steps that do not divide it.
+_LONGEST_YEAR = 8784 + 168
 CYCLIC = {"Store": "e_cyclic", "StorageUnit": "cyclic_state_of_charge"}
 
 
@@ -30,8 +34,9 @@ def unprovable(n: pypsa.Network) -> Iterator[str]:
     if n.has_scenarios:
         yield "It has scenarios of its own. Pass a stochastic network alone, not among others."
         return
-    if active_assets(n, "Load").empty:
-        yield "It has no Load, so there is no demand to serve."
+    yield from _unclear_demand(n)
+    yield from _too_long(n)
+    yield from unenforced(n)
     for component in (*NOMINAL, "Load"):
         active = active_assets(n, component)
         if component != "Load" and not active.empty:
@@ -45,6 +50,34 @@ def unprovable(n: pypsa.Network) -> Iterator[str]:
             )
             if unknown.any():
                 yield f"{named(component, active.index[unknown])}: `{bus}` names no Bus. Add it."
+
+
+def _unclear_demand(n: pypsa.Network) -> Iterator[str]:
+    taking = forced_intake(n).columns
+    if active_assets(n, "Load").empty and taking.empty:
+        yield "It has no Load, and no Generator that must take power, so there is no demand."
+    generators = n.c.generators.static.loc[taking]
+    generators = generators[is_shedding(n, generators)]
+    if not generators.empty:
+        ends = (n.get_switchable_as_dense("Generator", attr) for attr in ("p_min_pu", "p_max_pu"))
+        feeds = [(end[generators.index] * generators["sign"] > 0).any() for end in ends]
+        if (both := generators.index[feeds[0] | feeds[1]]).size:
+            yield (
+                f"{named('Generator', both)}: its carrier stands for lost load and it can supply "
+                "power, but it must also take some. State the demand as a Load."
+            )
+
+
+def _too_long(n: pypsa.Network) -> Iterator[str]:
+    hours = n.snapshot_weightings["generators"]
+    if hours.sum() > _LONGEST_YEAR and not n.has_periods:
+        count = hours.sum() / 8760
+        yield (
+            f"Its snapshots stand for {hours.sum():,.0f} hours, or {count:.3g} years, but each "
+            "network counts as one year. Pass one for each year, as `n.copy(snapshots=...)` makes "
+            "them, with one year's capital costs and limits. Or keep it whole, and divide those "
+            f"and the `snapshot_weightings` of `objective` and `generators` by {count:.3g}."
+        )
 
 
 def _not_linear(n: pypsa.Network, component: str, assets: pd.DataFrame) -> Iterator[str]:
@@ -61,6 +94,17 @@ def _not_linear(n: pypsa.Network, component: str, assets: pd.DataFrame) -> Itera
             f"{named(component, assets.index[modular])}: PyPSA cannot linearise the commitment of "
             "modules. Set `p_nom_mod` to 0, or `committable` to False."
         )
+    # A generator's efficiency counts only in a limit on primary energy.
+    is_read = component != "Generator" or "primary_energy" in set(
+        n.c.global_constraints.static["type"]
+    )
+    for attr, curves in n.c[component].piecewise.items():
+        curved = assets.index.intersection(curves.columns.unique(0))
+        if is_read and attr.startswith(("efficiency", "rate")) and curved.size:
+            yield (
+                f"{named(component, curved)}: a piecewise `{attr}` {integer}. Give one number, "
+                "or split the asset into steps."
+            )
     if maintained.any():
         yield (
             f"{named(component, assets.index[maintained])}: maintenance {integer}. Set "

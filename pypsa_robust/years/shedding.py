@@ -1,4 +1,4 @@
-"""Which generators stand for lost load, and which buses carry energy."""
+"""Which generators stand for lost load."""
 
 import re
 
@@ -7,47 +7,55 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.names import fold
+from pypsa_robust.years.alignment import lookalikes_of
 from pypsa_robust.years.attributes import active_assets
+from pypsa_robust.years.demand import forced_intake
 from pypsa_robust.years.formulation import Formulation
 
 _CARRIERS = ("load", "load shedding")
-_TELLING = re.compile(r"\b((load ?)?shed(ding)?|slack|unserved|unmet|lost load|voll|load sink)\b")
+_TELLING = re.compile(
+    r"\b((load ?)?shed(ding)?|un ?(served|supplied|met)|(not|non) ?(served|supplied)|lost ?load"
+    r"|loss of load|voll|e?ens|load sink|blackout)\b"
+)
+#: A power flow's slack generator has this name too, but no price.
+_TELLING_IF_PRICED = re.compile(r"\b(slack|deficit|shortage)\b")
 #: EUR/MWh. No fuel costs as much, and no value of lost load in use is lower.
 _DETERRENT = 1000
-_MASS = re.compile(r"([kmg]?t|k?g|(kilo|mega)?ton(ne)?s?)( ?(co2\S*|h2|nh3))?([ /].*)?")
-_CARBON = re.compile(r"(co2|carbon( dioxide)?)( (atmosphere|stored|sequestered|captured))?")
 
 
 def is_shedding(n: pypsa.Network, generators: pd.DataFrame) -> pd.Series:
-    """Mark those of a network's generators that shed load, or that are a sink for any surplus."""
+    """Mark those of a network's generators that are about its load, and are no plant."""
     listed = {*_CARRIERS, *map(fold, Formulation.carried_by(n).shedding_carriers)}
-    return generators["carrier"].astype(str).map(fold).isin(listed)
+    is_listed = generators["carrier"].astype(str).map(fold).isin(listed)
+    return is_listed | generators.index.isin(lookalikes_of(n))
 
 
 def own_shedding(n: pypsa.Network) -> pd.Index:
-    """Return the network's own active load-shedding generators and sinks."""
+    """Return the active generators that shed load, or that are a sink for any surplus.
+
+    One that must take power is demand, whatever its carrier.
+    """
     generators = active_assets(n, "Generator")
-    return generators.index[is_shedding(n, generators)]
+    names = generators.index[is_shedding(n, generators)]
+    return names if names.empty else names[~names.isin(forced_intake(n).columns)]
 
 
 def lookalikes(n: pypsa.Network) -> pd.Index:
-    """Return the generators that count as supply, though their name or price suggests shedding."""
-    generators = active_assets(n, "Generator").drop(own_shedding(n))
+    """Return the other generators whose name or price suggests shedding, unless declared supply."""
+    generators = active_assets(n, "Generator").drop([*own_shedding(n), *forced_intake(n)])
+    declared = Formulation.carried_by(n).supply_generators
+    generators = generators[
+        ~generators.index.isin(declared) & ~generators["carrier"].isin(declared)
+    ]
     cost = n.get_switchable_as_dense("Generator", "marginal_cost")[generators.index].min()
     price = cost / generators["sign"].abs()
-    words = generators.index.astype(str) + " " + generators["carrier"].astype(str)
-    telling = np.array([_TELLING.search(fold(text)) is not None for text in words], dtype=bool)
-    is_paid = generators["p_nom_extendable"].astype(bool) & (
-        (generators["capital_cost"] > 0) | (generators["overnight_cost"] > 0)
+    words = [fold(f"{name} {carrier}") for name, carrier in generators["carrier"].items()]
+    telling, if_priced = (
+        np.array([pattern.search(text) is not None for text in words], dtype=bool)
+        for pattern in (_TELLING, _TELLING_IF_PRICED)
     )
-    return generators.index[(telling & (price > 0)) | (~is_paid & (price >= _DETERRENT))]
-
-
-def carries_energy(n: pypsa.Network) -> pd.Series:
-    """Mark the buses, but for those of CO2 and those whose ``unit`` is a mass."""
-    buses = n.c.buses.static
-    carrier, unit = (buses[attr].fillna("").astype(str).map(fold) for attr in ("carrier", "unit"))
-    other = [
-        bool(_CARBON.fullmatch(c) or _MASS.fullmatch(u)) for c, u in zip(carrier, unit, strict=True)
-    ]
-    return ~pd.Series(other, buses.index, dtype=bool)
+    is_paid = generators["p_nom_extendable"].astype(bool) & (
+        generators[["capital_cost", "overnight_cost", "fom_cost"]] > 0
+    ).any(axis=1)
+    is_suspect = telling | (if_priced & (price > 0)) | (~is_paid & (price >= _DETERRENT))
+    return generators.index[is_suspect]

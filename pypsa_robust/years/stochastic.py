@@ -1,5 +1,7 @@
 """Take a stochastic network apart into one network a scenario."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 import pypsa
 
@@ -37,6 +39,16 @@ class Scenarios:
                     index=n.snapshots, columns=c.static.index[:0], dtype=float
                 )
         problems.raise_if_any()
+
+    def partial_series(self) -> Iterator[str]:
+        """Describe the series that some scenarios lack. A file cannot tell that from all NaN."""
+        for (component, attr), table in self._tables.items():
+            counts = table.columns.get_level_values(-1).value_counts(sort=False)
+            if (names := counts.index[counts < len(self.frame.scenarios)]).size:
+                yield (
+                    f"{named(component, names, 3)}: `{attr}` has no series in some scenarios, "
+                    "which take its static value."
+                )
 
     def network(self, scenario: str) -> pypsa.Network:
         """Return a new network for one scenario."""

@@ -66,6 +66,17 @@ class ChangedYears(WeatherYears):
         """See `WeatherYears.depends_on_selection`."""
         return self._years.depends_on_selection
 
+    @property
+    def lookalikes(self) -> tuple[str, ...]:
+        """See `WeatherYears.lookalikes`."""
+        return self._years.lookalikes
+
+    def with_lookalikes(self) -> "ChangedYears":
+        """See `WeatherYears.with_lookalikes`."""
+        other = copy.copy(self)
+        other._years = self._years.with_lookalikes()
+        return other
+
     def series(self, label: str) -> YearSeries | None:
         """See `WeatherYears.series`."""
         return self._years.series(label)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.trust.islands import assert_proven, bare, robustify
+from tests.trust.islands import assert_proven, bare, build, islands, robustify
 
 
 def villages(count, fuel):
@@ -35,3 +35,19 @@ def test_only_the_years_that_set_a_peak_bind_a_modular_design(fuel):
     result = robustify(years)
     assert_proven(result, 10 * (8 + 6 * 28 + 10) + fuel * burnt)
     assert result.summary["binding_years"] == ["cold", "hot"]
+
+
+@pytest.mark.parametrize("module", [0, 1e-4])
+def test_the_year_of_the_peak_binds_beside_operating_costs_and_tiny_modules(module):
+    years = islands()
+    for n in years.values():
+        n.generators["p_nom_mod"] = module
+    assert robustify(years).summary["binding_years"] == ["dull"]
+
+
+def test_a_year_binds_if_its_scarcity_pays_for_the_capacities_though_it_would_not_fail():
+    years = {"mild": bare([5, 5]), "cold": bare([9, 5]), "warm": bare([4, 4])}
+    for n in years.values():
+        build(n, "engine", 100)
+        n.add("Generator", "import", bus="island", p_nom=3, marginal_cost=900)
+    assert robustify(years).summary["binding_years"] == ["cold"]

@@ -16,9 +16,10 @@ def differing(asset, attr, bright, dull):
     return years
 
 
-def test_capital_costs_count_at_their_mean_and_that_is_said_once(caplog):
-    assert_proven(robustify(differing("solar", "capital_cost", 28, 36)), COST + 2 * 20, SIZES)
-    (note,) = [line for line in caplog.messages if "differs between the years" in line]
+def test_capital_costs_count_at_their_mean_and_that_is_said_once():
+    result = robustify(differing("solar", "capital_cost", 28, 36))
+    assert_proven(result, COST + 2 * 20, SIZES)
+    (note,) = [line for line in result.summary["caveats"] if "differs between the years" in line]
     assert "by 8: from 28 in bright to 36 in dull" in note
 
 
@@ -61,10 +62,12 @@ def test_a_fixed_asset_keeps_each_years_size_also_when_the_design_is_tested():
 
 
 @pytest.mark.parametrize("attr", ["weight", "build_year", "my_column", "p_nom"])
-def test_what_the_model_never_reads_is_ignored_and_reported(attr, caplog):
+def test_what_the_model_never_reads_is_ignored_and_reported(attr):
     years = NetworkYears(differing("solar", attr, 1, 2))
     assert years.series("dull") is not None
-    assert f"`{attr}` differs between the years; the model does not read it" in caplog.text
+    (note,) = years.provenance["differences"]
+    assert f"`{attr}` differs between the years; the model does not read it" in note
+    assert note not in years.provenance["caveats"]
 
 
 def test_other_buses_are_refused_with_the_hint_about_the_busmap():

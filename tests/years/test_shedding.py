@@ -42,10 +42,42 @@ def test_a_misspelt_shedding_carrier_is_refused():
         robustify(islands(), shedding_carriers=["diesle"])
 
 
-@pytest.mark.parametrize("attributes", [{"name": "VoLL north"}, {"marginal_cost": 1e4}])
-def test_a_generator_that_looks_like_shedding_gets_a_warning(attributes, caplog):
-    NetworkYears(with_generator(**attributes))
-    assert "looks like load shedding, but counts as supply" in caplog.text
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"name": "VoLL north", "marginal_cost": 0},
+        {"name": "energy_not_served"},
+        {"name": "slack", "p_nom_extendable": True},
+    ],
+)
+def test_a_generator_that_looks_like_shedding_is_refused_if_the_optimum_needs_it(attributes):
+    with pytest.raises(pr.InputError, match=f"'{attributes['name']}'.*`supply_generators`"):
+        robustify(with_generator(**attributes))
+
+
+def test_so_is_a_dear_one_without_which_there_is_no_design_unless_it_is_declared_supply():
+    years = with_generator(marginal_cost=2000, carrier="response")
+    for n in years.values():
+        n.generators.loc["diesel", "p_nom_max"] = 11
+    with pytest.raises(pr.InputError, match="looks like load shedding"):
+        robustify(years)
+    assert_proven(robustify(years, supply_generators="response"), COST - 20 + (2000 - 50) / 2)
+    assert robustify(years, shedding_carriers="response").summary["status"] == "infeasible"
+
+
+def test_an_unused_one_changes_no_figure():
+    plain, other = (robustify(own).summary for own in (islands(), with_generator(marginal_cost=1e4)))
+    for key in ("total_annual_cost", "premium", "capacities", "binding_years"):
+        assert other[key] == pytest.approx(plain[key], rel=1e-5)
+    assert other["reference"]["failing_years"] == ["dull"]
+    assert any("'short': switched off" in line for line in other["caveats"])
+
+
+def test_a_given_design_is_refused_only_if_it_needs_one():
+    years = with_generator(marginal_cost=1e4)
+    assert operated(years, SIZES).robust
+    with pytest.raises(pr.InputError, match="looks like load shedding"):
+        operated(years, SIZES | {"diesel": 11})
 
 
 def test_a_sink_takes_no_surplus():
