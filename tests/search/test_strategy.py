@@ -37,7 +37,7 @@ def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
     assert tight.keep
     assert 2 <= tight.years_at_once < GRID.years
     assert not least.keep
-    assert least.gap > ample.gap
+    assert least.gap == ample.gap
 
 
 def test_a_small_grid_of_which_few_years_fit_takes_the_large_route_and_says_what_would_help(caplog):

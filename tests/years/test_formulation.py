@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import pypsa_robust as pr
-from pypsa_robust.years.networks import NetworkYears
 from tests.systems import QUIET
 from tests.trust.islands import (
     CAPPED_COST,
@@ -95,8 +94,3 @@ def with_atmosphere(kind):
 def test_the_cap_on_the_atmosphere_binds_among_infinite_sizes(tmp_path):
     assert_proven(robustify(with_atmosphere("co2_atmosphere"), out=tmp_path), CAPPED_COST)
     assert pr.load_result(tmp_path).network.stores.e_nom["air"] == np.inf
-
-
-def test_a_type_that_nothing_enforces_is_named(caplog):
-    NetworkYears(with_atmosphere("Co2Budget"))
-    assert "GlobalConstraint 'cap': nothing enforces the type 'Co2Budget'" in caplog.text

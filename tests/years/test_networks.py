@@ -40,11 +40,12 @@ def test_investment_periods_are_refused():
         NetworkYears({"a": n})
 
 
-def test_a_store_that_is_not_cyclic_stays_as_modelled_and_is_named(caplog):
+def test_a_store_that_is_not_cyclic_stays_as_modelled_and_is_named():
     n = one_bus([10, 10], wind=[1, 0.1])
     n.add("Store", "reservoir", bus="bus", e_nom=9, e_initial=9)
-    assert pr.robustify({"a": n}).summary["capacities"]["wind"] == pytest.approx(10)
-    assert "Store 'reservoir': not cyclic" in caplog.text
+    summary = pr.robustify({"a": n}).summary
+    assert summary["capacities"]["wind"] == pytest.approx(10)
+    assert "Store 'reservoir': not cyclic" in summary["caveats"][0]
 
 
 def test_the_users_networks_are_not_changed_even_when_solved():

@@ -134,7 +134,6 @@ CHANGES = {
     "series": series("Link", "efficiency", boiler=[1, 1, 0.9]),
     "own series": series("Generator", "reserve", gas=0.1),
     "piecewise": curve,
-    "order": other_order,
 }
 
 
@@ -150,6 +149,13 @@ def test_any_other_difference_withholds_the_series_and_changes_the_fingerprint(c
     assert unchanged.series("2002") is not None
     assert years.series("2001") is years.series("2002") is None
     assert years.fingerprint() != unchanged.fingerprint()
+
+
+def test_assets_in_another_order_are_sorted_and_share_the_model():
+    other_order(n := grid(2002))
+    years = beside_2001(n)
+    assert years.series("2002") is not None
+    assert years.network("2002").generators.index.equals(grid().generators.index)
 
 
 def fingerprint(n):

@@ -66,9 +66,12 @@ def test_so_is_a_dear_one_without_which_there_is_no_design_unless_it_is_declared
 
 
 def test_an_unused_one_changes_no_figure():
-    plain, other = (robustify(own).summary for own in (islands(), with_generator(marginal_cost=1e4)))
-    for key in ("total_annual_cost", "premium", "capacities", "binding_years"):
+    plain, other = (
+        robustify(own).summary for own in (islands(), with_generator(marginal_cost=1e4))
+    )
+    for key in ("total_annual_cost", "premium", "capacities"):
         assert other[key] == pytest.approx(plain[key], rel=1e-5)
+    assert other["binding_years"] == plain["binding_years"]
     assert other["reference"]["failing_years"] == ["dull"]
     assert any("'short': switched off" in line for line in other["caveats"])
 

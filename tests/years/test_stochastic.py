@@ -25,12 +25,12 @@ def uneven():
 
 
 @pytest.mark.parametrize("saved", [False, True], ids=["object", "file"])
-def test_a_scenario_without_a_series_takes_the_static_value(saved, tmp_path, caplog):
+def test_a_scenario_without_a_series_takes_the_static_value(saved, tmp_path):
     n = uneven()
     if saved:
         n.export_to_netcdf(tmp_path / "both.nc")
     years = NetworkYears([tmp_path / "both.nc"] if saved else n)
-    assert ("Link 'boiler': `efficiency` has no series in some" in caplog.text) == saved
+    assert "Link 'boiler': `efficiency` has no series in some" in str(years.provenance["caveats"])
     for scenario in years.labels:
         own = years.network(scenario)
         for component, attr, _, _ in ONLY_IN_ONE:
