@@ -23,28 +23,28 @@ _FIRST_LOCK, _FIRST_COMPLETE = ".lock", ".complete"
 
 @contextmanager
 def claimed(
-    folder: Path, names: Collection[str] = (*RESULT, *CHECKPOINTS), reads: Any = ()
+    folder: Path, names: Collection[str] = (*RESULT, *CHECKPOINTS), *reads: Any
 ) -> Iterator[None]:
     """Refuse as `require_ours` does, create the folder, and keep other runs out of it.
 
     The claim ends with the block or the process.
     """
     finish_pending(folder)
-    require_ours(folder, names, reads)
+    require_ours(folder, names, *reads)
     with _locked(folder):
         yield
 
 
-def require_ours(folder: Path, names: Collection[str], reads: Any = ()) -> None:
+def require_ours(folder: Path, names: Collection[str], *reads: Any) -> None:
     """Raise an `InputError` if writing these files would cost the user one of theirs.
 
     Parameters
     ----------
     names : collection of str
         The files that may be written. With ``summary.json``, the old result's files will go too.
-    reads
-        The command's inputs: a source, or a list of sources and paths. They must stay, even if we
-        wrote them.
+    *reads
+        The command's inputs, each a source or a list of paths. They must stay, even if we wrote
+        them.
     """
     foreign = [k for k in names if os.path.lexists(folder / k) and not is_ours(folder / k)]
     foreign += [MANIFEST] * os.path.islink(folder / MANIFEST)  # noqa: PTH114 - it never raises
@@ -66,8 +66,7 @@ def require_ours(folder: Path, names: Collection[str], reads: Any = ()) -> None:
 def _inputs_at_risk(folder: Path, names: Collection[str], reads: Any) -> list[str]:
     """Return the inputs that are the folder, one of these files, or a file that goes with them."""
     # A text on its own may be a bundled scenario's name, which no folder of that name holds.
-    if isinstance(reads, str | os.PathLike) and not os.path.isfile(reads):  # noqa: PTH113
-        return []
+    reads = [own for own in reads if not isinstance(own, str) or os.path.isfile(own)]  # noqa: PTH113
     inputs = {key: str(path) for path in _paths_in(reads) if (key := _identity(path))}
     touched = [folder, *(folder / name for name in names)]
     if inputs and SUMMARY in names:
@@ -81,7 +80,7 @@ def _paths_in(value: Any) -> Iterator[Path]:
         yield Path(value)
     elif isinstance(value, BaseModel):
         yield from _files_of(value.model_dump())
-    elif isinstance(value, Mapping | list | tuple | set):
+    elif isinstance(value, Collection):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from _paths_in(item)
 
@@ -188,8 +187,10 @@ def _commit(staging: Path, design: str | os.PathLike[str] | None = None) -> None
     checksums = {file.name: checksum(file) for file in sorted(staging.iterdir())}
     require_ours(folder, checksums)
     if SUMMARY in checksums:
+        # If the same result is saved again, only what was derived from it stays.
+        old = [e._replace(design="old") if e.file in RESULT else e for e in _of_design(folder)]
         new = [Entry(name, own, checksums[SUMMARY]) for name, own in checksums.items()]
-        manifest.add(folder, [*_unlisted_of_design(folder), *new])
+        manifest.add(folder, [*old, *new])
     else:
         _list(folder, checksums, design)
     staging.rename(folder / _COMPLETE)
@@ -250,11 +251,9 @@ def _move_into_place(folder: Path) -> None:
 
 def _delete_other_designs(folder: Path, design: str) -> None:
     """Delete the unchanged files of earlier results, and the subfolders that this leaves empty."""
-    listed = manifest.entries(folder)
-    # Two results may have a file with the same content.
-    kept = {(entry.file, entry.sha256) for entry in listed if entry.design == design}
-    for entry in listed:
-        if entry.design and (entry.file, entry.sha256) not in kept and entry.holds_in(folder):
+    # Two results may have a file with the same content, and then the later line counts.
+    for entry in {(e.file, e.sha256): e for e in manifest.entries(folder)}.values():
+        if entry.design not in (None, design) and entry.holds_in(folder):
             (folder / entry.file).unlink()
             inner = (folder / entry.file).parent
             if inner != folder and all(map(_is_bookkeeping, inner.iterdir())):
