@@ -16,8 +16,8 @@ from pypsa_robust.search.engine import Compute
 from pypsa_robust.solvers import SOLVERS, Basis, Problem
 from pypsa_robust.sources import Source
 from pypsa_robust.years.attributes import active_assets
+from pypsa_robust.years.demand import carries_energy
 from pypsa_robust.years.problems import CYCLIC, named
-from pypsa_robust.years.shedding import carries_energy
 
 #: Per MWh, beside 1 for energy in store at a window's end.
 _SHEDDING, _STORED_MEANWHILE = 1e3, 1e-4
