@@ -9,11 +9,16 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 
 from tests.tester.examine import examine, examine_standard
+from tests.tester.figures.examine import examine_figures
+from tests.tester.figures.systems import SHARES as FIGURES_SHARES
+from tests.tester.figures.topics import TOPICS
 from tests.tester.generator import SHARES
 from tests.tester.product import TIME_LIMIT
 from tests.tester.strategies import STRATEGIES
 
 say = partial(print, flush=True)
+#: By default, a sixth of PyPSA's time for a small model goes into collecting garbage.
+_THRESHOLD = 100_000
 
 
 def main(arguments=None):
@@ -27,6 +32,9 @@ def main(arguments=None):
     if args.standards:
         work = partial(examine_standard, without=args.without)
     work = partial(work, strategies=args.strategies, time_limit=args.time_limit)
+    if args.figures or args.topic:
+        options = {"without": args.without, "rebuild": args.cross_check}
+        work = partial(examine_figures, topic=args.topic, time_limit=args.time_limit, **options)
     reports = []
     try:
         for report in _each(work, args.seeds, args.jobs):
@@ -47,8 +55,7 @@ def _each(work, seeds, jobs):
         return
     # A fork would copy the solvers' thread pools without their threads.
     context = multiprocessing.get_context("spawn")
-    # A sixth of PyPSA's time for a small model would go into collecting garbage.
-    pool = ProcessPoolExecutor(jobs, context, gc.set_threshold, (100_000,))
+    pool = ProcessPoolExecutor(jobs, context, gc.set_threshold, (_THRESHOLD,))
     try:
         for future in as_completed([pool.submit(work, seed) for seed in seeds]):
             yield future.result()
@@ -70,6 +77,10 @@ def _tally(reports):
         statuses = counted(status for strategy, status in runs if strategy == name)
         say(f"  {name}: {statuses}, {seconds[name] / len(reports):.1f} CPU s a seed")
     say(f"The tester itself: {seconds['tester'] / max(len(reports), 1):.1f} CPU s a seed")
+    if compared := sum((report.compared for report in reports), Counter()):
+        say("Claims: the comparisons, and the seeds that made any")
+        for claim in sorted(compared):
+            say(f"  {compared[claim]:5} {sum(claim in r.compared for r in reports):4}  {claim}")
     say(f"Findings: {counted(f.kind for report in reports for f in report.findings)}")
     if at_fault := sorted(report.seed for report in reports if report.findings):
         say(f"To repeat them: --seeds {','.join(map(str, at_fault))}")
@@ -98,10 +109,14 @@ def _parser():
     add("--time-limit", type=float, default=TIME_LIMIT, help="seconds for each run")
     add("--no-variations", action="store_true", help="skip the changes that must not matter")
     add("--standards", action="store_true", help="draw voll, max_eens or a risk preference")
-    add("--cross-check", action="store_true", help="test the oracle: build each year alone too")
-    add("--without", type=partial(_names, SHARES), default=[], help="features, to narrow a fault")
+    add("--figures", action="store_true", help="judge every figure, on one topic a seed")
+    add("--topic", choices=TOPICS, help="the same, on this topic in every seed")
+    add("--cross-check", action="store_true", help="test the tester: build each model on its own")
+    features = partial(_names, SHARES | FIGURES_SHARES)
+    add("--without", type=features, default=[], help="features, to narrow a fault")
     return parser
 
 
 if __name__ == "__main__":
+    gc.set_threshold(_THRESHOLD)
     sys.exit(main())

@@ -40,6 +40,8 @@ class Report:
     findings: list = field(default_factory=list)
     #: CPU seconds by strategy, and the tester's own.
     seconds: Counter = field(default_factory=Counter)
+    #: How often each figure was compared, with `--figures`.
+    compared: Counter = field(default_factory=Counter)
 
 
 def examine(

@@ -114,7 +114,7 @@ def heat(d):
         d.build("Store", "tank", 1e3, bus="heat", e_cyclic=True)
 
 
-def _fuel(d):
+def fuel(d):
     if ("Bus", "fuel") not in d.system.assets:
         d.add("Bus", "fuel", carrier="fuel")
         d.add("Generator", "well", bus="fuel", p_nom=120.0, marginal_cost=d.series(10, 30))
@@ -127,13 +127,13 @@ def _second_output(d):
 
 @feature(0.25)
 def two_outputs(d):
-    ends = {"bus0": _fuel(d), "bus1": d.town(), "bus2": _second_output(d)}
+    ends = {"bus0": fuel(d), "bus1": d.town(), "bus2": _second_output(d)}
     d.build("Link", "chp", 2e4, efficiency=0.35, efficiency2=d.series(0.2, 0.45), **ends)
 
 
 @feature(0.2)
 def process(d):
-    ends = {"bus0": _fuel(d), "bus1": d.town(), "bus2": _second_output(d)}
+    ends = {"bus0": fuel(d), "bus1": d.town(), "bus2": _second_output(d)}
     rates = {
         "rate0": -d.uniform(1.5, 2.5),
         "rate1": d.series(0.8, 1),

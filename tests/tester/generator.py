@@ -14,14 +14,14 @@ SHARES = {
     "uneven_years": 0.08,
 } | {name: share for name, (share, _) in FEATURES.items()}
 
-_NEEDS = {
+NEEDS = {
     "rolling": {"costless", "hydrogen"},
     "standing_losses": {"battery"},
     "grid_volume_limit": {"mesh"},
     "grid_cost_limit": {"two_way_link"},
     "uneven_years": {"varied"},
 }
-_RULES_OUT = {
+RULES_OUT = {
     "costless": {"exports"},
     "no_design": {"unbounded"},
     # Weights take a stochastic network, which has one set of snapshots and no cost curves.
@@ -33,8 +33,8 @@ _RULES_OUT = {
 def draw_system(seed, without=()):
     """Return a seed's system. Leaving features out keeps the rest much as it was."""
     drawn = {name for name, share in SHARES.items() if stream(seed, f"{name}?").random() < share}
-    drawn = drawn.union(*(_NEEDS.get(name, ()) for name in drawn))
-    drawn = drawn.difference(*(_RULES_OUT.get(name, ()) for name in drawn))
+    drawn = drawn.union(*(NEEDS.get(name, ()) for name in drawn))
+    drawn = drawn.difference(*(RULES_OUT.get(name, ()) for name in drawn))
     return system_with(seed, drawn - set(without))
 
 
@@ -46,7 +46,7 @@ def system_with(seed, features):
     if "uneven_years" in features:
         lengths[years[rng.integers(len(years))]] += 2
     system = System(seed, [name for name in SHARES if name in features], lengths)
-    _weigh_snapshots(Draw(system, "weightings"))
+    weigh_snapshots(Draw(system, "weightings"))
     core(Draw(system, "core"))
     for name, (_, add) in FEATURES.items():
         if name in features:
@@ -56,7 +56,7 @@ def system_with(seed, features):
     return system
 
 
-def _weigh_snapshots(d):
+def weigh_snapshots(d):
     columns, step = ("objective", "stores", "generators"), d.pick([1.0, 1.0, 3.0])
     weights = {
         column: d.rng.choice([0.5, 1, 2, 3], d.steps)

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from tests.tester.demand import demand_of
 from tests.tester.extra import OF_THE_YEAR
 from tests.tester.program import OracleError, Program
 from tests.tester.system import NOMINAL
@@ -14,10 +16,13 @@ from tests.tester.year import Loads, Year
 class Model:
     """That of one year, or of a stochastic network."""
 
-    def __init__(self, n, extra):
+    def __init__(self, n, extra, losses=False):
         self._n = n
         self._m = m = n.optimize.create_model(
-            include_objective_constant=False, consistency_check=False
+            transmission_losses=losses,
+            linearized_unit_commitment=False,
+            consistency_check=False,
+            include_objective_constant=False,
         )
         if extra is not None:
             extra(n, n.snapshots)
@@ -62,6 +67,13 @@ class Model:
             row_names[np.isin(rows, labels.values)] = name
         return Year(program, shared, sizes, row_names, _loads(n, constraints, rows))
 
+    def places(self):
+        """Return the positions of one year's columns and of its rows, by PyPSA's names for them.
+
+        Each is a table by snapshot and asset, with -1 where there is none, or a single position.
+        """
+        return _places(self._m.variables, self._columns), _places(self._m.constraints, self._rows)
+
     def _operating_costs(self, scenario):
         if not self._n.has_risk_preference:
             return self.program.cost / self._n.scenario_weightings["weight"][scenario]
@@ -78,6 +90,18 @@ def _labels(items, scenario):
     }
 
 
+def _places(items, labels):
+    found, index = {}, pd.Index(labels)
+    for name, item in items.items():
+        if set(item.labels.dims) == {"snapshot", "name"}:
+            table = item.labels.transpose("snapshot", "name")
+            positions = index.get_indexer(table.values.ravel()).reshape(table.shape)
+            found[name] = pd.DataFrame(positions, columns=table.indexes["name"])
+        elif item.labels.size == 1 and item.labels.item() in index:
+            found[name] = index.get_loc(item.labels.item())
+    return found
+
+
 def _flat(arrays):
     return np.concatenate([array.values.ravel() for array in arrays])
 
@@ -88,9 +112,7 @@ def _positions(labels, wanted):
 
 
 def _loads(n, constraints, rows):
-    loads = n.loads[n.loads["active"]]
-    load = n.get_switchable_as_dense("Load", "p_set")[loads.index].clip(lower=0)
-    load = load.T.groupby(loads["bus"]).sum()
+    load = demand_of(n).T
     balances = {}
     for name, labels in constraints.items():
         if name.endswith("nodal_balance"):
@@ -101,4 +123,5 @@ def _loads(n, constraints, rows):
         load.to_numpy().ravel(),
         np.tile(n.snapshot_weightings["generators"], len(load)),
         load.sum().max(),
+        load.T,
     )

@@ -35,7 +35,7 @@ class Claim:
     out_of_time: bool = False
 
 
-class _Hung(BaseException):
+class Hung(BaseException):
     """No `Exception`, so that the product cannot take it for a failure to recover from."""
 
 
@@ -47,14 +47,14 @@ def ask(system, source, strategy, oracle, time_limit=TIME_LIMIT, **options):
     started = time.monotonic()
     try:
         # The last test comes after the time limit, so a run is given longer than that.
-        with strategy.context(), _alarm(2 * options["time_limit"] + 10):
+        with strategy.context(), alarm(2 * options["time_limit"] + 10):
             if strategy.checks:
                 result = pr.check(design, source, **options)
             else:
                 result = pr.robustify(source, **options)
     except pr.InputError as error:
         return Claim("refused", " ".join(str(error).split()))
-    except _Hung as error:
+    except Hung as error:
         return Claim("hung", where(error))
     except Exception as error:  # noqa: BLE001
         return Claim("crashed", f"{error!r} {where(error)}")
@@ -96,22 +96,23 @@ def _design_to_check(system, oracle):
     return n
 
 
-def where(error):
+def where(error, beside=pr.__file__):
+    """Name the last line that an error passed in the package of a file."""
     frames = traceback.extract_tb(error.__traceback__)
-    package = Path(pr.__file__).parent
+    package = Path(beside).parent
     frame = ([f for f in frames if Path(f.filename).is_relative_to(package)] or frames)[-1]
     return f"at {'/'.join(Path(frame.filename).parts[-2:])}:{frame.lineno}"
 
 
 @contextmanager
-def _alarm(seconds):
+def alarm(seconds):
     """Interrupt a run that ignores its time limit, where the platform allows it."""
     if not hasattr(signal, "SIGALRM") or threading.current_thread() is not threading.main_thread():
         yield
         return
 
     def interrupt(*_):
-        raise _Hung
+        raise Hung
 
     before = signal.signal(signal.SIGALRM, interrupt)
     signal.setitimer(signal.ITIMER_REAL, seconds)

@@ -15,7 +15,6 @@ import pypsa_robust as pr
 from tests.tester.draw import stream
 from tests.tester.extra import extra_functionality
 from tests.tester.judge import BOUND_SLACK, COST_SLACK
-from tests.tester.networks import year_networks
 from tests.tester.product import claim_of, where
 from tests.tester.program import Program
 from tests.tester.year import ROUNDING
@@ -37,7 +36,7 @@ class Terms:
 def draw_terms(oracle):
     system, rng = oracle.system, stream(oracle.system.seed, "standard")
     kind = rng.choice(["voll", "voll by bus", "max_eens", "max_eens", "risk"])
-    buses = list(_loads(system)[system.years[0]].columns)
+    buses = list(oracle.years[system.years[0]].loads.table.columns)
     prices = dict.fromkeys(buses if kind == "voll" else (), 10 ** rng.uniform(1.5, 3))
     if kind == "voll by bus":
         chosen = rng.choice(buses, rng.integers(1, len(buses) + 1), replace=False)
@@ -47,16 +46,6 @@ def draw_terms(oracle):
     is_averse = system.objective != "worst" and (kind == "risk" or rng.random() < 0.35)
     risk = rng.uniform(0.2, 0.9), float(rng.choice([rng.uniform(0.1, 0.9), 1.0], p=[0.8, 0.2]))
     return Terms(prices, limit, risk if is_averse else None)
-
-
-def _loads(system):
-    """Return each year's MW by snapshot and bus, net of negative loads."""
-    found = {}
-    for year, n in year_networks(system).items():
-        loads = n.loads[n.loads["active"]]
-        table = n.get_switchable_as_dense("Load", "p_set")[loads.index]
-        found[year] = table.T.groupby(loads["bus"]).sum().T.clip(lower=0)
-    return found
 
 
 def joined(oracle, terms):
@@ -74,8 +63,8 @@ def joined(oracle, terms):
         [],
         [],
     )
-    for (label, load), weight in zip(_loads(system).items(), weights, strict=True):
-        year, steps = years[label], len(load)
+    for year, weight in zip(years.values(), weights, strict=True):
+        load, steps = year.loads.table, len(year.loads.table)
         own = year.program.part(slice(None), ~year.shared)
         price = pd.Series(terms.prices, load.columns, dtype=float)
         most = (load * (price.notna() | (terms.max_eens is not None))).T.to_numpy().ravel()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from tests.tester.program import OracleError, Program
@@ -15,12 +16,14 @@ ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Loads:
-    """The positive loads, by bus and snapshot, and the rows that balance them."""
+    """The demand, by bus and snapshot, and the rows that balance them."""
 
     rows: np.ndarray
     power: np.ndarray
     hours: np.ndarray
     peak: float
+    #: The same MW as `power`, by snapshot and bus.
+    table: pd.DataFrame
 
 
 class Year:
