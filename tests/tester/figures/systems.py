@@ -177,7 +177,7 @@ def shuffled(d):
 #: Small models build fastest, and some features leave single years without an optimum.
 _LEFT_OUT = {"rolling", "many_assets", "tiny_bus", "odd_units", "exports", "unbounded"}
 SHARES = (
-    {name: 0.4 * share for name, share in generator.SHARES.items() if name not in _LEFT_OUT}
+    {name: 0.3 * share for name, share in generator.SHARES.items() if name not in _LEFT_OUT}
     | {"varied": 0.5, "weightings": 0.35, "uneven_years": 0.2, "piecewise": 0.12}
     | {"costless": 0.2, "year_weights": 0.2, "modular": 0.12, "extra": 0.15, "battery": 0.3}
     | {name: share for name, (share, _) in ADDED.items()}
@@ -190,14 +190,17 @@ _RULES_OUT = generator.RULES_OUT | {
 }
 
 
-def draw_system(seed, needed=(), without=(), hours=None):
-    """Return a seed's system. With `hours`, there are several days of snapshots of that length."""
+def draw_system(seed, needed=(), without=(), hours=None, third_year=0.3):
+    """Return a seed's system, which has a third year by the chance `third_year`.
+
+    With `hours`, it has several days of snapshots of that length.
+    """
     drawn = {name for name, share in SHARES.items() if stream(seed, f"{name}?").random() < share}
     drawn = (drawn | set(needed)) - set(without)
     drawn = drawn.union(*(_NEEDS.get(name, ()) for name in drawn))
     drawn = drawn.difference(without, *(_RULES_OUT.get(name, ()) for name in drawn))
     rng = stream(seed, "size")
-    years = [str(2001 + i) for i in range(rng.choice([2, 3], p=[0.7, 0.3]))]
+    years = [str(2001 + i) for i in range(rng.choice([2, 3], p=[1 - third_year, third_year]))]
     steps = dict.fromkeys(years, int(rng.integers(10 if hours else 4, 17)))
     if "uneven_years" in drawn:
         steps[years[rng.integers(len(years))]] += 2

@@ -21,6 +21,8 @@ class Topic:
     rules_out: tuple = ("no_design",)
     #: The length of a snapshot, where the topic needs several days.
     hours: float | None = None
+    #: The chance of a third year. Each takes PyPSA a second or two to build.
+    third_year: float = 0.0
     #: Changes the drawn system.
     prepare: Callable | None = None
     #: Whether it takes a drawn system, or has one of its own.
@@ -31,7 +33,7 @@ class Topic:
             return Case(seed, None, time_limit)
         favoured = [name for name in self.favours if stream(seed, f"{name}!").random() < 0.5]
         system = draw_system(
-            seed, [*self.needs, *favoured], [*self.rules_out, *without], self.hours
+            seed, [*self.needs, *favoured], [*self.rules_out, *without], self.hours, self.third_year
         )
         if self.prepare is not None:
             self.prepare(system, stream(seed, "preparation"))
@@ -47,9 +49,9 @@ _LINKING = (
 )
 
 TOPICS = {
-    "summary": Topic(runs.ask_summary, runs.judge_summary, 3, rules_out=()),
+    "summary": Topic(runs.ask_summary, runs.judge_summary, 3, rules_out=(), third_year=0.4),
     "prices": Topic(runs.ask_prices, runs.judge_priced, 2, (), ("co2_store",), _INTEGERS),
-    "standard": Topic(runs.ask_standard, runs.judge_standard, 3),
+    "standard": Topic(runs.ask_standard, runs.judge_standard, 3, third_year=0.2),
     "refusals": Topic(runs.ask_refusals, runs.judge_refusals, prepare=runs.add_lookalike),
     "check": Topic(designs.ask_check, designs.judge_check, 2),
     "kept-options": Topic(
@@ -58,7 +60,9 @@ TOPICS = {
     "lulls": Topic(
         designs.ask_lulls, designs.judge_lulls, favours=("battery",), rules_out=_LINKING, hours=6.0
     ),
-    "samples": Topic(studies.ask_samples, studies.judge_samples, favours=("yearly_limits",)),
+    "samples": Topic(
+        studies.ask_samples, studies.judge_samples, favours=("yearly_limits",), third_year=0.6
+    ),
     "bounds": Topic(studies.ask_bounds, studies.judge_bounds),
     "alternatives": Topic(studies.ask_alternatives, studies.judge_alternatives),
     "reliability": Topic(studies.ask_reliability, studies.judge_reliability, 1, ("cyclic_cavern",)),
