@@ -76,7 +76,7 @@ def load_in_some_years(d):
         d.system.absent[year] = ["works"]
 
 
-@feature(0.25)
+@feature(0.18)
 def own_shedding(d):
     d.add("Bus", "junction", carrier="AC")
     d.add("Link", "junction", bus0="junction", bus1=d.town(), p_nom=60.0)
@@ -94,7 +94,7 @@ def own_shedding(d):
 # Assets and constraints
 
 
-@feature(0.3)
+@feature(0.2)
 def co2_store(d):
     """As in PyPSA-Eur, emissions flow into a store, and constraints hold its last level."""
     d.add("Bus", "atmosphere", carrier="co2", unit="t_co2")
@@ -113,7 +113,7 @@ def co2_store(d):
         d.add("GlobalConstraint", name, constant=d.number(low * hours, high * hours), **rule)
 
 
-@feature(0.2)
+@feature(0.07)
 def losses(d):
     d.system.losses = {"mode": "tangents", "segments": d.pick([2, 3])}
     for line in d.select("Line").values():
@@ -179,7 +179,8 @@ _LEFT_OUT = {"rolling", "many_assets", "tiny_bus", "odd_units", "exports", "unbo
 SHARES = (
     {name: 0.3 * share for name, share in generator.SHARES.items() if name not in _LEFT_OUT}
     | {"varied": 0.5, "weightings": 0.35, "uneven_years": 0.2, "piecewise": 0.12}
-    | {"costless": 0.2, "year_weights": 0.2, "modular": 0.12, "extra": 0.15, "battery": 0.3}
+    | {"costless": 0.2, "year_weights": 0.2, "modular": 0.12, "extra": 0.15, "battery": 0.25}
+    | {"no_design": 0.15, "mesh": 0.05}
     | {name: share for name, (share, _) in ADDED.items()}
 )
 _NEEDS = generator.NEEDS | {"losses": {"mesh"}, "cyclic_cavern": {"hydrogen"}}

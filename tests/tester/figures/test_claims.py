@@ -95,7 +95,7 @@ def test_every_claim_fails_on_some_falsified_figures(name, seed):
 @pytest.fixture(scope="module")
 def priced():
     """A run with prices on the smallest system: wind, PV and gas at one bus."""
-    return asked("prices", 4, without=list(SHARES))
+    return asked("prices", 3, without=list(SHARES))
 
 
 def test_true_figures_are_accepted(priced):
