@@ -15,11 +15,8 @@ def _judge_cost(claims, claim, stated, best):
 # Designs on some years, tested on the others
 
 
-def _unserved_range(plain, labels, tested):
-    """Return the least and the most MWh that each tested year lacks, by an optimum of `labels`.
-
-    The most is known only where all designs of about that cost are much alike.
-    """
+def _optima(plain, labels):
+    """Return the designs with the least and the most of each capacity, within the gap."""
     best = plain.problem(labels).solve()
     budget, designs = best.cost + 3e-6 * best.scale, []
     for direction in np.r_[np.eye(len(best.design)), -np.eye(len(best.design))]:
@@ -27,7 +24,16 @@ def _unserved_range(plain, labels, tested):
         problem.cost[problem.sizes] = direction
         problem.upper[problem.sizes] = 10 * (abs(best.design) + 100)
         designs.append((problem.solve() or best).design)
-    is_unique = np.ptp(designs, axis=0).max() < 0.01 * abs(best.design).max()
+    return np.array(designs)
+
+
+def _unserved_range(plain, labels, tested):
+    """Return the least and the most MWh that each tested year lacks, by an optimum of `labels`.
+
+    They are known only where all designs of about that cost are much alike.
+    """
+    designs = _optima(plain, labels)
+    is_unique = np.ptp(designs, axis=0).max() < 0.01 * abs(designs).max()
     found = {}
     for label in tested:
         year = plain.years[label]
@@ -36,6 +42,12 @@ def _unserved_range(plain, labels, tested):
             slack = np.ptp(mwh) + 5 * year.mwh_slack
             found[label] = mwh.min() - slack, mwh.max() + slack
     return found
+
+
+def _cost_on(plain, labels, design):
+    problem = plain.problem(labels)
+    problem.hold_near(problem.sizes, design, 1e-6 * (abs(design) + 20))
+    return problem.solve().cost
 
 
 def _judge_test(claims, row, span):
@@ -68,13 +80,16 @@ def judge_samples(claims, case, found):
             spans[key] = _unserved_range(plain, designed, set(labels) - key)
         return spans[key]
 
+    robust = _optima(plain, labels)
     claims.same("leave_one_out: rows", sorted(found["leave_one_out"]["year"]), labels)
     for row in found["leave_one_out"].itertuples():
         here = claims.of("leave_one_out").at(row.year)
-        for span in judged(here, row, [label for label in labels if label != row.year]).values():
+        others = [label for label in labels if label != row.year]
+        for span in judged(here, row, others).values():
             _judge_test(here, row, span)
-        saving = plain.optimum.cost - row.total_annual_cost
-        here.close("saving", row.saving, saving, COST_SLACK * plain.optimum.scale)
+        savings = np.array([_cost_on(plain, others, x) for x in robust]) - row.total_annual_cost
+        slack = np.ptp(savings) + COST_SLACK * plain.optimum.scale
+        here.between("saving", row.saving, savings.min() - slack, savings.max() + slack)
 
     table = found["cross_test"].rename(columns={"full-load hours: pv": "sun"})
     claims.same("cross_test: rows", len(table), len(labels) ** 2)

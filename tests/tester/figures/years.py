@@ -42,7 +42,9 @@ def judge_year(claims, plain, label, design, row, shed, standard=ROBUST):
     year, claims = plain.years[label], claims.at(label)
     least = year.unserved(design)
     claims.close("demand_mwh", row["demand_mwh"], year.demand, 1e-9 * year.demand)
-    if np.isinf(least):
+    # A year may also refuse a design that breaks a limit of its own on the capacities.
+    is_refused = np.isinf(row["unserved_mwh"]) and year.capital_cost(design) is None
+    if np.isinf(least) or is_refused:
         claims.holds("passes", not row["passes"], "it cannot be operated at all")
         claims.close("unserved_mwh", row["unserved_mwh"], np.inf, 0)
         return
