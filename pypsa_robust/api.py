@@ -15,8 +15,8 @@ from pypsa_robust.options import ROBUST, Options
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
+from pypsa_robust.results.attempts import Attempts
 from pypsa_robust.results.folder import claimed
-from pypsa_robust.results.planned import Planned, against_draws
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.sources import Source, Years, open_source
@@ -35,6 +35,7 @@ _FREE_ON_RESUME = {
     "engine",
     "prices",
     "draws",
+    "max_draws",
 }
 
 
@@ -120,37 +121,46 @@ def robustify(
         watch.allow(None if settings.time_limit is None else settings.time_limit - watch.seconds)
         if out is not None:
             stack.enter_context(claimed(Path(out)))
-        planning = stack.enter_context(ExitStack())
-        planned = (
-            against_draws(weather, settings, compute) if settings.outages else (weather, settings)
+        # With outages, other engines choose the design, and this one tests it as it is given.
+        given = None if settings.outages else ()
+        engine = stack.enter_context(Engine(weather, settings, compute, given=given))
+        checkpoint = None if out is None else Checkpoint(Path(out), _identity(engine, settings))
+        run, figures = Run(engine, settings, progress=progress, checkpoint=checkpoint), None
+        attempts = (
+            Attempts(engine, checkpoint, progress, resume=resume) if settings.outages else None
         )
-        engine = planning.enter_context(Engine(*planned, compute))
-        identity = {} if out is None else identity_of(engine, settings, _FREE_ON_RESUME)
-        checkpoint = None if out is None else Checkpoint(Path(out), identity)
-        run = Run(engine, planned[1], progress=progress, checkpoint=checkpoint)
-        if resume:
+        if resume and attempts is None:
             run.resume()
         if checkpoint is not None:
             engine.iterates = checkpoint.iterates
             stack.enter_context(checkpoint.tidying(resume=resume))
-        outcome = run.conclude(method)
-        if settings.outages:
-            plan = Planned.of(run, outcome)
-            planning.close()
-            fresh = stack.enter_context(Engine(weather, settings, compute, given=None))
-            run, outcome = plan.on(Run(fresh, settings))
+        if attempts is None:
+            outcome = run.conclude(method)
+        else:
+            run, outcome, figures = attempts.conclude()
         try:
-            result = Result.of(assemble(run, outcome, settings.method))
+            result = Result.of(assemble(run, outcome, settings.method, figures))
         except KeyboardInterrupt:
             watch.allow(0, "interrupted")
             outcome = Outcome(outcome.x, "interrupted")
-            result = Result.of(assemble(run, outcome, settings.method))
+            result = Result.of(assemble(run, outcome, settings.method, figures))
         if out is not None:
             watch.phase, watch.figures = "writing the result", ""
             result.save(out)
         if outcome.stopped == "interrupted":
             raise Interrupted(result)
         return result
+
+
+def _identity(engine: Engine, options: Options) -> dict[str, Any]:
+    identity = identity_of(engine, options, _FREE_ON_RESUME)
+    if not options.outages:
+        return identity
+    # Some checkpoints describe their draws under the plain names. Their run starts anew.
+    return {
+        key if key in Options.model_fields else f"{key} of the years": value
+        for key, value in identity.items()
+    }
 
 
 def _refuse_unsuited(options: Options) -> None:

@@ -1,6 +1,6 @@
 """What ``summary["outages"]`` must hold."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -17,6 +17,8 @@ class _Planned(_Strict):
     lower_bound: float | None
     eens_mwh: float | None
     lole_hours: float | None
+    limit: float | None = None
+    rounds: int = 1
 
 
 class OutageSummary(_Strict):
@@ -25,4 +27,8 @@ class OutageSummary(_Strict):
     draws: int
     eens_interval: _Interval | None
     lole_interval: _Interval | None
+    verdict: Literal["met", "missed", "open"] | None = None
+    confidence: float | None = None
+    upper_bound: float | None = None
+    attempts: int = 1
     planned: _Planned | None = None

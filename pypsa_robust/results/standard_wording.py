@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pypsa_robust.proof.standards import FAILING_SHARE
 from pypsa_robust.results.amounts import quantity
 
 
@@ -27,10 +28,17 @@ def against_standard(summary: Mapping[str, Any]) -> str:
         return f"Adequate: the design meets its standard, {asked}."
     if summary["status"] == "infeasible":
         what = f"meets the standard, {asked}," if asked else "serves all demand"
-        where = " on the draws that it was planned against" * bool(drawn)
+        where = " under these outages" * bool(drawn)
+        if drawn and not drawn.get("verdict"):
+            where = " on the draws that it was planned against"
         return f"No design within the limits on the capacities {what}{where}".rstrip(",") + "."
     if summary.get("eens_mwh") is None:
         return "Not proven adequate: some years or draws have no schedule, or were not tested."
+    if drawn and drawn.get("verdict") == "open":
+        draws = f"{drawn['draws']:,} draws of outages a year"
+        if asked is None:
+            return f"Not proven robust: {draws} are too few."
+        return f"Not proven adequate: {draws} leave open whether it meets its standard, {asked}."
     if asked is None:
         return "Not robust: with forced outages, the design leaves demand unserved."
     return f"Not adequate: the design misses its standard, {asked}."
@@ -51,13 +59,40 @@ def lost_load(summary: Mapping[str, Any]) -> list[str]:
         lines.append(
             f"That is from {drawn['draws']:,} {fresh}draws of outages a year, with 95% intervals."
         )
-    if drawn and (planned := drawn.get("planned")) and planned["eens_mwh"] is not None:
+        lines += _confirmed(summary, drawn) + _planned(summary, drawn)
+    if price := summary.get("implied_voll"):
+        lines.append(f"The limit implies a value of lost load of {price:,.0f} EUR/MWh.")
+    return lines
+
+
+def _confirmed(summary: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[str]:
+    """Return what the draws confirm, and what would settle an open verdict."""
+    if (confidence := drawn.get("confidence")) is None:
+        return []
+    lines, options, sure = [], summary["options"], f"With {confidence:.0%} confidence"
+    if (bound := drawn.get("upper_bound")) is not None:
+        amount = f"{bound:.3g} hours" if options.get("max_lole") else quantity(bound, "MWh")
+        lines.append(f"{sure}, the expected loss is at most {amount} a year.")
+    if summary["status"] == "robust":
+        lines.append(f"{sure}, outages cost load in at most {FAILING_SHARE:.0%} of years.")
+    elif drawn.get("verdict") == "open" and summary["stopped"] in (None, "stalled"):
+        lines.append("A larger `max_draws` may settle it.")
+    return lines
+
+
+def _planned(summary: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[str]:
+    """Return how the design has fared on the draws that it was planned against."""
+    planned, lines = drawn.get("planned"), []
+    if planned and planned["draws"] and planned["eens_mwh"] is not None:
         lines.append(
             f"On the {planned['draws']:,} a year that it was planned against, it loses "
             f"{quantity(planned['eens_mwh'], 'MWh')} in {planned['lole_hours']:.3g} hours."
         )
-        remedy = "Plan against more `planning_draws`, or to a stricter standard."
-        lines += [remedy] * (summary["status"] == "not_robust")
-    if price := summary.get("implied_voll"):
-        lines.append(f"The limit implies a value of lost load of {price:,.0f} EUR/MWh.")
+    if planned and summary["status"] == "not_robust" and summary["stopped"] == "stalled":
+        rounds = planned.get("rounds", 1)
+        lines.append(
+            f"{rounds} round{'s' * (rounds != 1)} of planning found no design that fresh draws "
+            "confirm, but one may exist. Look for an asset that fails as a whole and has no "
+            "backup: give it a `unit_size`, or raise the potentials."
+        )
     return lines

@@ -5,6 +5,7 @@ import pytest
 import pypsa_robust as pr
 from pypsa_robust.cli import main
 from pypsa_robust.program.outages import Draw, Fleet
+from pypsa_robust.results.wording import verdict
 from tests.refusals import problems_of
 from tests.systems import hydrogen_system, one_bus, plain_unserved
 
@@ -38,6 +39,94 @@ def test_an_assets_draw_depends_on_nothing_but_the_seed_the_year_and_its_number(
     ]
     others += [both[:, 0], fleet(own, seed=1).availability(Draw("y", 0), hours)[:, 0]]
     assert all((found != first).any() for found in others)
+
+
+def test_a_unit_fails_alike_however_many_others_there_are():
+    two, three = (
+        units * fleet(("Link", "a", 0.3, 2.0, units)).availability(Draw("y", 0), np.ones(999))
+        for units in (2.0, 3.0)
+    )
+    assert np.unique((three - two).round(6)).tolist() == [0, 1]
+
+
+def plant(load, **attributes):
+    n = one_bus(load)
+    n.add("Generator", "g", bus="bus", **attributes)
+    return n
+
+
+def checked(design, years, outage, draws=3, **options):
+    asked = {"outages": {"g": outage}, "draws": draws, "max_draws": draws, "workers": 1}
+    return pr.check(design, years, **asked, **options)
+
+
+@pytest.mark.parametrize("extendable", [pytest.param(False, marks=pytest.mark.thorough), True])
+def test_a_unit_trips_at_once_and_returns_at_its_least_output_and_then_ramps(extendable):
+    ramps = {"ramp_limit_up": 0.2, "ramp_limit_down": 0.1, "p_min_pu": 0.5}
+    n = plant([100] * 40, p_nom=100, p_nom_extendable=extendable, marginal_cost=1, **ramps)
+    n.generators["p_nom_opt"] = 100.0
+    expected = []
+    for number in range(3):
+        works = fleet(("Generator", "g", 0.2, 3.0, 1.0)).availability(
+            Draw("y", number), np.ones(40)
+        )
+        output = 100.0
+        for up in works[:, 0]:
+            output = up * min(max(output + 20, 50), 100)
+            expected.append(100 - output)
+    summary = checked(n, {"y": n}, {"rate": 0.2, "mttr": 3}).summary
+    assert {100, 50, 30, 10, 0} == set(expected)
+    assert summary["eens_mwh"] == pytest.approx(sum(expected) / 3)
+    assert summary["lole_hours"] == pytest.approx(np.count_nonzero(expected) / 3)
+
+
+def test_each_year_has_its_own_units_and_an_infinite_size_can_fail():
+    years = {k: plant([100] * 30, p_nom=size) for k, size in (("a", 100), ("b", 200))}
+    outage = {"rate": 0.4, "mttr": 2, "unit_size": 100}
+    table = checked(years["a"], years, outage).tables["adequacy"].set_index(["by", "key"])
+
+    def hours(label, units):
+        own = fleet(("Generator", "g", 0.4, 2.0, units))
+        return np.mean(
+            [(own.availability(Draw(label, k), np.ones(30)) == 0).sum() for k in range(3)]
+        )
+
+    assert table.loc["year", "lole_hours"].to_list() == pytest.approx(
+        [hours("a", 1), hours("b", 2)]
+    )
+    n = plant([100] * 30, p_nom=np.inf)
+    summary = checked(n, {"a": n}, {"rate": 0.4, "mttr": 2}).summary
+    assert 0 < summary["eens_mwh"] == pytest.approx(100 * hours("a", 1))
+
+
+@pytest.mark.thorough
+def test_an_infinite_size_is_not_divided_into_units():
+    n = plant([100] * 3, p_nom=np.inf)
+    (problem,) = problems_of(checked, n, {"a": n}, {"rate": 0.4, "mttr": 2, "unit_size": 10})
+    assert "'g'" in problem
+    assert "unit_size" in problem
+
+
+@pytest.mark.thorough
+def test_a_mean_within_the_limit_is_not_adequate_until_enough_draws_confirm_it():
+    """The expected loss is 10 MW x 20 hours x 0.2 = 40 MWh."""
+    n, outage = plant([10] * 20, p_nom=10), {"rate": 0.2, "mttr": 1}
+    few = checked(n, {"y": n}, outage, draws=4, max_eens=55).summary
+    assert few["eens_mwh"] < 55
+    assert (few["status"], few["outages"]["verdict"]) == ("not_robust", "open")
+    assert "Not proven adequate" in verdict(few)
+    more = pr.check(n, {"y": n}, outages={"g": outage}, draws=4, max_eens=55).summary
+    assert (more["status"], more["outages"]["draws"] > 4) == ("adequate", True)
+    assert 40 < more["outages"]["upper_bound"] <= 55
+
+
+@pytest.mark.thorough
+def test_a_few_draws_without_loss_do_not_make_a_design_robust():
+    """Both units are down in one year of six."""
+    n = plant([10] * 20, p_nom=20)
+    outages = {"g": {"rate": 0.1, "mttr": 1, "unit_size": 10}}
+    assert checked(n, {"y": n}, outages["g"], draws=2).summary["eens_mwh"] == 0
+    assert pr.check(n, {"y": n}, outages=outages, draws=2).summary["status"] == "not_robust"
 
 
 @pytest.mark.thorough
