@@ -75,8 +75,9 @@ def estimate(
 
     Both bounds are Student's, with Welch's degrees of freedom. That upper bound is too low where
     few draws lose load. So it is raised to that of a gamma distribution, whose mean and variance
-    are those of the estimate with one more loss. That loss is as large as a typical one of the
-    ``events`` and the losses seen, each weighted by its size.
+    are those of the estimate with one more loss. That loss is twice the size-weighted mean of
+    the losses seen and one of the ``events``. The factor makes up for the long outages that few
+    draws tend to lack: with it, the bound holds as often as it claims in simulations.
 
     Parameters
     ----------
@@ -100,7 +101,7 @@ def estimate(
     # What every draw of a year loses is certain, and makes the rest no less skewed.
     seen = counted[:, None] * (samples - samples.min(axis=1, keepdims=True))
     total, unseen = seen.sum(axis=(0, 1)), (counted * events).max(axis=0)
-    more = _ratio(np.square(seen).sum(axis=(0, 1)) + unseen**2, total + unseen)
+    more = 2 * _ratio(np.square(seen).sum(axis=(0, 1)) + unseen**2, total + unseen)
     scale = _ratio(variance + more**2, total + more)
     skewed = mean - total + scale * gammainccinv(_ratio(total + more, scale).clip(min=1), risk)
     return mean, (mean - half).clip(min=0), np.maximum(mean + half, skewed)

@@ -114,7 +114,8 @@ class Attempts:
             # The first draws are few and picked blindly, so a limit may be out of reach by chance.
             is_last = not plan.meets and (limit is None or self._rounds > 1)
             is_last |= self._rounds == _MOST_ROUNDS or not trial.lost
-            is_settled = self._is_settled(plan, trial, len(draws)) or len(candidates) > 1
+            is_settled = self._is_settled(plan, trial, len(draws))
+            is_settled |= limit is not None and len(candidates) > 1
             if is_last or (candidates and (is_settled or self._rounds > 3)):
                 is_last |= self._attempt == _MOST_ATTEMPTS
                 key = self._memory.key("missed", self._best.design, self._attempt)

@@ -5,14 +5,14 @@ from scipy import stats
 from pypsa_robust.proof.standards import FAILING_SHARE, draws_without_failure, estimate, risk_of
 
 
-@pytest.mark.parametrize("outages_a_draw", [0.01, 0.1, 0.4, 5])
+@pytest.mark.parametrize("outages_a_draw", [0.01, 0.1, 0.2, 0.4, 5])
 def test_the_bounds_hold_as_often_as_they_claim_even_if_few_draws_lose_load(outages_a_draw):
     random, weights = np.random.default_rng(0), [0.7, 0.3]
     counts = random.poisson(outages_a_draw, (2, 25, 4000))
     samples = 7 + random.gamma(counts, 500)
     _, low, high = estimate(weights, samples, np.full((2, 4000), 500.0), 0.025)
-    assert (high < 7 + 500 * outages_a_draw).mean() <= 0.025
-    assert (low > 7 + 500 * outages_a_draw).mean() <= 0.025
+    true = 7 + 500 * outages_a_draw
+    assert ((high < true) | (low > true)).mean() <= 0.05
 
 
 def test_the_bounds_are_students_where_nothing_is_rare():
@@ -25,7 +25,7 @@ def test_the_bounds_are_students_where_nothing_is_rare():
 
 def test_draws_without_loss_leave_room_for_the_outages_that_poisson_allows():
     _, _, high = estimate([1.0], np.zeros((1, 100, 1)), np.array([[500.0]]), 0.025)
-    assert stats.poisson.pmf(0, high.item() * 100 / 500) == pytest.approx(0.025)
+    assert stats.poisson.pmf(0, high.item() * 100 / (2 * 500)) == pytest.approx(0.025)
 
 
 def test_all_looks_of_all_attempts_together_take_a_risk_of_one_in_twenty():

@@ -161,7 +161,7 @@ def test_each_draw_sheds_what_plain_pypsa_does_whatever_the_number_of_workers():
 @pytest.mark.thorough
 def test_a_design_planned_against_draws_is_judged_on_fresh_ones(tmp_path):
     one_bus(np.linspace(60, 100, 48), gas=np.ones(48)).export_to_netcdf(tmp_path / "year.nc")
-    given = ["--networks", str(tmp_path / "year.nc"), "--voll", "20", "--outage", "gas=0.1,4,10"]
+    given = ["--networks", str(tmp_path / "year.nc"), "--voll", "3", "--outage", "gas=0.1,4,10"]
     assert main(["run", *given, "--draws", "10", "--out", str(tmp_path / "run")]) == 0
     assert (
         main(
@@ -220,4 +220,5 @@ def test_an_asset_is_planned_in_units_even_if_no_robust_design_gives_it_a_size(c
     n = one_bus([50] * 23 + [100], gas=np.ones(24))
     n.generators = n.generators.assign(**change)
     outages = {"gas": {"rate": 0.1, "mttr": 1, "unit_size": 1}}
-    assert pr.robustify({"y": n}, outages=outages, draws=4, voll=0.7).summary["lole_hours"] < 6
+    summary = pr.robustify({"y": n}, outages=outages, draws=4, max_draws=16, voll=0.7).summary
+    assert summary["lole_hours"] < 6
