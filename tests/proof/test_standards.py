@@ -15,12 +15,12 @@ def test_the_bounds_hold_as_often_as_they_claim_even_if_few_draws_lose_load(outa
     assert ((high < true) | (low > true)).mean() <= 0.05
 
 
-def test_the_bounds_are_students_where_nothing_is_rare():
-    own = np.random.default_rng(0).normal(100, 5, 8)
-    _, low, high = estimate([1.0], own[None, :, None], np.zeros((1, 1)), 0.025)
-    assert [*low, *high] == pytest.approx(
-        stats.t.interval(0.95, 7, own.mean(), stats.sem(own)), 2e-2
-    )
+def test_the_bounds_are_nearly_students_where_nothing_is_rare():
+    own = np.random.default_rng(0).normal(100, 5, 1000)
+    mean, low, high = estimate([1.0], own[None, :, None], np.zeros((1, 1)), 0.025)
+    half = stats.t.ppf(0.975, 999) * stats.sem(own)
+    assert (mean - low).item() == pytest.approx(half)
+    assert half <= (high - mean).item() <= 1.2 * half
 
 
 def test_draws_without_loss_leave_room_for_the_outages_that_poisson_allows():

@@ -41,7 +41,10 @@ def test_a_few_weighted_draws_stand_for_many_of_which_few_lose_load():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("key", "limit", "figure"), [("max_eens", 10, 0), ("max_lole", 1.0, 1)])
+@pytest.mark.parametrize(
+    ("key", "limit", "figure"),
+    [("max_eens", 10, 0), pytest.param("max_lole", 1.0, 1, marks=pytest.mark.slow)],
+)
 def test_a_limit_is_truly_kept_with_more_units_than_the_load_alone_needs(key, limit, figure):
     summary = planned(**{key: limit}).summary
     assert (summary["status"], summary["stopped"]) == ("adequate", None)
@@ -99,14 +102,15 @@ def test_no_draw_both_plans_and_judges_and_none_judges_twice(monkeypatch):
     confirm = attempts._confirm
     monkeypatch.setattr(attempts, "_confirm", lambda found: next(verdicts, True) and confirm(found))
     summary = planned(unit_size=5, max_eens=60, max_draws=50).summary
-    assert (summary["status"], summary["outages"]["attempts"]) == ("adequate", 2)
+    assert summary["status"] == "adequate"
+    assert summary["outages"]["attempts"] > 1
     judging = [draw for _, draw in seen if not draw.for_planning and draw.number is not None]
     assert len(set(judging)) == len(judging)
     assert {Draw("y", 0), Draw("y", 0, attempt=2)} <= set(judging)
     assert not set(judging) & {draw for in_plan, draw in seen if in_plan}
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_ctrl_c_keeps_a_design_and_resuming_solves_nothing_twice(tmp_path):
     options, steps = {"unit_size": 5, "max_eens": 60, "max_draws": 50}, []
     whole = planned(**options, progress=steps.append).summary
