@@ -11,6 +11,7 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.given import broken_limits, design_of, sizes_of, with_design
+from pypsa_robust.methods.lookalikes import refuse_if_design_needs
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.options import ROBUST
 from pypsa_robust.quiet import READING_LOGGER, quiet_libraries
@@ -136,6 +137,7 @@ def fixed_design(
             )
         with Engine(weather, settings, compute, given=None) as engine:
             x = engine.capacities.without_allowances(design_of(sizes, engine.capacities))
+            refuse_if_design_needs(engine, x)
             weather.caveats += broken_limits(engine.capacities, x)
             for caveat in weather.caveats if terms is None else ():
                 READING_LOGGER.warning("%s", caveat)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.constraints.roles import Carriers, Roles
+from pypsa_robust.constraints.roles import Carriers, Roles, demand_buses
 from pypsa_robust.constraints.storage import first_balance_terms
 from pypsa_robust.errors import InputError
 from pypsa_robust.program.capacities import LEVELS
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
+from pypsa_robust.years.alignment import consumers_of
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.problems import CYCLIC
 from pypsa_robust.years.views import ChangedYears
@@ -60,19 +61,21 @@ def _limit_energy(n: pypsa.Network, snapshots: pd.Index) -> None:
     n.model.add_constraints(energy <= _size(n, ENERGY), name="Allowance-energy")
 
 
-def with_imports(years: WeatherYears, price: float) -> WeatherYears:
-    """Let each year import up to `POWER` and `ENERGY`, at any of the main buses with demand."""
+def with_imports(years: WeatherYears, price: float, power: float) -> WeatherYears:
+    """Let each year import up to `POWER` and `ENERGY`, at the main buses with demand.
+
+    Those are the buses with demand in any year. ``power`` is the most MW that will be allowed.
+    """
+    first = years.network(years.labels[0])
+    buses = demand_buses(first).intersection(consumers_of(first).query("draws")["bus"])
 
     def change(n: pypsa.Network) -> None:
-        buses = Roles.of(n).buses.intersection(n.c.loads.static["bus"])
-        # The power limit binds long before this size does.
-        size = 100 * float(n.get_switchable_as_dense("Load", "p_set").abs().sum(axis=1).max())
         n.add(
             "Generator",
             f"{PREFIX} " + buses,
             bus=buses.to_numpy(),
             carrier=PREFIX,
-            p_nom=size,
+            p_nom=power,
             marginal_cost=price,
         )
         _add_size(n, ENERGY)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError, SolverError
+from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
 from pypsa_robust.methods.run import Run, relative_gap
 from pypsa_robust.options import RELIABILITY, Options
 from pypsa_robust.quiet import quiet_libraries
@@ -61,6 +62,8 @@ def proven_optimum(engine: Engine, goal: Goal, search: Search) -> Optimum:
             "A search of this study has stalled before it could prove its answer. Look for extreme "
             "numbers in the model, or raise `gap`."
         )
+    if goal.is_plain and not goal.fixed and goal.eens is None:
+        refuse_if_optimum_differs(engine, goal, found.x)
     if found.x is None:
         return found
     return replace(found, x=sized(engine, found.x, engine.evaluate(found.x, list(goal.weights)))[0])

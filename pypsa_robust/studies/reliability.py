@@ -61,7 +61,9 @@ def price_of_reliability(
         raise InputError(f"import_price: expected a number of EUR/MWh, not {import_price}.")
     setup = Setup.of(source, keywords)
     relaxed = {
-        "import": lambda: with_imports(setup.years, import_price),
+        "import": lambda: with_imports(
+            setup.years, import_price, max(power for power, _ in asked["import"])
+        ),
         "drawdown": lambda: with_drawdown(setup.years, setup.options.storage_carriers),
     }
     setups = {kind: replace(setup, years=own()) for kind, own in relaxed.items() if asked[kind]}

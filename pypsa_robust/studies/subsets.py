@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.methods.lookalikes import refuse_if_design_needs
 from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
@@ -37,7 +38,8 @@ class Trial:
 
 def shares_first_stage(engine: Engine) -> bool:
     """Return whether each year on its own gives the capacities the same costs and limits."""
-    if engine.years.depends_on_selection:
+    # Whether an optimum needs the lookalikes is tested on all of an engine's years.
+    if engine.years.depends_on_selection or engine.years.lookalikes:
         return False
     models, first = engine.models, engine.models.template.split.capacities
     others = (models.program(k).split.capacities for k in engine.years.labels if models.differs(k))
@@ -114,4 +116,6 @@ def _design(bench: Bench, goal: Goal, rival: pd.Series | None) -> Trial:
 def _test(engine: Engine, trial: Trial) -> None:
     if trial.design is not None:
         others = [label for label in engine.years.labels if label not in trial.labels]
-        trial.tests |= engine.evaluate(in_order_of(engine, trial.design), others)
+        x = in_order_of(engine, trial.design)
+        refuse_if_design_needs(engine, x)
+        trial.tests |= engine.evaluate(x, others)

@@ -12,8 +12,8 @@ def test_a_design_that_breaks_a_constraint_on_capacities_gets_a_caveat():
     design = grid()
     for size, warned in ((30.0, False), (29.0, True)):
         design.c["Generator"].static.loc["wind", "p_nom_opt"] = size
-        inputs = pr.check(design, {2001: grid()}, extra_functionality=reserve).summary["inputs"]
-        caveats = " ".join(inputs.get("caveats", ()))
+        summary = pr.check(design, {2001: grid()}, extra_functionality=reserve).summary
+        caveats = " ".join(summary["caveats"])
         assert ("breaks a constraint on the capacities" in caveats) == warned
         assert "is not used" not in caveats
 

@@ -116,3 +116,28 @@ def test_limited_foresight_refuses_what_its_operator_would_get_wrong():
     n.add("Store", "air", bus="air", e_nom=9)
     with pytest.raises(pr.InputError, match="'air': it holds no energy"):
         pr.limited_foresight(n, {"a": n}, [1])
+
+
+@thorough
+def test_a_year_may_import_where_only_it_has_demand():
+    years = {label: one_bus([10, 10], wind=[1, 1]) for label in "ab"}
+    for n in years.values():
+        n.add("Bus", "far")
+        n.add("Generator", "diesel", bus="far", p_nom_extendable=True, capital_cost=5)
+    years["b"].add("Load", "works", bus="far", p_set=4)
+    table = pr.price_of_reliability(years, imports=[(3, 99)], workers=1)
+    assert table["saving"].iloc[-1] == pytest.approx(15, rel=1e-4)
+
+
+@thorough
+def test_no_study_or_check_guesses_what_a_generator_that_looks_like_shedding_is():
+    years = {"a": one_bus([10, 10], wind=[1, 0.5]), "b": one_bus([10, 10], wind=[1, 0])}
+    for n in years.values():
+        n.add("Generator", "unserved", bus="bus", p_nom=99, marginal_cost=1e4)
+    with pytest.raises(pr.InputError, match="supply_generators"):
+        pr.cross_test(years, workers=1)
+    result = pr.robustify({"a": years["a"]}, workers=1)
+    with pytest.raises(pr.InputError, match="supply_generators"):
+        pr.check(result, years, workers=1)
+    result = pr.robustify(years, supply_generators="unserved", workers=1)
+    assert pr.check(result, years, workers=1).summary["status"] == "robust"

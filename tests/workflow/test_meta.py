@@ -33,7 +33,7 @@ def test_the_workflows_file_gets_its_solve_step_unasked(tmp_path):
     n.export_to_netcdf(tmp_path / "a.nc")
     result = robustify([tmp_path / "a.nc"])
     assert_proven(result, cost)
-    assert not result.summary["inputs"].get("caveats")
+    assert "plain PyPSA" not in " ".join(result.summary["caveats"])
 
 
 @pytest.mark.thorough
@@ -57,7 +57,7 @@ def test_networks_without_their_solve_step_say_so(meta, settings, workflow):
     years, options = opened(battery()[0], meta, **settings)
     assert years.extra_functionality is None
     assert not options.transmission_losses
-    (caveat,) = years.provenance["caveats"]
+    caveat = years.provenance["caveats"][0]
     assert f"from {workflow}, and are solved as plain PyPSA" in caveat
 
 

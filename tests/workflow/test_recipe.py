@@ -102,7 +102,7 @@ def test_the_function_is_given_again_or_left_out_on_purpose(folder):
     assert n.generators_t.p["coal"].sum() == pytest.approx(4, rel=1e-5)
     summary = pr.check(folder, fuelled(), extra_functionality="none").summary
     assert summary["operating_cost"] == pytest.approx(20, rel=1e-5)
-    assert "is tested without it" in summary["inputs"]["caveats"][0]
+    assert "is tested without it" in " ".join(summary["caveats"])
 
 
 def test_a_summary_that_does_not_tell_of_the_function_has_its_checkpoint(folder):
