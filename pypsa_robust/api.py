@@ -1,7 +1,7 @@
 """The package's main function, `robustify`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.result import Result
 from pypsa_robust.results.assemble import assemble
 from pypsa_robust.results.attempts import Attempts
+from pypsa_robust.results.files import CHECKPOINTS, result_files
 from pypsa_robust.results.folder import claimed
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
@@ -51,7 +52,7 @@ def robustify(
     source: Source,
     *,
     years: Years | None = None,
-    extra_functionality: ExtraFunctionality | None = None,
+    extra_functionality: ExtraFunctionality | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     out: str | os.PathLike[str] | None = None,
@@ -83,8 +84,8 @@ def robustify(
     **options
         ``method``, ``reference_year``, ``solver``, ``time_limit`` and the other keys of
         `Options`. They overrule the scenario's. ``method`` may also be a `Modification`.
-        ``preset="pypsa-eur"`` solves networks as that workflow's solve step does, and ``config``
-        names its configuration: a file, a mapping, or a list of them.
+        PyPSA-Eur's networks are solved as their ``meta`` says, unless ``preset="none"``.
+        ``config`` overrules that: a file, a mapping, or a list of them.
 
     Returns
     -------
@@ -109,6 +110,7 @@ def robustify(
     """
     if resume and out is None:
         raise InputError("resume: name the folder that holds the checkpoint with `out`.")
+    source = list[Any](source) if isinstance(source, Iterator) else source
     with ExitStack() as stack:
         stack.enter_context(quiet_libraries())
         watch = stack.enter_context(watched())
@@ -120,7 +122,8 @@ def robustify(
         _refuse_unsuited(settings)
         watch.allow(None if settings.time_limit is None else settings.time_limit - watch.seconds)
         if out is not None:
-            stack.enter_context(claimed(Path(out)))
+            names = (*result_files(settings), *CHECKPOINTS)
+            stack.enter_context(claimed(Path(out), names, source))
         # With outages, other engines choose the design, and this one tests it as it is given.
         given = None if settings.outages else ()
         engine = stack.enter_context(Engine(weather, settings, compute, given=given))

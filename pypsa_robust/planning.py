@@ -75,7 +75,7 @@ def plan(
     source: Source,
     *,
     years: Years | None = None,
-    extra_functionality: ExtraFunctionality | None = None,
+    extra_functionality: ExtraFunctionality | str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     processes: int | None = None,

@@ -99,5 +99,9 @@ def atlite(
         each = ", ".join(f"{region} {value:,.0f}" for region, value in annual.items())
         console.print(f"{name}, {format_years(values['year'].data)}, {unit} a year: {each}")
     if out is not None:
-        for path in export.write_series(series, loaded, out):
-            console.print(f"Wrote {path}")
+        from pypsa_robust.results.folder import replacing
+
+        with replacing(out) as staging:
+            paths = export.write_series(series, loaded, staging)
+        for path in paths:
+            console.print(f"Wrote {out / path.name}")

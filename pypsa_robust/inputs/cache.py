@@ -6,6 +6,7 @@ import hashlib
 import json
 import logging
 import os
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 MOST_BYTES = 4_000_000_000
+_OWN_NAME = re.compile(rf".+-[0-9a-f]{{24}}\.nc|\.[0-9a-f]{{32}}{re.escape(DRAFT_SUFFIX)}")
 #: The code that decides what a file is converted to.
 _READERS = (
     "inputs/**/*.py",
@@ -117,7 +119,7 @@ def _write(dataset: xr.Dataset, path: Path, stamp: str) -> None:
 def _prune(folder: Path) -> None:
     # Another process may be pruning too.
     with contextlib.suppress(FileNotFoundError):
-        entries = [e for e in os.scandir(folder) if e.name.endswith((".nc", DRAFT_SUFFIX))]
+        entries = [e for e in os.scandir(folder) if _OWN_NAME.fullmatch(e.name)]
         total = 0
         for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
             total += entry.stat().st_size

@@ -12,9 +12,10 @@ from pypsa_robust.proof import keeps_limits
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.attributes import NOMINAL, active_assets
+from pypsa_robust.years.demand import forced_intake
 from pypsa_robust.years.noted import NotedYears
 from pypsa_robust.years.problems import named
-from pypsa_robust.years.shedding import is_shedding
+from pypsa_robust.years.shedding import is_shedding, own_shedding
 from pypsa_robust.years.views import ChangedYears
 
 Sizes = dict[str, pd.Series]
@@ -31,9 +32,10 @@ def sizes_of(n: pypsa.Network, where: str) -> Sizes:
         static = active_assets(n, component)
         if n.has_scenarios and not static.empty:
             static = static.xs(n.scenarios[0], level="scenario")
-        if component == "Generator":
-            static = static[~is_shedding(n, static)]
         extendable = static[f"{attr}_extendable"].astype(bool)
+        if component == "Generator":
+            is_plant = extendable | ~is_shedding(n, static)
+            static, extendable = static[is_plant], extendable[is_plant]
         sizes[component] = static[f"{attr}_opt"].where(extendable, static[attr]).astype(float)
         optimised += list(sizes[component][extendable])
         if (bad := static.index[~(sizes[component] >= -1e-6)]).size:
@@ -65,8 +67,12 @@ def with_design(years: WeatherYears, design: pypsa.Network, sizes: Sizes, where:
     for component, attr in NOMINAL.items():
         static, size = active_assets(n, component), sizes[component]
         if component == "Generator":
-            shedding = static.index[is_shedding(n, static)]
-            static, size = static.drop(shedding), size.drop(shedding, errors="ignore")
+            # The size of a fixed generator that must take power is the year's demand.
+            taking = static.index.isin(forced_intake(n).columns) & ~static["p_nom_extendable"]
+            others = own_shedding(n).union(static.index[taking])
+            if not design.has_scenarios:
+                others = others.union(own_shedding(design).difference(static.index))
+            static, size = (own.drop(others, errors="ignore") for own in (static, size))
         remedy = "Test a design on the model that it was made for."
         if (lacking := static.index.difference(size.index)).size:
             problems.append(f"{where} lacks {named(component, lacking)} of the years. {remedy}")

@@ -40,7 +40,7 @@ def refuse_if_optimum_differs(engine: Engine, goal: Goal, near: np.ndarray | Non
         start = None if near is None else _carried_over(near, engine, other)
         if (x := optimise(other, theirs, Search(centre=start)).x) is None:
             return
-        tested = other.evaluate(x)
+        tested = other.evaluate(x, list(goal.weights))
         if not all(found.passes for found in tested.values()):
             return
         cost = theirs.cost(x, tested)

@@ -49,7 +49,16 @@ def search(
             if limit is not None and len(run.steps) - first >= limit:
                 raise StoppedError("max_iterations")
 
-    return optimise(run.engine, goal, known, observe)
+    found = optimise(run.engine, goal, known, observe)
+    if goal is run.goal and found.status == "optimal" and found.x is not None:
+        cost = goal.cost(found.x, run.engine.evaluate(found.x))
+        is_wide = (relative_gap(found.bound, cost) or 0) > 1.01 * run.engine.strategy.gap
+        if is_wide and run.engine.capacities.modular and run.options.segments is None:
+            run.caveats.append(
+                "The solver finds no cheaper design in whole modules, but there are too many to "
+                "check that. The lower bound is what has been checked, so the gap is wider."
+            )
+    return found
 
 
 def design_for_reference(run: Run, *, needed: bool = True) -> Outcome | None:

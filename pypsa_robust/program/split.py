@@ -195,7 +195,9 @@ def split_model(
         by_availability=available & ~otherwise,
         objective_weights=np.where(weights > 0, weights, 1.0),
         generators=n.c.generators.static[["bus", "sign"]],
-        store_carriers={k: v.where(v != "", v.index) for k, v in store_carriers.items()},
+        store_carriers={
+            k: v.where(v != "", v.index.to_series()) for k, v in store_carriers.items()
+        },
     )
 
     shed_rows = layout.balance_rows[demand.load.columns].to_numpy().ravel()

@@ -8,6 +8,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError, Problems
+from pypsa_robust.methods.lookalikes import refusal
 from pypsa_robust.names import suggest
 from pypsa_robust.options import Outage
 from pypsa_robust.program.capacities import Capacities
@@ -40,6 +41,9 @@ class Failing:
     def of(cls, engine: Engine) -> "Failing":
         """Read the assets of each year. An asset's name overrules its carrier."""
         years, outages = engine.years, engine.options.outages or {}
+        if years.lookalikes:
+            # Some draw would call on them, whatever the design.
+            raise refusal(years)
         first, tables, known = years.labels[0], {}, {}
         are_alike = years.series(first) is not None
         for label in years.labels:

@@ -29,7 +29,8 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
     """
     chosen = capacities.assets().set_index(["component", "name"])["position"].to_dict()
     electric = n.c.buses.static.index[n.c.buses.static["carrier"].isin(ELECTRIC)]
-    is_scenario = "scenario" in n.meta
+    # PyPSA-Eur's configuration has a section of this name.
+    is_scenario = isinstance(n.meta.get("scenario"), str)
     rated_on = dict.fromkeys(STORES, "energy") | n.meta.get("rated_on", {}) if is_scenario else {}
     tables = []
     for component, attr in NOMINAL.items():
@@ -49,7 +50,9 @@ def asset_table(n: pypsa.Network, capacities: Capacities) -> pd.DataFrame:
         table = {
             "component": component,
             "name": static.index,
-            "carrier": carrier.where(carrier != "", component if "s_nom" in attr else static.index),
+            "carrier": carrier.where(
+                carrier != "", component if "s_nom" in attr else static.index.to_series()
+            ),
             "unit": unit,
             "factor": factor,
             "size": static[attr],
@@ -206,7 +209,7 @@ def _balance(dispatch: Dispatch, window: slice) -> pd.DataFrame:
     flows = [fed.iloc[window].sum(axis=1).to_frame("negative loads")]
     for component in ("Generator", "StorageUnit", "Store", "Link", "Process"):
         static, dynamic = n.c[component].static, n.c[component].dynamic
-        carrier = static["carrier"].where(static["carrier"] != "", static.index)
+        carrier = static["carrier"].where(static["carrier"] != "", static.index.to_series())
         for bus in static.filter(regex=r"^bus\d*$"):
             table = dynamic.get(bus.replace("bus", "p"), pd.DataFrame())
             names = static.index[static[bus].isin(buses)].intersection(table.columns)

@@ -148,7 +148,7 @@ def settle_solvers(options: Options) -> Options:
     """Check that the solvers exist, and fill in the solver for the years and the engine."""
     for key, name in (("solver", options.solver), ("year_solver", options.year_solver)):
         if name == "gurobi":
-            gurobi.environment()
+            gurobi.require_licence()
         elif name is not None and name != "highs" and name not in linopy.available_solvers:
             raise InputError(
                 f"{key}: '{name}' is not installed. Choose from: "

@@ -112,7 +112,7 @@ class Environments:
 ENVIRONMENTS = Environments()
 
 
-def environment() -> None:
+def require_licence() -> None:
     """Raise unless Gurobi is installed and can start an environment."""
     with ENVIRONMENTS.borrowed():
         pass

@@ -150,7 +150,7 @@ def full_load_hours(years: WeatherYears, label: str) -> pd.Series:
     generators = n.c.generators.static.loc[Roles.of(n).generators.intersection(available.columns)]
     hours = n.snapshot_weightings["generators"] @ available[generators.index]
     size = generators["p_nom_max"].where(generators["p_nom_extendable"], generators["p_nom"])
-    carrier = generators["carrier"].where(generators["carrier"] != "", generators.index)
+    carrier = generators["carrier"].where(generators["carrier"] != "", generators.index.to_series())
     usable = (np.isfinite(size) & (size > 0)).groupby(carrier).transform("all")
     weight = size.where(usable, 1.0)
     return (hours * weight).groupby(carrier, sort=False).sum() / weight.groupby(

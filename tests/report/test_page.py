@@ -94,9 +94,10 @@ def test_a_fault_in_one_chart_leaves_the_rest_of_the_report(monkeypatch, caplog)
 def test_a_fault_in_the_report_keeps_the_result_and_drops_the_old_report(
     tmp_path, monkeypatch, caplog
 ):
-    (tmp_path / "report.html").write_text("about an earlier run")
+    result = cases.inoperable()
+    assert (result.save(tmp_path) / "report.html").is_file()
     monkeypatch.setattr(page, "render", fail)
-    cases.inoperable().save(tmp_path)
+    result.save(tmp_path)
     assert json.loads((tmp_path / "summary.json").read_bytes())["status"] == "not_robust"
     assert (tmp_path / "network.nc").is_file()
     assert not (tmp_path / "report.html").exists()

@@ -89,6 +89,7 @@ def test_a_run_names_every_file_of_the_users_before_it_solves(network, tmp_path,
     ("command", "name", "target"),
     [
         (["lulls", "1.nc"], "mine.csv", "mine.csv"),
+        (["compare"], "runs.csv", "."),
         (["study", "leave-one-out"], "leave_one_out.csv", "."),
         (["study", "foresight", "1.nc"], "limited_foresight.html", "."),
     ],
@@ -266,3 +267,23 @@ def test_only_our_iterates_are_tidied_away(tmp_path):
         (solve / name).touch()
     with Checkpoint(tmp_path, {}).tidying(resume=False):
         assert [file.name for file in solve.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.thorough
+def test_commands_keep_an_input_that_we_wrote_and_a_users_operation(
+    result, network, tmp_path, capfd
+):
+    out = result.save(tmp_path / "out")
+    with pytest.raises(pr.InputError, match="this command's input"):
+        pr.robustify(out.glob("*.nc"), out=out)
+    operate = ["operate", str(out), "--networks", str(network), "--out", str(out / "own")]
+    (out / "own").mkdir()
+    (file := out / "own/operation-1.nc").write_text("mine")
+    assert main(operate) == 2
+    assert "operation-1.nc" in capfd.readouterr().err
+    file.unlink()
+    assert main(operate) == 0
+    with pytest.raises(pr.InputError, match="this command's input"):
+        pr.check(result, [file], out=out)
+    write_result(out, 2)
+    assert not file.exists()

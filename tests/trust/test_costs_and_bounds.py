@@ -99,7 +99,7 @@ def test_whole_modules_give_the_cheapest_of_all_combinations(route):
 
 
 @pytest.mark.thorough
-def test_where_modules_are_too_many_to_check_the_bound_stays_a_checked_one(monkeypatch, caplog):
+def test_where_modules_are_too_many_to_check_the_bound_stays_a_checked_one(monkeypatch):
     monkeypatch.setattr(master, "_FEW_NODES", 0)
     monkeypatch.setattr(master, "_MOST_NODES", 0)
     years, cost = turbines()

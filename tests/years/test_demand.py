@@ -64,3 +64,11 @@ def test_a_network_of_several_years_is_refused_with_both_ways_out():
     years["dull"].snapshot_weightings.loc[:, :] = 8760 / 2
     with pytest.raises(pr.InputError, match=r"In dull.* 2 years.*n\.copy.*divide"):
         robustify(years)
+
+
+def test_a_test_keeps_the_years_own_size_of_a_generator_that_is_demand():
+    given, years = islands()["dull"], islands()
+    for n, size in ((given, 0.1), *((n, 4) for n in years.values())):
+        n.add("Generator", "works", bus="island", sign=-1, p_nom=size, p_min_pu=1)
+    sized = design(given, solar=20, diesel=13)
+    assert pr.check_feasibility(sized, years, workers=1).unserved_mwh["dull"] == pytest.approx(3)

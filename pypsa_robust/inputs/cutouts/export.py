@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_robust.drafts import draft_of
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.cutouts.convert import Cutouts
@@ -47,14 +46,6 @@ def write_series(series: dict[str, xr.DataArray], scenario: Scenario, folder: Pa
             pd.DatetimeIndex(utc, name="time (UTC)"),
             [f"{region}{unit}" for region in values["region"].data],
         )
-        path = folder / f"atlite-{name.replace(' ', '-')}.csv"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            with draft_of(path) as draft:
-                table.to_csv(draft, date_format="%Y-%m-%d %H:%M")
-            paths.append(path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written ({error.strerror}). Choose another folder with --out."
-            ) from None
+        paths.append(folder / f"atlite-{name.replace(' ', '-')}.csv")
+        table.to_csv(paths[-1], date_format="%Y-%m-%d %H:%M")
     return paths
