@@ -1,21 +1,16 @@
 """Turn a file's bytes into text, for scenarios and tables alike."""
 
-import codecs
+import contextlib
 import re
 import unicodedata
 from pathlib import Path
 
+import chardet
+
 from pypsa_robust.errors import InputError
 from pypsa_robust.names import suggest
 
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -31,30 +26,16 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read ({error.strerror or error}). Check the file.")
 
 
-def _encodings(data: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return [encoding]
-    head = data[:2000]
-    if head.count(0) > len(head) / 4:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
-
-
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """Decode by byte-order mark, else as UTF-8, else as Windows-1252; lines end in a newline."""
-    for candidate in [encoding] if encoding else _encodings(data):
-        try:
-            text = data.decode(candidate)
-        except UnicodeError:
-            continue
-        if "\0" in text.rstrip("\0"):
-            break
-        if "\r" in text:
-            text = re.sub(r"\r+\n|\r", "\n", text)
-        if not text.isascii():
-            text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
-        return text.rstrip("\0\x1a")
+    """Return a file's text, with a plain newline at the end of each line and composed accents."""
+    whole = max(len(data), 1)
+    found = (
+        encoding or chardet.detect(data, max_bytes=whole, include_encodings=_ENCODINGS)["encoding"]
+    )
+    with contextlib.suppress(UnicodeError):
+        if found and "\0" not in (text := data.decode(found)):
+            text = re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\u200b", "")
+            return unicodedata.normalize("NFC", text).rstrip("\x1a")
     raise InputError(
         f"{path}: is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Save it as UTF-8."
     )

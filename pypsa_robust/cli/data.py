@@ -1,7 +1,7 @@
-"""The commands `data fetch`, `data verify` and `data atlite`."""
+"""The commands `data inspect`, `data fetch`, `data verify` and `data atlite`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,7 +9,84 @@ from pypsa_robust.cli import arguments as arg
 from pypsa_robust.cli.display import plain_console
 from pypsa_robust.errors import InputError
 
-app = typer.Typer(help="Download, check and convert input data.", no_args_is_help=True)
+if TYPE_CHECKING:
+    from pypsa_robust.inputs.series.inspection import Inspection
+
+app = typer.Typer(help="Inspect, download, check and convert input data.", no_args_is_help=True)
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A file of demand or capacity factors.")],
+    quantity: Annotated[
+        str | None,
+        typer.Option(
+            "--as", help="demand, onwind, offwind or solar. Default: what it seems to be."
+        ),
+    ] = None,
+    keys: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="A key of the source, as in timezone=Europe/Berlin."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the series into this new PNG, SVG or PDF file.")
+    ] = None,
+) -> None:
+    """Show how a file of time series is read, as YAML to paste into a scenario."""
+    import pandas as pd
+    import yaml
+
+    from pypsa_robust.inputs.series.inspection import inspect_file
+    from pypsa_robust.scenario.layers import parse_overrides
+    from pypsa_robust.scenario.sources import ReadSpec
+
+    given = parse_overrides(keys or [])
+    found = inspect_file(file, quantity, given)
+    others = {
+        key: value for key, value in given.items() if key.split(".")[0] not in ReadSpec.model_fields
+    }
+    fields = {"file": file.as_posix(), **found.spec.as_keys(), **others}
+    is_demand = found.key == "sources.demand"
+    sums = pd.DataFrame({year: values.sum() for year, values in found.years.items()}).T
+    comments = [
+        ""
+        if found.spec.timezone
+        else "Times without an offset are read in calendar.timezone, here UTC.",
+        f"The first values, {'in MW' if is_demand else 'per unit'}, by their start in UTC:",
+        found.first.to_string(max_cols=8),
+        *([f"{'MWh' if is_demand else 'Full-load hours'} a year:"] if found.years else []),
+        sums.to_string(max_cols=8, float_format="{:,.1f}".format) if found.years else "",
+        *(f"A run would stop here: {problem}" for problem in found.problems),
+    ]
+    typer.echo(f"# Paste this under {found.key}. To read it as something else, use --as.")
+    typer.echo(yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, allow_unicode=True))
+    for line in "\n".join(filter(None, comments)).splitlines():
+        typer.echo(f"# {line}")
+    if plot is not None:
+        _draw(found, "MW" if is_demand else "per unit", plot)
+
+
+def _draw(found: "Inspection", unit: str, path: Path) -> None:
+    """Draw the first week hour by hour, which shows a wrong zone, and all years day by day."""
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    hourly = pd.concat(found.years.values()) if found.years else found.first
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    panels = {"The first week, in UTC": hourly[:168], "Daily means": hourly.resample("D").mean()}
+    for axes, (title, values) in zip(figure.subplots(2), panels.items(), strict=True):
+        lines = axes.plot(values.index, values.to_numpy(), linewidth=0.8)
+        axes.set(title=title, ylabel=unit)
+    figure.legend(
+        lines[:12], [name.replace("$", r"\$") for name in hourly][:12], loc="outside right"
+    )
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot: {path} must end in .png, .svg or .pdf.")
+    try:
+        with path.open("xb") as image:
+            figure.savefig(image, format=path.suffix[1:].lower())
+    except OSError as error:
+        raise InputError(f"--plot: {path}: {error.strerror}. Choose another path.") from None
 
 
 @app.command()

@@ -272,7 +272,7 @@ def _read_series(
 
 def _served(supply: Supply, regions: list[str]) -> dict[str, str]:
     """Return the supply's own name for each region that it has."""
-    own = {fold(name): name for name in (*supply.spare, *supply.regions)}
+    own = {fold(name): name for name in supply.regions}
     if len(regions) == 1 and ANY_REGION in own:
         own.setdefault(fold(regions[0]), ANY_REGION)
     return {region: own[fold(region)] for region in regions if fold(region) in own}

@@ -2,13 +2,12 @@
 
 from calendar import isleap
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 
 import numpy as np
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.scenario import Scenario
-from pypsa_robust.scenario.fields import time_zone
+from pypsa_robust.scenario.fields import seasonal_offsets
 
 HOURS = 8760
 MINUTES_A_DAY = 1440
@@ -41,10 +40,7 @@ class YearCalendar:
     @property
     def utc_offset_minutes(self) -> int:
         """How far the clock, the zone's standard time, is ahead of UTC."""
-        zone = time_zone(self.timezone)
-        # One fixed year, so that a zone whose rules changed still gives one clock for all years.
-        offsets = [zone.utcoffset(datetime(2020, month, 15)) or timedelta() for month in (1, 7)]
-        return round(min(offsets).total_seconds() / 60)
+        return min(seasonal_offsets(self.timezone))
 
     @property
     def first_hour(self) -> int:

@@ -35,14 +35,11 @@ def choose_regions(scenario: Scenario, opened: Opened, problems: Problems) -> li
     if scenario.regions is None:
         regions = list(found.values()) or ["system"]
     else:
-        spare = {fold(name): name for supply in opened.supplies.values() for name in supply.spare}
-        known = spare | found
-        regions = [known.get(fold(name), name) for name in scenario.regions]
+        regions = [found.get(fold(name), name) for name in scenario.regions]
         # Where no series names its region, the scenario is free to.
-        free = not found
-        unknown = [name for name in regions if not free and fold(name) not in known]
+        unknown = [name for name in regions if found and fold(name) not in found]
         problems += [
-            f"regions: no source has '{name}'. {suggest(name, sorted(known.values()))}"
+            f"regions: no source has '{name}'. {suggest(name, sorted(found.values()))}"
             for name in unknown
         ]
         regions = [name for name in regions if name not in unknown]

@@ -12,6 +12,8 @@ from pypsa_robust.inputs.folders import data_folder
 from pypsa_robust.inputs.geography import Geography, shape_files
 from pypsa_robust.inputs.nodes import DEMANDS
 from pypsa_robust.inputs.patterns import expand
+from pypsa_robust.inputs.series.detect import Request
+from pypsa_robust.inputs.series.detect.quantities import measures
 from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.inputs.study import Study
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
@@ -109,37 +111,39 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
                 opened.origins[name] = str(file.file)
 
     potentials = opened.geography.potentials
-    known = [*(scenario.regions or ()), *(() if potentials is None else potentials.index)]
-    for quantity, files in _series_files(scenario).items():
+    known = {
+        *map(fold, [*(scenario.regions or ()), *(() if potentials is None else potentials.index)])
+    }
+    years, series = [int(year) for year in scenario.years or ()], _series_files(scenario)
+
+    def open_files(quantity: str) -> None:
+        section = "" if quantity == "demand" else "capacity_factors."
+        key = (
+            f"{quantity}.series" if quantity.startswith(DEMANDS) else f"sources.{section}{quantity}"
+        )
+        request = Request(quantity.removeprefix(DEMANDS), key, series[quantity], calendar, known)
         opened.supplies.pop(quantity, None)
-        key = f"{quantity}.series" if quantity.startswith(DEMANDS) else None
         with problems.gathered():
-            opened.supplies[quantity] = open_series(
-                quantity.removeprefix(DEMANDS),
-                _with_regions(files, known),
-                calendar,
-                key=key,
-                warn=opened.warnings.append,
-            )
+            opened.supplies[quantity] = open_series(request, years, opened.warnings.append)
+
+    for quantity in series:
+        open_files(quantity)
+    # Beside a sum such as "load", a file may have columns for the regions that the others name.
+    named = {fold(name) for supply in opened.supplies.values() for name in supply.regions}
+    if named - known - {ANY_REGION}:
+        known |= named - {ANY_REGION}
+        for quantity, supply in list(opened.supplies.items()):
+            if supply.regions == [ANY_REGION] and not supply.label:
+                open_files(quantity)
     problems += in_tables
-    if not known:
-        _name_the_region(list(opened.supplies.values()))
+    _name_lone_columns([supply for supply in opened.supplies.values() if supply.label], known)
     return opened
 
 
-def _with_regions(
-    files: FactorFiles | DemandFiles, regions: list[str]
-) -> FactorFiles | DemandFiles:
-    """Declare that the columns of known regions are regions, be they called "2001" or "Hydro"."""
-    renamed = set(map(fold, files.rename))
-    own = {region: region for region in regions if fold(region) not in renamed}
-    return files if files.column else files.model_copy(update={"rename": own | files.rename})
-
-
-def _name_the_region(supplies: list[Supply]) -> None:
-    """Call the one region after a column's header, if nothing else gives it a name."""
-    labelled = [supply for supply in supplies if supply.label]
-    named = any(supply.regions != [ANY_REGION] for supply in supplies)
-    if not named and len({fold(supply.label) for supply in labelled}) == 1:
-        for supply in labelled:
-            supply.regions = [str(supply.label)]
+def _name_lone_columns(supplies: list[Supply], known: set[str]) -> None:
+    """Take a lone column's header for a region if it is a known one, or if none is known."""
+    places = [supply for supply in supplies if not measures(supply.label)] or supplies
+    labels = {fold(supply.label) for supply in places}
+    for supply in supplies:
+        if fold(supply.label) in (known or (labels if len(labels) == 1 else ())):
+            supply.regions = [supply.label]

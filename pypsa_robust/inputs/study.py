@@ -19,8 +19,8 @@ from pypsa_robust.inputs.calendar import HOURS, YearCalendar
 from pypsa_robust.inputs.geography import Geography, centres, read_shapes, shape_files
 from pypsa_robust.inputs.patterns import Match
 from pypsa_robust.inputs.regional import amounts, read_matrix, region_names
-from pypsa_robust.inputs.series.columns import SeriesFile
-from pypsa_robust.inputs.series.timeline import Timeline
+from pypsa_robust.inputs.series.detect import Request
+from pypsa_robust.inputs.series.files import Series
 from pypsa_robust.inputs.supply import Supply
 from pypsa_robust.names import listing
 from pypsa_robust.scenario import format_years
@@ -149,17 +149,13 @@ class Study:
     def supplies(self) -> dict[str, Supply]:
         """Offer the demand and the three weather series."""
         files = DemandFiles(file=(self._file(DEMAND),), unit="GW")
-        demand = SeriesFile(Match(self._file(DEMAND), 2001), "demand", files, _OWN_CALENDAR)
+        request = Request("demand", "the study's demand", files, self.calendar)
+        demand = Series(request, [Match(self._file(DEMAND))]).supply
         regions = sorted(demand.regions)
-
-        def read_demand(_: Sequence[int], names: Sequence[str]) -> np.ndarray:
-            hourly = Timeline([demand.piece]).hourly(_OWN_CALENDAR, [2001], names)[0]
-            return np.roll(hourly, -self.calendar.first_hour, axis=0)
-
         present = [year for year in YEARS if self._weather_files(year)[0].is_file()]
         years = [year for year in present if set(self._calendar_years([year])) <= set(present)]
         origin = "the study's data"
-        supplies = {"demand": Supply(origin, regions, None, read_demand, credit=CREDIT)}
+        supplies = {"demand": Supply(origin, regions, None, demand.read, credit=CREDIT)}
         for carrier in WEATHER:
             read = functools.partial(self._read_weather, carrier)
             supplies[carrier] = Supply(origin, regions, years, read, credit=CREDIT)
@@ -193,7 +189,7 @@ class Study:
 
 def _convert(path: Path, carrier: str, year: int) -> xr.Dataset:
     logger.debug("Converting %s for the cache", path.name)
-    file = SeriesFile(Match(path, year), carrier, FactorFiles(file=(path,)), _OWN_CALENDAR)
-    regions = list(file.regions)
-    values = Timeline([file.piece]).hourly(_OWN_CALENDAR, [year], regions)[0]
+    request = Request(carrier, f"the study's {carrier}", FactorFiles(file=(path,)), _OWN_CALENDAR)
+    supply = Series(request, [Match(path, year)]).supply
+    regions, values = supply.regions, supply.read([year], supply.regions)[0]
     return xr.Dataset({"factors": (("hour", "region"), values)}, {"region": regions})

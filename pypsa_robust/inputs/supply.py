@@ -24,19 +24,16 @@ class Supply:
     read : callable
         Takes years and regions, and returns values by year, hour and region; or by hour and
         region if all years are alike.
-    spare : list of str
-        Regions that it serves only if asked, such as a country's total.
     notes, credit : list of str
         How it was understood, and whom to thank. Reading may add notes.
-    label : str or None
-        The header of a lone column that names no region, such as ``DE_wind_profile``.
+    label : str
+        The header of a lone column that may or may not name a region, such as ``DE_wind``.
     """
 
     origin: str
     regions: list[str]
     years: list[int] | None
     read: Callable[[Sequence[int], Sequence[str]], np.ndarray]
-    spare: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     credit: list[str] = field(default_factory=list)
-    label: str | None = None
+    label: str = ""

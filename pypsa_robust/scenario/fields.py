@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -76,6 +76,19 @@ def time_zone(name: str) -> tzinfo:
         ) from None
 
 
+def fixed_zone(minutes: int) -> str:
+    """Name the clock that is always so far ahead of UTC."""
+    sign = "-" if minutes < 0 else "+"
+    return "UTC{}{}:{:02}".format(sign, *divmod(abs(minutes), 60)) if minutes else "UTC"
+
+
+def seasonal_offsets(name: str) -> list[int]:
+    """Return the minutes by which a zone is ahead of UTC in January and in July."""
+    # One fixed year, so that a zone whose rules changed still gives one clock for all years.
+    offsets = [time_zone(name).utcoffset(datetime(2020, month, 15)) for month in (1, 7)]
+    return [round((offset or timedelta()).total_seconds() / 60) for offset in offsets]
+
+
 def _known_zone(name: str) -> str:
     time_zone(name)
     return name
@@ -87,7 +100,8 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """Let a number, or words with commas between them, stand for a list."""
     if isinstance(value, str):
         return [part for part in value.split(",") if part.strip()]
     return [value] if type(value) is int else value
@@ -111,6 +125,6 @@ def one_or_many(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 Count = Annotated[int, BeforeValidator(_not_a_switch)]
-Regions = Annotated[tuple[Name, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
+Regions = Annotated[tuple[Name, ...], BeforeValidator(as_list), AfterValidator(_distinct)]
 Years = Annotated[tuple[str, ...], BeforeValidator(parse_years)]
 TimeZone = Annotated[str, AfterValidator(_known_zone)]

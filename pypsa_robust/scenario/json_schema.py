@@ -15,7 +15,7 @@ _TEXT, _INTEGER = {"type": "string"}, {"type": "integer"}
 _SHORT_FORMS: dict[str, list[JsonSchemaValue]] = {
     "parse_years": [_TEXT, _INTEGER, {"type": "array", "items": {"anyOf": [_TEXT, _INTEGER]}}],
     "one_or_many": [_TEXT],
-    "_as_list": [_TEXT, _INTEGER],
+    "as_list": [_TEXT, _INTEGER],
     "_as_name": [_INTEGER],
     "<lambda>": [_INTEGER],
     "_unlimited": [{"const": "unlimited"}],

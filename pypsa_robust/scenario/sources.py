@@ -1,12 +1,12 @@
 """The `sources` and `calendar` sections: where the data is, and how its time is counted."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from pypsa_robust.names import Name
-from pypsa_robust.scenario.fields import Count, Number, Section, TimeZone, one_or_many
+from pypsa_robust.names import Name, fold, listing
+from pypsa_robust.scenario.fields import Count, Number, Section, TimeZone, as_list, one_or_many
 from pypsa_robust.scenario.technologies import Amount, Positive
 from pypsa_robust.tables.reading import Reading
 
@@ -20,6 +20,23 @@ Files = Annotated[
     | Annotated[dict[Name, Paths], Field(min_length=1), Tag("<regions>")],
     Discriminator(lambda value: "<regions>" if isinstance(value, dict) else "<list>"),
 ]
+#: In minutes. A longer step has neither a night nor a peak.
+LONGEST_STEP = 360
+Steps = Annotated[
+    tuple[Annotated[Count, Field(ge=1, le=LONGEST_STEP)], ...],
+    BeforeValidator(as_list),
+    Field(min_length=1),
+]
+TimePart = Literal["date", "year", "month", "day", "time", "period", "minute", "zone", "count"]
+Columns = Annotated[
+    Annotated[Name, Tag("<one>")] | Annotated[tuple[Name, ...], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<one>"),
+]
+Units = Annotated[
+    Annotated[str, Tag("<all>")] | Annotated[dict[Name, str], Tag("<columns>")],
+    Discriminator(lambda value: "<columns>" if isinstance(value, dict) else "<all>"),
+]
+_DATE_FORMAT = r"^(spreadsheet|unix|unix-ms|(%[dmbyY][-/., ]*){2,3})$"
 
 
 class Calendar(Section):
@@ -70,35 +87,101 @@ class PotentialFile(TableFile):
     ignore_others: bool = False
 
 
-class SeriesFiles(Reading, Section):
+class ReadSpec(Reading, Section):
+    """How a file of time series is read. The fields that a scenario leaves out are detected.
+
+    Attributes
+    ----------
+    time_columns : dict or None
+        The column of each part of the time: `date`, `year`, `month`, `day`, `time`, `period`,
+        `minute`, `zone`, or a `count` of the year's rows. With none, the rows are in order.
+    date_format : str or None
+        The dates without their time, as in `%d.%m.%Y`; or `spreadsheet`, `unix` or `unix-ms`.
+    timezone : str or None
+        The zone of the file's times, if it does not state it. By default, the calendar's.
+    timestamps : str or None
+        Whether a time marks the `start` or the `end` of its row, or lies `within` it.
+    step : int or list or None
+        The minutes for which a value holds. A list, if that changes within the file.
+    column : str or list or None
+        The column to read, or a list with one for each region or weather year.
+    columns_are : str or None
+        Whether each of those columns is a region or a weather year.
+    region_column : str or None
+        The column that names each row's region.
+    select : dict
+        Keeps the rows that have this value in each of these columns.
+    rename : dict
+        The region of each column that is not called like its region.
+    unit : str or dict or None
+        The unit of the file's numbers, or of each column.
+    capacity : float or None
+        The size of the plant whose output the file holds, in the file's own unit.
+    """
+
+    time_columns: dict[TimePart, Name] | None = None
+    date_format: Annotated[str, Field(pattern=_DATE_FORMAT)] | None = None
+    timezone: TimeZone | None = None
+    timestamps: Literal["start", "end", "within"] | None = None
+    step: Steps | None = None
+    column: Columns | None = None
+    columns_are: Literal["regions", "years"] | None = None
+    region_column: Name | None = None
+    select: dict[Name, Name] = Field(default_factory=dict)
+    rename: dict[Name, Name] = Field(default_factory=dict)
+    unit: Units | None = None
+    capacity: Positive | None = None
+
+    @property
+    def value_columns(self) -> tuple[str, ...]:
+        """The columns to read."""
+        return (self.column,) if isinstance(self.column, str) else self.column or ()
+
+    def unit_of(self, column: str) -> str:
+        """Return the unit of one of those columns."""
+        return self.unit[column] if isinstance(self.unit, dict) else self.unit or "per unit"
+
+    @property
+    def dates_have_year(self) -> bool:
+        """Whether there is a column of dates, and they hold a year."""
+        written = (self.date_format or "%y").lower()
+        return "date" in (self.time_columns or {}) and ("%y" in written or "%" not in written)
+
+    def renamed(self, *names: str) -> str | None:
+        """Return the region that `rename` gives to the first of some names that it has."""
+        regions = {fold(old): new for old, new in self.rename.items()}
+        return next((regions[fold(name)] for name in names if fold(name) in regions), None)
+
+    def as_keys(self) -> dict[str, Any]:
+        """Return the fields that are set, as a scenario writes them."""
+        keys = self.model_dump(mode="json", exclude_defaults=True)
+        return keys | ({"step": self.step[0]} if self.step and len(self.step) == 1 else {})
+
+    def in_words(self) -> str:
+        """Return the fields that are set on one line, with long lists cut short."""
+
+        def shown(value: Any) -> str:
+            if isinstance(value, dict):
+                return f"{{{listing((f'{key}: {own}' for key, own in value.items()), 6)}}}"
+            return f"[{listing(value, 4)}]" if isinstance(value, list) else str(value)
+
+        return "; ".join(f"{name}: {shown(value)}" for name, value in self.as_keys().items())
+
+
+class SeriesFiles(ReadSpec):
     """Time series in one file or several, with a column for each region or weather year.
 
     Attributes
     ----------
-    column : str or None
-        The column to read, where a file holds several quantities.
-    timestamps : str or None
-        What a time marks. By default that is what the file shows, or else the start of its row.
-    fill_gaps : float or None
-        Gaps of up to so many hours are filled by linear interpolation.
     file : path, list or dict
         A path, a list of paths, or paths by region. They may hold `*`, `{year}` and `{region}`.
-    unit : str or None
-        The unit of the file's numbers, if the file does not state it.
-    rename : dict
-        The region of each column that is not called like its region.
-    timezone : str or None
-        The zone of the file's times, if it does not state it. By default, the calendar's.
     date_order : str or None
         Whether the day or the month comes first, if no date tells.
+    fill_gaps : float or None
+        Gaps of up to so many hours are filled by linear interpolation.
     """
 
     file: Files
-    unit: str | None = None
-    column: Name | None = None
-    rename: dict[Name, Name] = Field(default_factory=dict)
-    timezone: TimeZone | None = None
-    timestamps: Literal["start", "end"] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     fill_gaps: Annotated[Number, Field(ge=0, le=8760)] | None = None
 
@@ -110,11 +193,8 @@ class FactorFiles(SeriesFiles):
     ----------
     clip : bool
         Cuts factors at 1, and raises those just below 0 to 0.
-    capacity : float or None
-        The size of the plant whose output the file holds, in the file's own unit.
     """
 
-    capacity: Positive | None = None
     clip: bool = False
 
 
@@ -128,6 +208,12 @@ class DemandFiles(SeriesFiles):
     """
 
     year: Year | None = None
+
+    @model_validator(mode="after")
+    def _has_no_plant(self) -> Self:
+        if self.capacity is not None:
+            raise ValueError("a demand has no `capacity`. To scale it, set `demand_factor`.")
+        return self
 
 
 class Synthetic(Section):

@@ -1,190 +1,135 @@
-"""Read a column of dates and times in the ways that people write them."""
+"""Read cells of dates and times in the ways that people write them."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.tables.table import Table
+from pypsa_robust.errors import InputError
 
-_DATES = (
-    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
-    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)",
-    r"(?P<day>\d\d?)[ .-]+(?P<name>[a-zä]{3})[a-z]*[ .-]+(?P<year>\d{4}|\d\d)",
-    r"(?P<name>[a-zä]{3})[a-z]*\.? (?P<day>\d\d?),? (?P<year>\d{4})",
-)
-_YEARLESS = (
-    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)\.?",
-    r"(?P<day>\d\d?)[ .-]+(?P<name>[a-zä]{3})[a-z]*\.?",
-    r"(?P<name>[a-zä]{3})[a-z]*[ .-]+(?P<day>\d\d?)",
-)
+#: Places with their hours ahead of UTC in winter, and the names of their winter and summer time.
+_CLOCKS = {
+    "Europe/London": (0, "", "BST"),
+    "Europe/Lisbon": (0, "WET WEZ", "WEST"),
+    "Europe/Brussels": (1, "CET MEZ", "CEST MESZ"),
+    "Europe/Athens": (2, "EET OEZ", "EEST OESZ"),
+    "Europe/Moscow": (3, "MSK", ""),
+    "Asia/Tokyo": (9, "JST KST", ""),
+    "Australia/Sydney": (10, "AEST", "AEDT"),
+    "America/New_York": (-5, "EST", "EDT"),
+    "America/Chicago": (-6, "CST", "CDT"),
+    "America/Denver": (-7, "MST", "MDT"),
+    "America/Los_Angeles": (-8, "PST", "PDT"),
+}
+#: Each abbreviation's minutes ahead of UTC, and a place that uses it.
+ABBREVIATIONS = {
+    name: (60 * (hours + summer), place)
+    for place, (hours, *seasons) in _CLOCKS.items()
+    for summer, names in enumerate(seasons)
+    for name in names.split()
+}
+_OFFSET = r"(?!H)(?:UTC|GMT|Z)? ?(?:([-+]?) ?(1[0-4]|0?\d)(?::?([0-5]\d)|[.,](\d+))?)?(?: ?H\w*)?"
 #: Dates that run into their time, as in 2018013123 and 20180131:2310.
-COMPACT = r"^\x01?((?:19|20)\d\d[01]\d[0-3]\d):?([0-2]\d(?:[0-5]\d){0,2})$"
-_TIME = (
-    r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.]?(?P<minute>\d\d)(?::?(?P<seconds>\d\d)(?:[.,]\d+)?)?)?"
+COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d):?([0-2]\d(?:[0-5]\d){0,2})$"
+_PART = r"(?:\d\d?|[a-zä]{3,9})"
+_CELL = (
+    rf"^(?P<date>\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d{{8}}"
+    rf"|{_PART}[-/. ]+{_PART}(?:[-/., ]+(?:\d{{4}}|\d\d)|\.)?)"
+    r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.]?(?P<minute>[0-5]\d)(?::?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?(?:uhr)?"
-    r" ?(?P<zone>z|utc|gmt|[ce]es?t|mes?z|[ecmp][sd]t)?"
-    r"(?:(?P<sign>[-+])(?P<east>\d\d):?(?P<more>\d\d)?)?)?"
-    r"(?: \((?:utc|[cew]es?t(?:/[cew]es?t)?)\)| dst)?"
-    # An interval, as in ENTSO-E's exports, counts from its start.
-    "(?P<until> (?:[-\u2013]|to|bis) .*)?"
+    r" ?(?P<zone>(?:z|utc|gmt)?(?:[-+]\d\d:?(?:\d\d)?)?|[a-z]{1,2}[sde][tz]))?"
+    r"(?: \([a-z/]+\)| dst)?(?P<until> (?:[-\x{2013}]|to|bis) .*)?$"
 )
-_MONTHS = {
-    name: number + 1
-    for number, names in enumerate(
-        "jan jän,feb,mar mär mrz,apr,may mai,jun,jul,aug,sep,oct okt,nov,dec dez".split(",")  # noqa: SIM905
-    )
-    for name in names.split()
+_GERMAN_MONTHS = {
+    "jän": "jan",
+    "mär": "mar",
+    "mrz": "mar",
+    "mai": "may",
+    "okt": "oct",
+    "dez": "dec",
 }
-_ZONES = {
-    name: 60 * hours
-    for hours, names in {
-        0: "z utc gmt",
-        1: "cet mez",
-        2: "cest mesz eet",
-        3: "eest",
-        -4: "edt",
-        -5: "est cdt",
-        -6: "cst mdt",
-        -7: "mst pdt",
-        -8: "pst",
-    }.items()
-    for name in names.split()
-}
+NO_TIME = "is no valid time, or is not written like the others. Write all as in 2018-01-31 23:00."
 
 
-@dataclass
-class Clock:
-    """Times as written, in minutes since 1970, and their offsets from UTC if they state them.
+def split_cells(cells: pa.Array) -> pd.DataFrame:
+    """Split each cell into its ``date`` as written, and its ``time`` and ``offset`` in minutes.
 
-    Attributes
-    ----------
-    marks : str or None
-        What the way of writing shows: that times are the ``start`` or the ``end`` of their rows,
-        or the ``number`` of a period of the day, whose start is then given here.
-    has_year : bool
-        If not, the times lie in 2001, or in 2000 if there is a 29 February.
-    midnights : numpy.ndarray or None
-        The start of each row's day, if times count on from there through a change of the clocks.
-    """
-
-    minutes: np.ndarray
-    offsets: np.ndarray | None = None
-    marks: str | None = None
-    has_year: bool = True
-    midnights: np.ndarray | None = None
-
-
-def read_dates(
-    table: Table, column: int, cells: pa.Array, date_order: str | None, *, yearless: bool = False
-) -> Clock:
-    """Read a column in the one format that most of its cells have.
-
-    A spreadsheet that converts only some dates swaps their day and month, so a mix is refused.
-    With `yearless`, dates such as ``31.01.`` and ``Jan 31`` count too.
+    The time is NaN if the cell cannot be read, and the offset if it states none. ``span`` marks
+    the cells that go on to a second time, as in ``00:00 - 01:00``.
     """
     cells = pc.utf8_lower(pc.replace_substring_regex(cells, r"[\pZ\s]+", " "))
-    if re.match(COMPACT, cells[0].as_py()):
-        cells = pc.replace_substring_regex(cells, COMPACT, r"\1 \2")
-    patterns = [f"^{date}{_TIME}$" for date in (*_DATES, *(_YEARLESS if yearless else ()))]
-    sample = cells.take(np.linspace(0, len(cells) - 1, 100).astype(int)).to_pylist()
-    pattern = max(patterns, key=lambda p: sum(bool(re.match(p, cell)) for cell in sample))
-    parts = _Parts(pc.extract_regex(cells, pattern))
-
-    if "first" in parts.names:
-        day, month = _day_and_month(table, column, parts, date_order)
-    else:
-        day = parts.number("day")
-        month = parts.lookup("name", _MONTHS) if "name" in parts.names else parts.number("month")
-    has_year = "year" in parts.names
-    leap = ((month == 2) & (day == 29)).any()
-    year = parts.number("year") if has_year else np.full(len(cells), 2000 if leap else 2001)
-    year = np.where(year >= 100, year, year + np.where(year < 50, 2000, 1900))
-    half = parts.lookup("half", {"a": 1, "p": 2})
-    hour, minute = parts.number("hour"), parts.number("minute")
-    wrong = ~parts.found | (month < 1) | (month > 12) | (day < 1) | (minute > 59) | (year < 1000)
-    wrong |= (60 * hour + minute > 24 * 60) | ((half > 0) & (hour > 12))
-    hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    wrong |= days.astype("datetime64[M]") != months
-
-    stated = parts.given("zone") | parts.given("sign")
-    wrong |= parts.number("east") > 14
-    if not parts.lookup("zone", {"cdt": 1}).any():
-        # Without its summer time beside it, CST may as well be China's.
-        wrong |= parts.lookup("zone", {"cst": 1}) > 0
-    if stated.sum() > len(stated) / 2:
-        wrong |= ~stated
-    elif stated.any():
-        wrong |= stated
-    rows = np.arange(len(cells))
-    Problems(table.faults(wrong[:, None], rows, [column], _not_a_date)).raise_if_any()
-
+    cells = pc.replace_substring_regex(pc.utf8_ltrim(cells, "\x01"), COMPACT, r"\1 \2")
+    groups = pc.extract_regex(cells, _CELL)
+    parts = pa.Table.from_struct_array(groups).to_pandas().fillna("")
+    hour, minute, second = (
+        pc.utf8_lpad(pc.struct_field(groups, name), 1, "0").cast(pa.float64()).to_numpy(False)
+        for name in ("hour", "minute", "second")
+    )
+    hour = np.where(parts["half"] == "", hour, hour % 12 + 12 * (parts["half"] == "p"))
     # Spreadsheets that fill down by 1/24 end up a second short of the hour.
-    minutes = days.astype(np.int64) * 1440 + 60 * hour + minute + (parts.number("seconds") >= 30)
-    clock = Clock(minutes, has_year=has_year)
-    if parts.given("until").any():
-        clock.marks = "start"
-    elif (hour == 24).any() and (hour + minute).all():
-        clock.marks = "end"
-    if not stated.any():
-        return clock
-    east = parts.lookup("sign", {"+": 1, "-": -1}) * (
-        60 * parts.number("east") + parts.number("more")
+    time = pd.Series(60 * hour + minute + (second >= 30))
+    offset, stated = offsets(parts["zone"]), parts["zone"] != ""
+    valid = (time <= 24 * 60) & (offset.notna() if stated.mean() > 0.5 else ~stated)
+    return parts[["date"]].assign(time=time.where(valid), offset=offset, span=parts["until"] != "")
+
+
+def offsets(zones: pd.Series) -> pd.Series:
+    """Return the minutes ahead of UTC of texts such as ``+01:00``, ``UTC-3`` or ``CET``, or NaN."""
+    known = {text: text.upper().replace("\u2212", "-") for text in zones.unique() if text}
+    minutes = {}
+    for text, name in known.items():
+        # Without its summer time beside it, CST may as well be China's.
+        if name in ABBREVIATIONS and (name != "CST" or "CDT" in known.values()):
+            minutes[text] = float(ABBREVIATIONS[name][0])
+        elif found := re.fullmatch(_OFFSET, name):
+            sign, hours, past, fraction = found.groups("0")
+            minutes[text] = (60 * float(f"{hours}.{fraction}") + int(past)) * int(f"{sign}1")
+    return zones.map(minutes).astype(float)
+
+
+def read_days(dates: pd.Series, date_format: str) -> pd.Series:
+    """Return each date's midnight in minutes since 1970, or NaN. Without a year, it is in 2000."""
+    codes, texts = pd.factorize(dates)
+    texts = texts.str.replace(
+        r"([a-zä]{3})[a-zä]*", lambda name: _GERMAN_MONTHS.get(name[1], name[1]), regex=True
     )
-    clock.offsets = parts.lookup("zone", _ZONES) + east
-    return clock
+    if "%y" not in date_format.lower():
+        texts, date_format = texts + " 2000", f"{date_format} %Y"
+    days = pd.to_datetime(texts, format=date_format, errors="coerce")
+    if "%y" in date_format:
+        days = days.where(days.year < 2050, days - pd.DateOffset(years=100))
+    minutes = (days.to_numpy("datetime64[m]") - np.datetime64(0, "m")) / np.timedelta64(1, "m")
+    return pd.Series(minutes[codes], dates.index)
 
 
-class _Parts:
-    """The groups of a pattern in each cell. Those that are absent count as zero."""
+def detect_format(dates: pd.Series, order: str | None, where: str, remedy: str) -> str:
+    """Return the format, such as ``%d.%m.%Y``, that reads the most of some dates.
 
-    def __init__(self, groups: pa.StructArray) -> None:
-        self.groups = groups
-        self.names = [field.name for field in groups.type]
-        self.found = groups.is_valid().to_numpy(zero_copy_only=False)
-
-    def text(self, name: str) -> pa.Array:
-        return pc.struct_field(self.groups, name).fill_null("")
-
-    def given(self, name: str) -> np.ndarray:
-        return pc.not_equal(self.text(name), "").to_numpy(zero_copy_only=False)
-
-    def number(self, name: str) -> np.ndarray:
-        return pc.utf8_lpad(self.text(name), 1, "0").cast(pa.int64()).to_numpy()
-
-    def lookup(self, name: str, values: dict[str, int]) -> np.ndarray:
-        text = self.text(name)
-        places = pc.index_in(text, pa.array(values, text.type)).fill_null(-1).to_numpy()
-        return np.array([*values.values(), 0])[places]
-
-
-def _day_and_month(
-    table: Table, column: int, parts: _Parts, order: str | None
-) -> tuple[np.ndarray, np.ndarray]:
-    first, second = parts.number("first"), parts.number("second")
-    if order is None:
-        day_first, month_first = (first > 12).sum(), (second > 12).sum()
-        if day_first or month_first:
-            order = "day-first" if day_first >= month_first else "month-first"
-        elif (first != second).any() and not parts.lookup("mark", {".": 1}).any():
-            row = int((first != second).argmax())
+    A spreadsheet that converts only some dates swaps their day and month, so all must fit one.
+    """
+    dates = pd.Series(dates[dates != ""].unique(), dtype=object)
+    shapes = dates.str.replace(r"\b\d\d?\b", "0", regex=True).str.replace(r"\d", "0", regex=True)
+    shape = shapes.mode().iloc[0] if len(dates) else "0"
+    fields = re.findall(r"\w+", shape)
+    if len(fields) == 1:
+        return "%Y%m%d"
+    orders = {"day-first": ["dmY"], "month-first": ["mdY"]}.get(order or "", ["dmY", "mdY"])
+    if fields[0] == "0000" or fields[0].isalpha() or fields[1].isalpha():
+        orders = ["Ymd" if fields[0] == "0000" else "mdY" if fields[0].isalpha() else "dmY"]
+    days = {}
+    for codes in orders:
+        spelt = [
+            "b" if field.isalpha() else code.lower() if field == "0" else code
+            for field, code in zip(fields, codes, strict=False)
+        ]
+        found = re.sub(r"\w+", "%{}", shape).format(*spelt)
+        days[found] = read_days(dates, found)
+    best, *others = sorted(days, key=lambda found: -days[found].count())
+    if others and "." not in shape and days[best].count() == days[others[0]].count():
+        for date in dates[(days[best] - days[others[0]]).abs() > 0]:
             raise InputError(
-                f"{table.where(row, column)}: in '{table.text(row, column)}' the day or the month "
-                "could come first. Set date_order to day-first or month-first for this file."
+                f"{where}: in '{date}' the day or the month could come first. {remedy}"
             )
-    return (second, first) if order == "month-first" else (first, second)
-
-
-def _not_a_date(cell: str) -> str:
-    if not cell:
-        return "the time is missing. Fill it in."
-    return (
-        f"'{cell}' is no valid time, or is not written like the others. "
-        "Write all alike, as in 2018-01-31 23:00."
-    )
+    return best

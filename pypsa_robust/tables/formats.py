@@ -5,6 +5,7 @@ import io
 import warnings
 import zipfile
 from datetime import date, datetime, time, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.tables.delimited import split_text
-from pypsa_robust.tables.grid import NATIVE, Grid, check_size, columns_of, is_number
+from pypsa_robust.tables.grid import NATIVE, Grid, check_size, is_number
 from pypsa_robust.tables.reading import Reading
 from pypsa_robust.text import decode, unreadable
 
@@ -37,9 +38,15 @@ def read_grid(path: Path, reading: Reading, region: str | None = None) -> Grid:
         raise unreadable(path, error) from None
     try:
         if data.startswith(b"\x1f\x8b"):
-            data = _gunzip(path, data)
+            with gzip.open(io.BytesIO(data)) as packed:
+                _check_bytes(path, packed.seek(limits.TABLE_BYTES + 1))
+            data = gzip.decompress(data)
         if data.startswith(b"PK\x03\x04"):
-            return _zipped(path, data, reading, region)
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                _check_bytes(path, sum(member.file_size for member in archive.infolist()))
+                if "[Content_Types].xml" in archive.namelist():
+                    return _workbook(path, data, reading, region)
+                data = archive.read(_only_table(path, archive.namelist()))
         if data.startswith(b"PAR1"):
             return _parquet(path, data)
         if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -51,7 +58,7 @@ def read_grid(path: Path, reading: Reading, region: str | None = None) -> Grid:
         raise InputError(f"{path}: is damaged or cut short ({error}). Save it again.") from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or locked Excel file. Save it as .xlsx or CSV.")
-    return split_text(decode(data, path, reading.encoding), str(path))
+    return split_text(decode(data, path, reading.encoding), str(path), reading.separator)
 
 
 def _check_bytes(path: Path, size: int) -> None:
@@ -61,32 +68,14 @@ def _check_bytes(path: Path, size: int) -> None:
         )
 
 
-def _gunzip(path: Path, data: bytes) -> bytes:
-    parts, size = [], 0
-    with gzip.open(io.BytesIO(data)) as file:
-        while part := file.read(1 << 24):
-            size += len(part)
-            _check_bytes(path, size)
-            parts.append(part)
-    return b"".join(parts)
-
-
-def _zipped(path: Path, data: bytes, reading: Reading, region: str | None) -> Grid:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_bytes(path, sum(member.file_size for member in archive.infolist()))
-        if "[Content_Types].xml" in archive.namelist():
-            return _workbook(path, data, reading, region)
-        tables = [
-            name
-            for name in archive.namelist()
-            if name.lower().endswith(".csv") and not name.startswith("__MACOSX")
-        ]
-        if len(tables) != 1:
-            raise InputError(
-                f"{path}: is neither an xlsx workbook nor a zip of one CSV file. "
-                "Unpack it, or save it as .xlsx or CSV."
-            )
-        return split_text(decode(archive.read(tables[0]), path, reading.encoding), str(path))
+def _only_table(path: Path, names: list[str]) -> str:
+    tables = [name for name in names if name.lower().endswith(".csv") and "__MACOSX" not in name]
+    if len(tables) != 1:
+        raise InputError(
+            f"{path}: is neither an xlsx workbook nor a zip of one CSV file. "
+            "Unpack it, or save it as .xlsx or CSV."
+        )
+    return tables[0]
 
 
 def _workbook(path: Path, data: bytes, reading: Reading, region: str | None) -> Grid:
@@ -119,7 +108,8 @@ def _workbook(path: Path, data: bytes, reading: Reading, region: str | None) -> 
             rows.append([_cell_text(cell) for cell in row])
             width = max(width, len(row))
             check_size(source, len(rows), width)
-    return Grid(source, columns_of(source, rows, width), np.arange(len(rows)) + 1)
+    columns = [pa.array(cells, pa.large_string()) for cells in zip_longest(*rows, fillvalue="")]
+    return Grid(source, columns, np.arange(len(rows)) + 1)
 
 
 def _holds_a_table(sheet: Any) -> bool:

@@ -2,9 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +15,8 @@ NATIVE = "\x01"
 #: How many rows are looked at to find the separator and the header.
 SAMPLE_ROWS = 200
 
-#: The ways in which exports say that they have no value.
-MISSING = r"(?i)^(|nan?|n/[ade]|n\.[av]\.?|nd|null|none|missing|#n/a|#nv|[-–—?]+)$"  # noqa: RUF001
+#: The folded name of a row or a column that adds up the others.
+TOTAL = re.compile(r"(\w\w )?total|national( total)?|sum|summe|gesamt")
 
 _NUMBER = re.compile(r"\x01?[-+\u2212]?[\d.,'\s]*\d[.,]?(e[-+]?\d+)?\s*%?", re.IGNORECASE)
 _DATE = re.compile(
@@ -39,11 +37,11 @@ def is_date(cell: str) -> bool:
     return bool(_DATE.match(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d*)?", cell)
 
 
-def year_named(header: str) -> int | None:
+def year_named(header: str, earliest: int = 1940) -> int | None:
     """Return the weather year that a header such as ``2018``, ``2018.0`` or ``CY2018`` names."""
     prefix = r"(?:[cw]y|(?:climate|weather)?[ _]?year|(?:wetter)?jahr)?[ _]?"
-    found = re.fullmatch(rf"\x01?{prefix}(19[4-9]\d|20\d\d)(?:[.,]0+)?", header, re.IGNORECASE)
-    return int(found[1]) if found else None
+    found = re.fullmatch(rf"\x01?{prefix}(1\d{{3}}|20\d\d)(?:[.,]0+)?", header, re.IGNORECASE)
+    return int(found[1]) if found and int(found[1]) >= earliest else None
 
 
 @dataclass
@@ -87,9 +85,3 @@ def check_size(source: str, rows: int, columns: int) -> None:
             f"{source}: {rows:,} rows by {columns:,} columns is past the limit of "
             f"{limits.TABLE_CELLS:,} cells or {10 * limits.REGIONS:,} columns. Split the file."
         )
-
-
-def columns_of(source: str, rows: Sequence[Iterable[str]], width: int) -> list[pa.Array]:
-    """Turn rows of any lengths up to `width` into columns."""
-    check_size(source, len(rows), width)
-    return [pa.array(column, pa.large_string()) for column in zip_longest(*rows, fillvalue="")]

@@ -1,5 +1,6 @@
 """Find the table among a file's cells: its header, its units, and where it ends."""
 
+import itertools
 import re
 import statistics
 from collections.abc import Collection
@@ -21,8 +22,6 @@ _UNIT_LIKE = re.compile(
     r"[(\[].*[)\]]|-|°c?|deg(rees)?|units?|einheit|(utc|gmt).*|[cew]es?t|[mo]es?z|[\w€$£]+/[\w/]+"
     r"|y{4}.*"
 )
-# In a row of units these say what is measured, as in "Power (MW)", and name no column.
-_MEASURE = re.compile(r"(power|leistung|energy|energie|puissance|potenza|potencia|values?|werte?)")
 
 
 def read_table(
@@ -45,39 +44,44 @@ def read_table(
         The sheet to prefer in a workbook.
     """
     grid = _without_blanks(read_grid(path, reading, region))
-    sample = grid.cells(0, SAMPLE_ROWS)
-    top = 0 if grid.named else _header_row(grid, sample, keys, timed)
-    headers = [" ".join(cell.lstrip(NATIVE).split()) for cell in sample[top]]
-    below = sample[top + 1] if top + 1 < len(sample) else []
-    has_units = not grid.named and _is_units_row(below, sample[top])
-    first = top + 1 + has_units
-    if timed:
-        headers = _with_groups(headers, sample[:top])
-        # Under a header of several rows, pandas gives the name of the index a row of its own.
-        index, *rest = sample[first] if first < len(sample) else [""]
-        if column_key(index) in keys and not any(rest):
-            headers[0], first = index, first + 1
-    split = [split_unit(header) for header in headers]
-    names, units = [name for name, _ in split], [unit for _, unit in split]
-    if has_units:
-        stated = [unit_named(cell) or split_unit(cell)[1] for cell in below]
-        units = [unit or other for unit, other in zip(units, stated, strict=True)]
+    if unknown := set(reading.header_rows or ()) - set(grid.rows.tolist()):
+        raise InputError(f"{grid.source}: row {min(unknown)} holds no cells. Check `header_rows`.")
+    stated = np.searchsorted(grid.rows, reading.header_rows or ()).tolist()
+    top, *others = stated or ([0] if grid.named else _header_rows(grid, keys, timed))
+    first = max([top, *others]) + 1
+    cells = {
+        n: [" ".join(c.lstrip(NATIVE).split()) for c in grid.cells(n, 1)[0]] for n in (top, *others)
+    }
+    headers, above = cells[top], [_spread(cells[n]) for n in others if n < top]
+    below = [cells[number] for number in others if number > top]
+    for groups in above:
+        if _has_twins(headers):
+            headers = [
+                name and f"{group} {name}".strip()
+                for group, name in zip(groups, headers, strict=True)
+            ]
+    names, units = map(list, zip(*map(split_unit, headers), strict=True))
+    for row in below:
+        units = [
+            unit or unit_named(cell) or split_unit(cell)[1]
+            for unit, cell in zip(units, row, strict=True)
+        ]
 
     keep = np.arange(len(grid.rows)) >= first
     # Files that were pasted together repeat their header.
     repeats = keep.copy()
-    for column, name in zip(grid.columns, sample[top], strict=True):
+    for column, name in zip(grid.columns, grid.cells(top, 1)[0], strict=True):
         if repeats.any():
             repeats &= pc.equal(column, name).to_numpy(zero_copy_only=False)
     keep &= ~repeats
     legend: list[list[str]] = []
     opening = grid.cells(first, 1)
-    for row in range(len(keep) - 1, first, -1):
-        cells, width = grid.cells(row, 1)[0], sum(map(bool, sample[top]))
-        if not (_is_footer(cells, width) or (timed and _is_legend(cells, opening[0]))):
+    for number in range(len(keep) - 1, first, -1):
+        last, width = grid.cells(number, 1)[0], sum(map(bool, headers))
+        if not (_is_footer(last, width) or (timed and _is_legend(last, opening[0]))):
             break
-        keep[row] = False
-        legend.insert(0, cells)
+        keep[number] = False
+        legend.insert(0, last)
     if not keep.any():
         raise InputError(f"{grid.source}: has a header but no rows of data. Export it again.")
 
@@ -87,18 +91,21 @@ def read_table(
         for number, column in enumerate(columns)
         if names[number] or pc.any(pc.not_equal(column, "")).as_py()
     ]
+    notes = [*grid.comments, *map(_line, [*grid.cells(0, top), *legend])]
     return Table(
         source=grid.source,
         names=[names[number] for number in used],
         units=[units[number] for number in used],
-        subheads=[below[number] if has_units else "" for number in used],
+        subheads=[" ".join(row[number] for row in below).strip() for number in used],
         positions=[number + 1 for number in used],
         columns=[columns[number] for number in used],
         rows=grid.rows[keep],
-        preamble=[*grid.comments, *map(_line, [*sample[:top], *legend])],
+        preamble=[line[:2000] for line in notes[:300]],
         decimal=grid.decimal or reading.decimal,
         comma_separated=grid.comma_separated,
         headers=[headers[number] for number in used],
+        labels=[[row[number] for row in (cells[top], *below, *above)] for number in used],
+        header_rows=None if grid.named else tuple(grid.rows[[top, *others]].tolist()),
     )
 
 
@@ -106,17 +113,32 @@ def _line(row: list[str]) -> str:
     return "\t".join(cell.lstrip(NATIVE) for cell in row).rstrip("\t")
 
 
-def _with_groups(headers: list[str], above: list[list[str]]) -> list[str]:
-    """Tell columns of one name apart by the groups above them, whose cells may be merged."""
-    for row in reversed(above):
-        named = [header for header in headers if header]
-        if len(set(named)) == len(named) or sum(map(bool, row[1:])) < 2:
-            break
-        group = ""
-        for number in range(1, len(headers)):
-            group = row[number].lstrip(NATIVE) or group
-            headers[number] = headers[number] and f"{group} {headers[number]}".strip()
-    return headers
+def _spread(groups: list[str]) -> list[str]:
+    """Repeat the name of each group, whose cells may be merged, over its columns."""
+    return ["", *itertools.accumulate(groups[1:], lambda left, own: own or left)]
+
+
+def _has_twins(row: list[str]) -> bool:
+    return len(set(row) - {""}) < sum(map(bool, row))
+
+
+def _header_rows(grid: Grid, keys: Collection[str], timed: bool) -> list[int]:
+    """Return the row that names the columns, and then the header's other rows."""
+    sample = [*grid.cells(0, SAMPLE_ROWS), []]
+    top = _naming_row(grid, sample[:-1], keys, timed)
+    if not timed:
+        return [top, top + 1] if _is_units_row(sample[top + 1]) else [top]
+
+    def is_wordy(number: int) -> bool:
+        row = sample[number]
+        return bool(row) and not any(map(_is_value, row)) and not re.search(r"^\d|\d:|:$", row[0])
+
+    def is_groups(number: int) -> bool:
+        filled = sum(map(bool, sample[number][1:]))
+        return filled > 1 or (filled == len(sample[0]) - 1 == 1 and is_wordy(number))
+
+    above = itertools.takewhile(is_groups, range(top - 1, max(top - 3, -1), -1))
+    return [top, *above, *itertools.takewhile(is_wordy, range(top + 1, top + 4))]
 
 
 def _without_blanks(grid: Grid) -> Grid:
@@ -136,7 +158,7 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell) or fold(cell) in UNLIMITED
 
 
-def _header_row(grid: Grid, sample: list[list[str]], keys: Collection[str], timed: bool) -> int:
+def _naming_row(grid: Grid, sample: list[list[str]], keys: Collection[str], timed: bool) -> int:
     """Return the row above the data that is about as wide as it, and best names its columns."""
     widths = [sum(map(bool, row)) for row in sample]
     data = [number for number, row in enumerate(sample) if any(map(_is_value, row))]
@@ -144,13 +166,11 @@ def _header_row(grid: Grid, sample: list[list[str]], keys: Collection[str], time
     data = data or list(range(len(sample)))
     width = statistics.median_high(widths[number] for number in data)
     last = max(number for number in data if widths[number] >= width)
-    best, best_rank = None, (0, False, False)
+    best, best_rank = None, (0, False, False, False)
     for number, row in enumerate(sample[: max(last, 1)]):
         if best is not None and best_rank[0] + best_rank[1] and is_number(row[0]):
             continue
-        if any(map(is_date, row)) or (
-            best == number - 1 and _is_units_row(row, sample[number - 1])
-        ):
+        if any(map(is_date, row)) or (best == number - 1 and _is_units_row(row)):
             continue
         wordy = not any(map(_is_value, row)) or (timed and _lists_years(row, best is None))
         # pandas leaves the corner empty, and regions may be numbered.
@@ -158,6 +178,7 @@ def _header_row(grid: Grid, sample: list[list[str]], keys: Collection[str], time
         matches = sum(column_key(split_unit(cell)[0]) in keys for cell in row if cell)
         wide = widths[number] >= width - 1
         rank = (matches if wide or matches > 1 else 0, wide and (wordy or cornered), wordy)
+        rank += (timed and wordy and not _has_twins(row),)
         # Of rows that rank alike the one next to the data wins, unless it lies amid the data.
         amid = best is not None and rank == best_rank and _looks_like_body(sample, best, number)
         if any(rank) and rank >= best_rank and not amid:
@@ -165,7 +186,7 @@ def _header_row(grid: Grid, sample: list[list[str]], keys: Collection[str], time
     if best is None:
         raise InputError(
             f"{grid.source}, row {grid.rows[0]}: there is no header above the data. "
-            "Add a row that names the columns."
+            "Add a row that names the columns, or give its number in `header_rows`."
         )
     return best
 
@@ -187,19 +208,13 @@ def _lists_years(row: list[str], first: bool) -> bool:
     return not _is_value(row[0]) or (first and steps == {1})
 
 
-def _is_units_row(row: list[str], header: list[str]) -> bool:
-    filled = [cell for cell in row if cell]
-    if not filled or any(is_number(c) or is_date(c) or c.lower() == "n/a" for c in filled):
-        return False
-    others = [c for c in filled if not (unit_named(c) or _UNIT_LIKE.fullmatch(c.lower()))]
-    if not others:
-        return True
-    measured = [fold(name) for name, unit in map(split_unit, others) if unit]
-    return (
-        any(name and cell not in others for name, cell in zip(header, row, strict=True))
-        and all(name or not cell for name, cell in zip(header[1:], row[1:], strict=True))
-        and any(map(_MEASURE.fullmatch, measured))
+def _is_units_row(row: list[str]) -> bool:
+    cells = [cell.lower() for cell in row if cell]
+    is_unit = (
+        c != "n/a" and not _is_value(c) and (unit_named(c) or _UNIT_LIKE.fullmatch(c))
+        for c in cells
     )
+    return bool(cells) and all(is_unit)
 
 
 def _is_legend(row: list[str], first: list[str]) -> bool:

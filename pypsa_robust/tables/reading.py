@@ -3,7 +3,7 @@
 import codecs
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt
 
 from pypsa_robust.names import Name
 
@@ -29,6 +29,10 @@ class Reading(BaseModel):
         The encoding of a text file, such as `cp1250`, if it is not recognised.
     decimal : str or None
         The decimal mark, if no cell shows it.
+    separator : str or None
+        The character between cells, if it is no comma, semicolon, tab or bar.
+    header_rows : list or None
+        The numbers of the header's rows in the file. The first of them names the columns.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -37,3 +41,5 @@ class Reading(BaseModel):
     variable: Name | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
+    separator: Annotated[str, Field(pattern=r"^[\t -~]$")] | None = None
+    header_rows: Annotated[tuple[PositiveInt, ...], Field(min_length=1, max_length=9)] | None = None

@@ -2,21 +2,29 @@
 
 import functools
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, listing
-from pypsa_robust.tables.grid import MISSING, NATIVE, is_number
+from pypsa_robust.names import fold, listing, suggest
+from pypsa_robust.tables.dates import split_cells
+from pypsa_robust.tables.grid import NATIVE, is_number, year_named
+from pypsa_robust.tables.units import split_unit
 
 UNLIMITED = ("unlimited", "inf", "infinity", "unbegrenzt", "∞")
 #: So many faults of one kind are shown for each file. The rest are counted.
 SHOWN = 5
 
+#: A cell that starts otherwise is a word in place of a number.
+_NUMBER_LIKE = r"^\x01?[-+\x{2212}(]?[.,]?\p{Nd}"
+_NO_NAME = (
+    "'{}' stands under no name. Name the column, or check the row for a comma within a number."
+)
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
@@ -46,13 +54,17 @@ class Table:
     Attributes
     ----------
     names, units, subheads : list
-        Each column's name, the unit that the file states for it, and its cell in a row of units.
+        Each column's name, the unit that the file states for it, and the header's cells below it.
     positions, rows
         The numbers that columns and rows have in the file.
     preamble : list of str
         The comments, and the lines above and below the table, with tabs between their cells.
     headers : list of str
         Each column's header as it was written, with its unit.
+    labels : list of list of str
+        Each column's cells in all rows of the header.
+    header_rows : tuple of int
+        See `Reading`.
     """
 
     source: str
@@ -66,6 +78,8 @@ class Table:
     decimal: str | None
     comma_separated: bool
     headers: list[str] = field(default_factory=list)
+    labels: list[list[str]] = field(default_factory=list)
+    header_rows: tuple[int, ...] | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -101,6 +115,44 @@ class Table:
             )
         return column
 
+    def key(self, column: int) -> str:
+        """Return what a scenario calls a column: its header, or else its number, as in ``#1``."""
+        header = self.headers[column]
+        return (
+            header if header and self.headers.count(header) == 1 else f"#{self.positions[column]}"
+        )
+
+    def spellings(self, column: int) -> list[str]:
+        """Return a column's `key`, its name, and its cells in each row of the header."""
+        return [self.key(column), self.names[column], *self.labels[column]]
+
+    def named(self, name: str) -> int:
+        """Return the column with this `key`, or this name in any row of the header."""
+        if self.headers.count(name) == 1:
+            return self.headers.index(name)
+        for spellings in (
+            (
+                [header, f"#{place}"]
+                for header, place in zip(self.headers, self.positions, strict=True)
+            ),
+            ([own, str(year_named(own))] for own in self.names),
+            ([*cells, *(split_unit(cell)[0] for cell in cells)] for cells in self.labels),
+        ):
+            found = [c for c, texts in enumerate(spellings) if fold(name) in map(fold, texts)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                keys = listing(map(self.key, found))
+                raise InputError(
+                    f"{self.source}: '{name}' fits several columns. Write one of: {keys}."
+                )
+        if (bare := split_unit(name)[0]) != name:
+            return self.named(bare)
+        # The nearest name may well be another quantity's, so all are shown.
+        hint = suggest(name, self.headers)
+        more = f" It has {listing(self.headers)}." if hint.startswith("Did") else ""
+        raise InputError(f"{self.source}: has no column '{name}'. {hint}{more}")
+
     def text(self, row: int, column: int) -> str:
         """Return one cell as it was written."""
         return str(self.columns[column][int(row)].as_py()).lstrip(NATIVE)
@@ -109,15 +161,38 @@ class Table:
         """Return a column's cells, with runs of white space as one space."""
         return [" ".join(cell.lstrip(NATIVE).split()) for cell in self.columns[column].to_pylist()]
 
+    def label(self, column: int) -> str:
+        """Return a column's name with the header's cells below it."""
+        return f"{self.names[column]} {self.subheads[column]}"
+
+    def repeats(self, columns: Iterable[int]) -> float:
+        """Return the share of the rows that repeat an earlier one in some columns."""
+        cells = pd.DataFrame({column: self.columns[column].to_pandas() for column in columns})
+        return float(cells.duplicated().mean())
+
+    def series(self, column: int) -> pd.Series:
+        """Return a column's numbers, and NaN where it has none."""
+        return pd.Series(self.numbers([column], problems=Problems())[:, 0])
+
+    @functools.cached_property
+    def dates(self) -> Callable[[int], pd.DataFrame]:
+        """Gives a column's `split_cells`, which takes long enough to be worth keeping."""
+        columns = self.columns
+        return functools.cache(lambda column: split_cells(columns[column]))
+
+    def filled(self, column: int) -> np.ndarray:
+        """Mark the cells that are meant as numbers, as "12 MW" is. All others are gaps."""
+        cells = self.columns[column].dictionary_encode()
+        return matches(cells.dictionary, _NUMBER_LIKE)[cells.indices.to_numpy()]
+
     def is_text(self, column: int) -> bool:
         """Tell whether a column holds words or dates, and no number."""
         cells = self.columns[column]
         if is_number(cells[0].as_py()):
             return False
         filled = cells.filter(pc.not_equal(cells, "")).unique()
-        step = max(1, len(filled) // 200)
-        sample = filled.take(np.arange(0, len(filled), step)).to_pylist()
-        words = [cell for cell in sample if not re.match(MISSING, cell) and cell[0] != "#"]
+        sample = filled.take(np.arange(0, len(filled), max(1, len(filled) // 200))).to_pylist()
+        words = [cell for cell in sample if not re.fullmatch(r"(?i)n/?an?|#.*|\W*", cell)]
         # "12 MW" is a faulty number, which must be reported and not passed over as a remark.
         numeric = re.compile(r"[-+]?[\d.,\s]+[a-z%/]{1,5}", re.IGNORECASE)
         return bool(words) and not any(
@@ -126,13 +201,15 @@ class Table:
 
     def check_named(self, columns: Collection[int]) -> None:
         """Refuse numbers under no name, which a stray separator has moved there."""
-        for column in columns:
-            if not self.names[column] and not self.is_text(column):
-                row = pc.index(pc.not_equal(self.columns[column], ""), True).as_py()
-                raise InputError(
-                    f"{self.where(row, column)}: '{self.text(row, column)}' stands under no name. "
-                    "Name the column, or check the row for a comma within a number."
-                )
+        Problems(self.unnamed_cells(np.arange(len(self)), columns)).raise_if_any()
+
+    def unnamed_cells(self, rows: np.ndarray, columns: Collection[int]) -> list[str]:
+        """Describe the first number in some rows of those columns that have no name."""
+        stray = [
+            column for column in columns if not self.names[column] and not self.is_text(column)
+        ]
+        wrong = np.array([self.filled(column)[rows] for column in stray]).T
+        return self.faults(wrong, rows, stray, _NO_NAME.format)[:1]
 
     def faults(
         self,
@@ -199,8 +276,8 @@ class Table:
         unlimited : bool
             Whether a cell may say ``unlimited``.
         gaps : bool
-            Whether cells may be empty or say ``N/A`` or the like. Then only those become NaN, and
-            faults become 0.
+            Whether cells may be empty or hold any word. Then only those become NaN, and faults
+            become 0.
         """
         chosen = np.arange(len(self)) if rows is None else rows
         values = np.empty((len(chosen), len(columns)), order="F")
@@ -211,7 +288,7 @@ class Table:
             if parsed is None:
                 parsed, doubtful[:, number] = self._parse(cells, percent)
                 if gaps:
-                    missing[:, number] = matches(cells, MISSING)
+                    missing[:, number] = ~matches(cells, _NUMBER_LIKE)
                 if empty is not None:
                     parsed[matches(cells, "^-?$")] = empty
                 if unlimited:

@@ -10,12 +10,15 @@ POWER = {f"{prefix}W": factor for prefix, factor in _PREFIXES.items()}
 ENERGY = {f"{prefix}Wh": factor for prefix, factor in _PREFIXES.items()}
 LENGTH = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
 SHARE = {"per unit": 1.0, "%": 0.01}
+NO_UNIT = "its unit is not stated"
 
 _SPELLINGS = {
     **{fold(unit): unit for unit in (*POWER, *ENERGY, *LENGTH, *SHARE)},
     **{fold(f"{unit}{suffix}"): unit for unit in POWER for suffix in ("p", "el", " el", "e")},
     **{fold(f"{unit}/h"): unit[:-1] for unit in ENERGY},
-    **dict.fromkeys(["p.u.", "p.u", "pu", "1", "0 1", "fraction", "mwh/mwp"], "per unit"),
+    **dict.fromkeys(
+        ["p.u.", "p.u", "pu", "1", "0 1", "fraction", "ratio", "share", "cf", "mwh/mwp"], "per unit"
+    ),
     **dict.fromkeys(["percent", "per cent", "prozent"], "%"),
     **{
         f"{word}{gap}watt{hours}{plural}": f"{prefix}W{'h' if hours else ''}"
@@ -110,7 +113,7 @@ def choose_unit(
         raise InputError(f"{key}.unit: '{declared}' does not fit. Use {', '.join(choices)}.")
     if unit is None:
         raise InputError(
-            f"{where}: its unit is not stated. Set {key}.unit to the one that the file's source "
+            f"{where}: {NO_UNIT}. Set {key}.unit to the one that the file's source "
             f"gives: {', '.join(choices)}."
         )
     if in_file and in_file != unit:

@@ -1,1 +1,1 @@
-"""Time series from users' files, brought onto the one calendar."""
+"""Files of time series: `detect` says how to read one, and `read` follows that `ReadSpec`."""

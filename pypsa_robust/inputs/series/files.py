@@ -2,232 +2,157 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from datetime import date, timedelta
 
 import numpy as np
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.inputs.calendar import HOURS, YearCalendar
-from pypsa_robust.inputs.patterns import expand
-from pypsa_robust.inputs.series.columns import SeriesFile, key_of
-from pypsa_robust.inputs.series.shapes import read_whole, split
-from pypsa_robust.inputs.series.timeline import Timeline
+from pypsa_robust.inputs.calendar import HOURS
+from pypsa_robust.inputs.patterns import Match, expand
+from pypsa_robust.inputs.series.detect import Request, detect, open_table
+from pypsa_robust.inputs.series.detect.notes import credit
+from pypsa_robust.inputs.series.read import read_pieces
+from pypsa_robust.inputs.series.timeline import Piece, Timeline
+from pypsa_robust.inputs.series.values import Values
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
-from pypsa_robust.names import fold, listing
-from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
-from pypsa_robust.tables.grid import year_named
+from pypsa_robust.names import fold
+from pypsa_robust.scenario.sources import DemandFiles
 
 logger = logging.getLogger(__name__)
 
 
 def open_series(
-    quantity: str,
-    files: FactorFiles | DemandFiles,
-    calendar: YearCalendar,
-    *,
-    key: str | None = None,
-    warn: Callable[[str], None] = logger.warning,
+    request: Request, years: Collection[int] = (), warn: Callable[[str], None] = logger.warning
 ) -> Supply:
     """Open the files of a carrier's capacity factors, or of a demand.
 
     Parameters
     ----------
-    key : str, optional
-        Where the scenario names the files, if not under ``capacity_factors`` or ``demand``.
+    years : collection of int
+        The weather years in use, if they are known. A file of another year may be faulty.
     warn : callable
-        Is told of doubts, and of what `fill_gaps` and `clip` change as the series is read.
+        Is told what `fill_gaps` and `clip` change as the series is read.
     """
-    return _Files(quantity, files, calendar, key or key_of(quantity), warn).supply
+    return Series(request, expand(request.files.file), years, warn).supply
 
 
-class _Files:
+class Series:
+    """The files of one key, with their `specs` and `regions`, and the `supply` that they give."""
+
     def __init__(
         self,
-        quantity: str,
-        files: FactorFiles | DemandFiles,
-        calendar: YearCalendar,
-        key: str,
-        warn: Callable[[str], None],
+        request: Request,
+        matches: Sequence[Match],
+        years: Collection[int] = (),
+        warn: Callable[[str], None] = logger.warning,
     ) -> None:
-        self.quantity, self.calendar, self.key, self.warn = quantity, calendar, key, warn
-        self.is_demand = isinstance(files, DemandFiles)
-        matches = expand(files.file)
-        problems = Problems()
-        self.opened: list[SeriesFile] = []
-        for match in matches:
-            with problems.gathered():
-                parts = split(read_whole(match, files), files, quantity, key)
-                self.opened += [SeriesFile(part, quantity, files, calendar, key) for part in parts]
-        opened = self.opened
-        for file in opened:
-            if not file.dated and not self.is_demand:
-                problems.append(
-                    f"{file.path}: has no dates with a year, so its weather year is unknown. Add "
-                    "them, or put the year in the file's name and write {year} in the path."
-                )
-        problems.raise_if_any()
-        self.groups = _by_regions(opened)
-        self.timelines = [
-            Timeline([file.piece for file in group], files.fill_gaps, key) for group in self.groups
-        ]
-
-        by_year = any(match.year for match in matches)
+        self.request, self.warn = request, warn
+        files, calendar = request.files, request.calendar
+        self.values, self.specs = Values(files, request.key), []
         self.year = files.year if isinstance(files, DemandFiles) else None
-        self.one_for_all = self.is_demand and bool(
-            self.year or (not by_year and all(line.is_one_year for line in self.timelines))
+        used = [self.year] if self.year else years
+        used = {year + more for year in used for more in (0, calendar.first_month > 1)}
+        problems, credits = Problems(), []
+        by_region: dict[str, list[Piece]] = defaultdict(list)
+        names: dict[str, str] = {}
+        for match in matches:
+            is_needed = not (used and match.year) or match.year in used
+            with (problems if is_needed else Problems()).gathered():
+                table = open_table(match, files)
+                self.specs.append(spec := detect(table, match, request))
+                credits += credit(table)
+                for piece in read_pieces(table, spec, match, calendar, self.values):
+                    for region in piece.regions:
+                        by_region[names.setdefault(fold(region), region)].append(piece)
+        if not by_region and not problems:
+            problems.append(
+                f"{request.key}: no file is for the years in use. Choose other `years`."
+            )
+        problems.raise_if_any()
+
+        # Regions that stand in the same files share a timeline.
+        shared = {tuple(map(id, pieces)): pieces for pieces in by_region.values()}
+        lines = {ids: Timeline(own, files.fill_gaps, request.key) for ids, own in shared.items()}
+        self.lines = {fold(name): lines[tuple(map(id, own))] for name, own in by_region.items()}
+        is_one_year = all(line.is_one_year for line in lines.values())
+        self.one_for_all = isinstance(files, DemandFiles) and bool(
+            self.year or (is_one_year and not any(match.year for match in matches))
         )
-        if not opened[0].dated:
-            self.year = None
-        years = sorted({year for line in self.timelines for year in line.years(calendar)})
-        regions = [name for group in self.groups for name in group[0].regions]
-        spare = [name for group in self.groups for name in group[0].spare]
-        # A lone column such as "Netzlast" or "DE_wind_profile" serves whichever region there is.
-        self.label = opened[0].label if len(regions) == 1 else None
+        # The header of a lone column need not be a region's name.
+        self.regions = regions = list(by_region)
+        spec = self.specs[0]
+        is_named = matches[0].region or spec.rename or spec.region_column
+        self.label = regions[0] if len(regions) == 1 and not is_named else ""
         self.supply = Supply(
             origin=f"{matches[0].path}" + (f" and {len(matches) - 1} more" if matches[1:] else ""),
             regions=[ANY_REGION] if self.label else regions,
-            spare=[*regions, *spare] if self.label else spare,
-            years=None if self.one_for_all else years,
+            years=None
+            if self.one_for_all
+            else sorted({year for line in lines.values() for year in line.years(calendar)}),
             read=self.read,
-            notes=self._notes(),
-            credit=[file.notes.credit for file in opened if file.notes.credit],
+            notes=[f"{request.quantity}: is read with {spec.in_words()}." for spec in self.specs],
+            credit=credits,
             label=self.label,
         )
-        if len(regions) > 1 and all(year_named(r) and r not in files.rename for r in regions):
-            raise InputError(
-                f"{self.supply.origin}: its columns {listing(regions, 3)} may be weather years or "
-                "regions. If they are years, list the file as `file: {REGION: path}`. If they are "
-                "regions, list them in `regions`."
-            )
-        if opened[-1].piece.stamps.may_end:
-            raise InputError(
-                f"{opened[-1].path}: its times run from one step past midnight to midnight. If "
-                f"each marks the end of its row, set `timestamps: end` in {key}, and else `start`."
-            )
-
-    def _notes(self) -> list[str]:
-        stamps = self.opened[0].piece.stamps
-        notes = [f"steps of {np.median(stamps.steps):g} minutes; {stamps.zone}."]
-        for file in self.opened:
-            notes += file.piece.stamps.notes
-            if file.chosen or file.part.picked:
-                notes.append(f"'{file.part.picked or file.chosen}' is read, and nothing else.")
-            if file.part.column is not None:
-                notes.append("each column is a weather year.")
-        return [f"{self.quantity}: {note}" for note in dict.fromkeys(notes)]
 
     def read(self, years: Sequence[int], regions: Sequence[str]) -> np.ndarray:
-        shape = (HOURS, len(regions)) if self.one_for_all else (len(years), HOURS, len(regions))
-        values = np.zeros(shape)
-        problems = Problems()
-        regions = [region or self.label or ANY_REGION for region in regions]
-        taken = {fold(name) for name in self.supply.regions}
-        for group, line in zip(self.groups, self.timelines, strict=True):
-            own = {*map(fold, group[0].regions), *({*map(fold, group[0].spare)} - taken)}
-            places = [place for place, region in enumerate(regions) if fold(region) in own]
-            if not places:
-                continue
+        """See `Supply.read`."""
+        values = np.zeros((1 if self.one_for_all else len(years), HOURS, len(regions)))
+        regions, problems = [region or self.label for region in regions], Problems()
+        lines = [self.lines[fold(region)] for region in regions]
+        for line in dict.fromkeys(lines):
+            places = [place for place, own in enumerate(lines) if own is line]
             names = [regions[place] for place in places]
             with problems.gathered():
                 if self.one_for_all:
-                    values[..., places] = self._typical_year(line, names, group[0].dated)
+                    values[..., places] = self._one_year(line, names)
                 else:
-                    values[..., places] = line.hourly(self.calendar, years, names)
+                    values[..., places] = line.hourly(self.request.calendar, years, names)
             if line.wrapped_hours:
-                self.supply.notes.append(
-                    f"{self.quantity}: its clock differs from the calendar's, so "
-                    f"{line.wrapped_hours:g} h at its edge come from the other end of that year."
+                self._note(
+                    f"its clock differs from the calendar's, so {line.wrapped_hours:g} h at its "
+                    "edge come from the other end of that year."
                 )
         problems.raise_if_any()
-        if self.is_demand and not self.one_for_all:
-            self.supply.notes.append(f"{self.quantity}: each weather year has its own.")
-        if used := sorted({unit for file in self.opened for unit in file.values.used}):
-            self.supply.notes.append(f"{self.quantity}: its unit is {listing(used)}.")
         self._tell_changes(values.sum())
-        return values
+        return values[0] if self.one_for_all else values
+
+    def _note(self, text: str) -> None:
+        self.supply.notes.append(f"{self.request.quantity}: {text}")
 
     def _tell_changes(self, energy: float) -> None:
-        for warning in dict.fromkeys(w for file in self.opened for w in file.values.warnings):
-            self.warn(warning)
-        if gaps := [gap for line in self.timelines for gap in line.filled]:
+        key = self.request.key
+        if gaps := [gap for line in set(self.lines.values()) for gap in line.filled]:
             share = sum(gap.energy for gap in gaps) / (energy or 1)
             self.warn(
-                f"{self.key}.fill_gaps: interpolated {sum(gap.hours for gap in gaps):,g} h in "
+                f"{key}.fill_gaps: interpolated {sum(gap.hours for gap in gaps):,g} h in "
                 f"{len(gaps):,} gap{'s' if gaps[1:] else ''} of up to "
                 f"{max(gap.length for gap in gaps):g} h, which is {100 * share:.2g}% of the energy."
             )
-        clips = [file.values.clipped for file in self.opened]
-        if count := sum(clip.count for clip in clips):
-            share = sum(clip.change for clip in clips) / (sum(clip.total for clip in clips) or 1)
+        count, before, after = np.sum([(0, 0, 0), *self.values.clipped], axis=0)
+        if count:
             self.warn(
-                f"{self.key}.clip: cut {count:,} value{'s' if count > 1 else ''} of a series that "
-                f"ran from {min(clip.lowest for clip in clips):.3g} to "
-                f"{max(clip.highest for clip in clips):.3g}, which changes the energy by "
-                f"{100 * share:+.2g}%."
+                f"{key}.clip: cut {count:,.0f} value{'s' if count > 1 else ''}, which changes the "
+                f"energy by {100 * (after - before) / (before or 1):+.2g}%."
             )
 
-    def _typical_year(self, line: Timeline, regions: list[str], dated: bool) -> np.ndarray:
+    def _one_year(self, line: Timeline, regions: list[str]) -> np.ndarray:
         """Return the one year of demand that serves all weather years, matched by date."""
-        calendar, roll = self.calendar, 0
-        own = line.years(calendar)
-        from_january = replace(calendar, first_month=1)
-        first, end = line.span
-        if line.is_one_year and (end - first).days >= 364 and not self._starts_a_year(first):
-            if self.year not in (None, first.year, end.year):
-                raise InputError(
-                    f"{self.key}.year: the data runs from {first} to {end}, so it has no "
-                    f"{self.year}. Remove the key."
-                )
-            self.supply.notes.append(
-                f"{self.quantity}: the year from {first} serves every weather year, date by date."
-            )
-            hourly = line.hourly(from_january, [end.year], regions, cyclic=True)[0]
-            return np.roll(hourly, -calendar.first_hour, axis=0)
-        # One calendar year serves a July-to-June model with its two halves swapped.
-        if not own or (self.year and self.year not in own):
-            calendar, roll, own = from_january, calendar.first_hour, line.years(from_january)
-        if not own:
-            raise InputError(f"{line.pieces[0].where(None)}: holds less than a year. Complete it.")
-        year = self.year or own[0]
-        self.supply.notes.append(
-            f"{self.quantity}: {f'that of {year}' if dated else 'one year'} serves every "
-            "weather year."
+        calendar = self.request.calendar
+        self._note(
+            f"{f'that of {self.year}' if self.year else 'one year'} serves all weather years."
         )
-        return np.roll(line.hourly(calendar, [year], regions)[0], -roll, axis=0)
-
-    def _starts_a_year(self, day: date) -> bool:
-        """Tell whether a day is within two of New Year, or of the start of a weather year."""
-        near = [day + timedelta(days) for days in range(-2, 3)]
-        return any(d.day == 1 and d.month in (1, self.calendar.first_month) for d in near)
-
-
-def _by_regions(files: list[SeriesFile]) -> list[list[SeriesFile]]:
-    """Group the files that continue one another in time, which are those of the same regions."""
-    groups: dict[frozenset[str], list[SeriesFile]] = defaultdict(list)
-    for file in files:
-        groups[frozenset(map(fold, file.regions))].append(file)
-    problems = Problems()
-    owners: dict[str, SeriesFile] = {}
-    for first, *others in groups.values():
-        starts = first.piece.stamps.starts
-        twins = [other for other in others if np.array_equal(other.piece.stamps.starts, starts)]
-        if twins and ANY_REGION in first.regions and twins[0].path != first.path:
-            problems.append(
-                f"{first.path} and {twins[0].path}: neither names its region. Write {{region}} "
-                "in the path, or list the files as `file: {REGION: path}`."
-            )
-        if any(other.spare.keys() != first.spare.keys() for other in others):
-            first.spare = {}
-        for name in first.regions:
-            owner = owners.setdefault(fold(name), first)
-            for has, lacks in ((owner, first), (first, owner)):
-                known = set(map(fold, lacks.regions))
-                if missing := [region for region in has.regions if fold(region) not in known]:
-                    problems.append(
-                        f"{lacks.path}: has no column for {listing(missing)}, which {has.path} "
-                        "has. Give both files the same regions."
-                    )
-    problems.raise_if_any()
-    return list(groups.values())
+        if not line.is_one_year and self.year in line.years(calendar):
+            return line.hourly(calendar, [self.year], regions)
+        from_january = replace(calendar, first_month=1)
+        held = line.years(from_january)
+        if not held:
+            raise InputError(f"{line.pieces[0].where(None)}: holds less than a year. Complete it.")
+        # Rows without dates are given some year, which need not be the one that was asked for.
+        is_dated = {"date", "year"} & set(self.specs[0].time_columns or ()) or len(held) > 1
+        year = self.year if self.year and is_dated else held[0]
+        hourly = line.hourly(
+            from_january, [year], regions, cyclic=line.is_one_year and year in held
+        )
+        return np.roll(hourly, -calendar.first_hour, axis=1)

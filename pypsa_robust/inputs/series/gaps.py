@@ -57,9 +57,6 @@ def interpolate(
         hours, length = count * grain / 60, np.inf
         if before >= 0 and after < len(known):
             length = (starts[after] - ends[before]) / 60
-        elif hours < 1 and after - before > 1:
-            # Half-hourly values in quarter-hourly rows leave the very last cell blank.
-            length = hours
         gaps.append(Gap(before, after, int(moments[first]), hours, length, energy))
     return values, gaps
 

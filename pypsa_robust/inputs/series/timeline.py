@@ -1,17 +1,17 @@
 """Cut timed rows, from one file or several, into the calendar's years of hourly means."""
 
 from calendar import isleap
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from pypsa_robust.errors import Problems
 from pypsa_robust.inputs.calendar import HOURS, MINUTES_A_DAY, YearCalendar
 from pypsa_robust.inputs.series.gaps import Gap, advice, interpolate
 from pypsa_robust.inputs.series.stamps import Stamps
-from pypsa_robust.inputs.series.zones import may_change
+from pypsa_robust.names import listing
 from pypsa_robust.scenario import format_years
 from pypsa_robust.tables.table import SHOWN
 
@@ -33,13 +33,17 @@ class Piece:
     read : callable
         Returns some rows' values for some regions, and adds their faults to the problems.
     blank : callable or None
-        Names the cell of a row and a region that `read` gave as NaN. Without it, NaN is no gap.
+        Names the cell of a row and a region if it has no value. Without it, NaN is no gap.
+    assumed : str or None
+        The zone of the times, if they may as well be on a clock with summer time.
     """
 
     stamps: Stamps
     where: Callable[[int | None], str]
     read: Callable[[np.ndarray, Sequence[str], Problems], np.ndarray]
-    blank: Callable[[int, str], str] | None = None
+    blank: Callable[[int, str], str | None] | None = None
+    regions: list[str] = field(default_factory=list)
+    assumed: str | None = None
 
 
 def _minutes(times: np.ndarray) -> np.ndarray:
@@ -76,31 +80,27 @@ class Timeline:
         self.offsets = np.concatenate([part.offsets for part in stamps])[order]
         self.rows = np.concatenate([part.rows for part in stamps])[order]
         self.owners = np.repeat(np.arange(len(pieces)), [len(part.rows) for part in stamps])[order]
+        self.flaws = [flaw for part in stamps for flaw in part.flaws]
         self.wrapped_hours = 0.0
         self.filled: list[Gap] = []
 
     @property
     def is_one_year(self) -> bool:
         """Whether the rows span no more than a year."""
-        return bool(self.ends[-1] - self.starts[0] <= 367 * MINUTES_A_DAY)
-
-    @property
-    def span(self) -> tuple[date, date]:
-        """The days on which the rows begin and after which they end, to the nearest midnight."""
-        edges = np.array([self.starts[0], self.ends[-1]]) + self.offsets[[0, -1]]
-        days = np.rint(edges / MINUTES_A_DAY).astype(np.int64).astype("datetime64[D]")
-        first, end = days.clip(np.datetime64("1000-01-01"), np.datetime64("9999-01-01"))
-        return first.item(), end.item()
+        times = [self.starts[0], self.ends[-1], *(moment for moment, _ in self.flaws)]
+        return bool(np.ptp(times) <= 367 * MINUTES_A_DAY)
 
     def years(self, calendar: YearCalendar) -> list[int]:
         """Return the years that the rows are meant to cover, be they complete or not."""
-        local = (self.starts + self.offsets).astype("datetime64[m]")
+        flawed = np.array([moment for moment, _ in self.flaws], np.int64)
+        local = np.append(self.starts + self.offsets, flawed).astype("datetime64[m]")
+        minutes = np.append(self.ends - self.starts, np.full(len(flawed), np.inf))
         months = local.astype("datetime64[M]").astype(np.int64)
         years, place = np.unique(
             1970 + (months - calendar.first_month + 1) // 12, return_inverse=True
         )
         # A few hours that spill into the next year do not make it one of the data's years.
-        years = years[np.bincount(place, self.ends - self.starts) > MINUTES_A_DAY]
+        years = years[np.bincount(place, minutes) > MINUTES_A_DAY]
         if calendar.first_month == 1:
             return years.tolist()
         # Whole calendar years leave half a July-to-June year at each end, which is no fault.
@@ -117,7 +117,7 @@ class Timeline:
     ) -> np.ndarray:
         """Return hourly means by year, hour and region. Only the rows that are used are checked.
 
-        With `cyclic`, the dates after the data's end are taken from the year before.
+        With `cyclic`, the dates that lie outside the data are taken from the next or last year.
         """
         shift = calendar.utc_offset_minutes
         grain = int(np.gcd.reduce(np.concatenate([[60], self.starts + shift, self.ends + shift])))
@@ -127,19 +127,23 @@ class Timeline:
             return (hours[:, None] + np.arange(0, 60, grain)).ravel()
 
         def needed(year: int) -> np.ndarray:
-            moments = moments_of(year)
-            if cyclic:
-                moments = np.where(moments < self.ends[-1], moments, moments_of(year - 1))
-            else:
-                moments = self._wrap(moments, shift, grain)
+            moments = self._wrap(moments_of(year), shift, grain)
+            for other in map(moments_of, (year - 1, year + 1) if cyclic else ()):
+                moments = np.where(self._within(other) & ~self._within(moments), other, moments)
             return self._around_leap_day(moments, shift, calendar, year)
 
         lookups = [self._rows_at(needed(year)) for year in years]
-        used = np.zeros(len(self.starts) + 1, bool)
-        for rows in lookups:
+        used, near = np.zeros((2, len(self.starts) + 1), bool)
+        flaws, reach = Problems(), 60 * (self.fill_gaps or 0)
+        for year, rows in zip(years, lookups, strict=True):
+            first, last = np.sort(needed(year))[[0, -1]]
+            flaws += [cause for moment, cause in self.flaws if first <= moment - shift <= last]
             used[rows] = True
+            if reach:  # A gap at the edge of a year is filled from the rows beyond it.
+                near[:-1] |= (self.ends >= first - reach) & (self.starts <= last + reach + 60)
+        Problems(flaws[:SHOWN]).raise_if_any()
         faults = Problems(self._doubled(used[:-1]))
-        values = self._read(self._with_neighbours(used[:-1], map(needed, years)), regions, faults)
+        values = self._read(used[:-1], near[:-1], regions, faults)
 
         hourly = np.empty((len(years), HOURS, len(regions)))
         absent, gaps = [], []
@@ -156,32 +160,27 @@ class Timeline:
                 gaps += [(gap, year, regions[place]) for gap in found]
             result[:] = fine.reshape(HOURS, -1, len(regions)).mean(axis=1)
         left = [entry for entry in gaps if not self._may_fill(entry[0])]
-        missing = self._missing(left, calendar) + self._absent(absent, calendar)
+        missing = self._missing(left, calendar) + self._absent(absent, regions, calendar)
         Problems(missing + faults).raise_if_any()
         self.filled = [gap for gap, _, _ in gaps]
         return hourly
+
+    def _within(self, moments: np.ndarray) -> np.ndarray:
+        return (moments >= self.starts[0]) & (moments < self.ends[-1])
 
     def _rows_at(self, moments: np.ndarray) -> np.ndarray:
         """Return the row that covers each moment, or -1."""
         found = np.searchsorted(self.starts, moments, "right") - 1
         return np.where(moments < self.ends[found], found, -1).astype(np.int32)
 
-    def _with_neighbours(self, used: np.ndarray, years: Iterable[np.ndarray]) -> np.ndarray:
-        """Add the rows from which a gap at the edge of a year could be interpolated."""
-        wanted = used.copy()
-        for moments in years if self.fill_gaps else ():
-            reach = 60 * (self.fill_gaps or 0)
-            wanted |= (self.ends >= moments.min() - reach) & (
-                self.starts <= moments.max() + reach + 60
-            )
-        return wanted
-
-    def _read(self, wanted: np.ndarray, regions: Sequence[str], problems: Problems) -> np.ndarray:
+    def _read(
+        self, used: np.ndarray, near: np.ndarray, regions: Sequence[str], problems: Problems
+    ) -> np.ndarray:
         """Return each row's values, and a last row of NaN for the moments that none covers."""
         values = np.zeros((len(self.starts) + 1, len(regions)))
         values[-1] = np.nan
         for number, piece in enumerate(self.pieces):
-            own = np.flatnonzero(wanted & (self.owners == number))
+            own = np.flatnonzero((used | near) & (self.owners == number))
             if own.size:
                 with problems.gathered():
                     found = piece.read(self.rows[own], regions, problems)
@@ -233,72 +232,54 @@ class Timeline:
     def _clock(self, moment: int, index: int) -> str:
         return str(np.datetime64(int(moment + self.offsets[index]), "m")).replace("T", " ")
 
-    def _at_clock_change(self, moment: int, index: int) -> bool:
-        """Tell whether a fault may come of reading local times on a clock that never changes."""
-        local = moment + self.offsets[index]
-        early = local % MINUTES_A_DAY < 4 * 60 and may_change(np.array([local]))[0]
-        return (
-            bool(early)
-            and self.pieces[self.owners[index]].stamps.assumed
-            and np.ptp(self.offsets) == 0
-        )
-
-    def _skipped_by_clocks(self, gap: Gap) -> bool:
-        return gap.length == 1 and self._at_clock_change(gap.start, gap.before)
+    def _assumed_at(self, moment: int, index: int) -> str | None:
+        """Return the assumed zone, if a fault lies in a Sunday night on which clocks may change."""
+        local = pd.Timestamp(self._clock(moment, index))
+        may_change = local.hour < 4 and local.day_of_week == 6 and local.month in (3, 4, 9, 10, 11)
+        return self.pieces[self.owners[index]].assumed if may_change else None
 
     def _may_fill(self, gap: Gap) -> bool:
         # To fill the hour that the clocks skip would hide that the whole summer is an hour off.
-        return gap.length <= (self.fill_gaps or 0) and not self._skipped_by_clocks(gap)
+        is_skipped = gap.length == 1 and self._assumed_at(gap.start, gap.before)
+        return gap.length <= (self.fill_gaps or 0) and not is_skipped
 
     def _missing(self, gaps: list[tuple[Gap, int, str]], calendar: YearCalendar) -> list[str]:
-        """Describe the first gaps: those that lack rows, then those of blank cells."""
-        distinct: dict[tuple[int, int, str], tuple[Gap, int, str]] = {}
-        for gap, year, region in gaps:
-            blank = gap.after - gap.before > 1
-            distinct.setdefault((blank, gap.start, region if blank else ""), (gap, year, region))
+        """Describe the first gaps. One that several regions share is told once."""
+        distinct = {(gap.start, gap.hours): (gap, year, region) for gap, year, region in gaps[::-1]}
         problems = [self._gap(*distinct[key], calendar) for key in sorted(distinct)[:SHOWN]]
         if len(distinct) > SHOWN:
-            longest = max(gap.hours for gap, _, _ in gaps)
-            problems[-1] += (
-                f" There are {len(distinct) - SHOWN:,} more gaps; the longest of all is "
-                f"{longest:,g} h."
-            )
+            longest = max(hours for _, hours in distinct)
+            problems[-1] += f" Of {len(distinct):,} gaps in all, the longest is {longest:,g} h."
         return problems
 
     def _gap(self, gap: Gap, year: int, region: str, calendar: YearCalendar) -> str:
         near = max(gap.before, 0)
-        piece = self.pieces[self.owners[near]]
+        piece, row = self.pieces[self.owners[near]], int(self.rows[near])
         are = "s are" if gap.hours != 1 else " is"
         span = f"{gap.hours:,g} hour{are} missing from {self._clock(gap.start, near)}"
         remedy = advice(gap, self.key, self.fill_gaps) if piece.blank else "Add the data."
-        if self._skipped_by_clocks(gap):
-            remedy = _CLOCK_CHANGE.format(piece.stamps.zone) + " Only then can `fill_gaps` help."
-        if gap.after - gap.before > 1:
-            row = max(gap.before + 1, int(self._rows_at(np.array([gap.start]))[0]))
-            blank = self.pieces[self.owners[row]].blank
-            assert blank is not None  # noqa: S101 - only such pieces have blank cells
-            return f"{blank(int(self.rows[row]), region)}, and {span}. {remedy}"
+        if gap.length == 1 and (zone := self._assumed_at(gap.start, near)):
+            remedy = _CLOCK_CHANGE.format(zone) + " Only then can `fill_gaps` help."
+        if piece.blank and (cell := piece.blank(row + 1 if gap.before >= 0 else 0, region)):
+            return f"{cell}, and {span}. {remedy}"
         if np.isfinite(gap.length):
-            return f"{self._where(near)}: after this row, {span}. {remedy}"
+            return f"{piece.where(row)}: after this row, {span}. {remedy}"
         remedy = "Complete it, or leave it out with `years`."
-        first, end = self.span
-        if piece.stamps.assumed and gap.hours <= 14:
-            remedy += f" If its times are not in {piece.stamps.zone}, set the file's timezone."
-        elif first.day == end.day == 1 and calendar.first_month != first.month == end.month:
-            remedy += (
-                f" The data holds whole years from {first:%B}, which every series can follow "
-                f"with `calendar.first_month: {first.month}`."
-            )
-        return f"{self._where(near)}: the year {year} is incomplete: {span}. {remedy}"
+        first = pd.Timestamp(self._clock(self.starts[0], 0)).round("D")
+        if piece.assumed and gap.hours <= 14:
+            remedy += f" If its times are not in {piece.assumed}, set the file's timezone."
+        elif first.day == 1 and first.month != calendar.first_month:
+            remedy += f" Years from {first:%B} need `calendar.first_month: {first.month}`."
+        return f"{piece.where(row)}: the year {year} is incomplete: {span}. {remedy}"
 
-    def _absent(self, years: list[int], calendar: YearCalendar) -> list[str]:
-        if not years:
-            return []
-        files = list(dict.fromkeys(piece.where(None) for piece in self.pieces))
-        more = f" and {len(files) - 1} more files" if len(files) > 1 else ""
+    def _absent(
+        self, years: list[int], regions: Sequence[str], calendar: YearCalendar
+    ) -> list[str]:
         held = format_years(self.years(calendar)) or "parts of years"
         fault = f"no data for {format_years(years)}, only for {held}"
-        return [f"{files[0]}{more}: {fault}. Add it, or choose other `years`."]
+        place = f", in {listing(regions, 3)}" if regions[0] else ""
+        where = listing(dict.fromkeys(piece.where(None) for piece in self.pieces), 1)
+        return [f"{where}: {fault}{place}. Add it, or choose other `years`."] if years else []
 
     def _doubled(self, used: np.ndarray) -> list[str]:
         later = np.flatnonzero((self.starts[1:] < self.ends[:-1]) & (used[1:] | used[:-1])) + 1
@@ -306,9 +287,9 @@ class Timeline:
         for row in later[:SHOWN]:
             remedy = "If the two say the same, remove one."
             if len(later) > used.sum() / 4:
-                remedy = "Give each region or quantity its own column, or its own file."
-            elif self._at_clock_change(self.starts[row], row):
-                remedy = _CLOCK_CHANGE.format(self.pieces[self.owners[row]].stamps.zone)
+                remedy = "Give each region its own column, or its own file: `file: {REGION: path}`."
+            elif zone := self._assumed_at(self.starts[row], row):
+                remedy = _CLOCK_CHANGE.format(zone)
             problems.append(
                 f"{self._where(row)}: {self._clock(self.starts[row], row)} is already covered by "
                 f"{self._where(row - 1)}. {remedy}"

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.names import fold
-from pypsa_robust.tables.dates import read_dates
+from pypsa_robust.tables import dates
 from pypsa_robust.tables.formats import read_grid
 from pypsa_robust.tables.grid import NATIVE, SAMPLE_ROWS, is_date, is_number
 from pypsa_robust.tables.reading import Reading
@@ -185,10 +185,10 @@ def labels(table: Table, column: int) -> list[str]:
 def _times(table: Table, column: int, cells: list[str]) -> list[str]:
     if are_plain_labels(cells):
         return list(pd.to_datetime(cells).astype(str))
-    try:
-        clock = read_dates(table, column, table.columns[column], None)
-    except InputError as error:
-        remedy = "Format the column as 2018-01-31 23:00."
-        raise InputError(re.sub("Set date_order.*", remedy, p) for p in error.problems) from None
-    minutes = clock.minutes - (0 if clock.offsets is None else clock.offsets)
-    return list(pd.DatetimeIndex(minutes.astype("datetime64[m]")).astype(str))
+    clock = dates.split_cells(table.columns[column])
+    remedy = "Format the column as 2018-01-31 23:00."
+    written = dates.detect_format(clock["date"], None, table.where(None, column), remedy)
+    minutes = dates.read_days(clock["date"], written) + clock["time"] - clock["offset"].fillna(0)
+    wrong = minutes.isna() | ("%y" not in written.lower())
+    Problems(faults(table, column, wrong, f"'{{}}' {dates.NO_TIME}".format)).raise_if_any()
+    return list(pd.DatetimeIndex(pd.to_datetime(minutes, unit="m")).astype(str))

@@ -8,6 +8,7 @@ import pytest
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.calendar import YearCalendar
+from pypsa_robust.inputs.series.detect import Request
 from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
 
@@ -42,7 +43,9 @@ class Export:
         kind = DemandFiles if quantity in ("demand", "heat") else FactorFiles
         files = kind(file={region: self.path} if region else self.path, **keys)
         self.warnings = []
-        supply = open_series(quantity, files, calendar or YearCalendar(), warn=self.warnings.append)
+        key = "sources." + ("demand" if quantity == "demand" else f"capacity_factors.{quantity}")
+        request = Request(quantity, key, files, calendar or YearCalendar())
+        supply = open_series(request, warn=self.warnings.append)
         self.regions, self.years, self.notes = supply.regions, supply.years, supply.notes
         return supply.read(years, supply.regions).squeeze()
 

@@ -83,13 +83,13 @@ def test_cet_is_asked_about_if_the_times_do_not_show_summer_time(read):
 
 def test_an_offset_that_holds_only_in_winter_leads_to_the_right_zone(read):
     refusal = read.refusal(csv({"Date (GMT+1)": LOCAL, "load [MW]": LOAD}), fill_gaps=1)
-    assert "Europe/Berlin if these are local times, or to GMT+1 if" in refusal
+    assert "Europe/Berlin if these are local times, or to UTC+1:00 if" in refusal
     assert_array_equal(read(None, timezone="Europe/Berlin"), LOAD)
 
 
 def test_a_zone_with_several_meanings_is_asked_about(read):
     text = csv({"time (CST)": written(GERMAN, "Etc/GMT-8"), "load [MW]": LOAD})
-    assert "several zones are called CST" in read.refusal(text)
+    assert "'CST' is not one known zone" in read.refusal(text)
     assert_array_equal(read(text, timezone="Asia/Shanghai"), LOAD)
 
 
@@ -132,7 +132,7 @@ def test_energy_follows_a_step_that_changes_within_the_file(read, quarters):
     times = UTC.tz_localize(None).repeat(rows) + pd.to_timedelta(minutes, "min")
     frame = pd.DataFrame({"time": times, "load [MWh]": np.repeat(LOAD / rows, rows)})
     assert_allclose(read(csv(frame)), LOAD)
-    assert "its step changes" in read.notes[1]
+    assert "step: [15, 60]" in read.notes[0]
     assert "0.25 hours are missing" in read.refusal(csv(frame.drop(times.minute.argmax())))
 
 

@@ -20,7 +20,7 @@ def bridged(series, holes):
 
 
 def test_every_mark_of_a_missing_value_is_a_gap_that_is_filled_only_on_request(read):
-    marks = ["N/A", "n/e", "", "-", "NaN", "#N/A", "ND", "null", -999]
+    marks = ["N/A", "n/e", "", "-", "NaN", "#DIV/0!", "EMPTY", "kein Wert", -999]
     holes = [100, 101, 102, *range(200, 800, 100)]
     text = load_with(dict(zip(holes, marks, strict=True)))
     refusal = read.refusal(text)
@@ -40,12 +40,6 @@ def test_missing_rows_and_blank_cells_make_one_gap_in_each_region(read):
     assert_allclose(found.T, [bridged(LOAD, [50]), bridged(LOAD, [50, 51])])
 
 
-def test_values_in_every_other_row_are_filled_to_the_end(read):
-    times = pd.date_range("2018", periods=2 * 8760, freq="30min")
-    text = csv({"time": times, "load [MW]": np.c_[LOAD, np.full(8760, np.nan)].ravel()})
-    assert_allclose(read(text, fill_gaps=1), (3 * LOAD + np.r_[LOAD[1:], LOAD[-1]]) / 4)
-
-
 def test_a_gap_at_new_year_is_filled_from_a_year_that_is_not_used(read):
     times = pd.date_range("2017-12-31", "2018-12-31 23:00", freq="h")
     wind = np.r_[np.full(22, 0.5), 0.1, np.nan, np.nan, 0.4, WIND[2:]]
@@ -58,7 +52,7 @@ def test_a_gap_at_new_year_is_filled_from_a_year_that_is_not_used(read):
     [
         ({0: "N/A"}, "needs a value on either side"),
         (dict.fromkeys(range(50, 98), "-"), "straight line through all 48 hours"),
-        ({50: "broken"}, "'broken' is not a number"),
+        ({50: "5 MW"}, "'5 MW' is not a number"),
         ({50: -5}, "is negative"),
     ],
 )

@@ -22,7 +22,7 @@ def export(note="", time="time", times=ISO, name="A", **columns):
 def test_a_unit_counts_wherever_it_stands(read, way):
     text = export(**way)
     np.testing.assert_allclose(read(text), 1000 * LOAD)
-    assert "demand: its unit is GW." in read.notes
+    assert "unit: GW" in read.notes[0]
     assert "unit says MW" in read.refusal(text, unit="MW")
 
 

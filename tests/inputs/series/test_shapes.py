@@ -41,7 +41,7 @@ def test_one_column_of_demand_may_serve_all_years(read):
 def test_numbers_beside_whole_times_may_be_buses_or_years(read):
     text = csv({"time": ISO, 2001: WIND, 2002: WIND[::-1]})
     assert "weather years or regions" in read.refusal(text, "onwind")
-    read(None, "onwind", rename={"2001": "2001", "2002": "2002"})
+    read(None, "onwind", columns_are="regions")
     assert read.regions == ["2001", "2002"]
     assert_array_equal(read(None, "onwind", [2002], region="A"), WIND[::-1])
 
@@ -89,7 +89,7 @@ def test_the_actual_demand_is_found_beside_forecasts_and_prices(read, names):
     text = csv({"time": ISO} | dict.fromkeys(names, 7) | {names[-1]: LOAD})
     assert_array_equal(read(text), LOAD)
     assert read.regions == [""]
-    assert f"'{names[-1]}' is read" in read.notes[1]
+    assert f"column: {names[-1]};" in read.notes[0]
 
 
 def test_regions_keep_their_names_beside_their_forecasts(read):
@@ -196,9 +196,8 @@ def test_a_plants_size_is_taken_from_the_notes(read, way):
     assert_allclose(read(top + csv({"time": ISO} | columns) + bottom, "solar"), WIND)
 
 
-def test_a_size_in_doubt_is_asked_for_and_one_against_the_notes_is_pointed_out(read):
+def test_a_size_in_doubt_is_asked_for_and_the_scenarios_wins_over_the_notes(read):
     body = csv({"time": ISO, "output [kW]": 2500 * WIND})
     two = f"Rated power: 2500 kW\nInstalled capacity: 5 MW\n{body}"
     assert "capacity, in kW" in read.refusal(two, "onwind")
     assert_allclose(read(f"Rated power: 2500 kW\n{body}", "onwind", capacity=5000), WIND / 2)
-    assert "the notes" in read.warnings[0]

@@ -168,7 +168,7 @@ FAULTS = {
     "row 7, column 'time': the time is missing": (
         lambda f: f.to_csv().replace("2018-01-01 05:00:00", "")
     ),
-    "row 26, column 'time': in '02/01/2018 00:00' the day or the month could come first": (
+    "column 'time': in '02/01/2018' the day or the month could come first": (
         lambda f: f[:200].to_csv(date_format="%d/%m/%Y %H:%M")
     ),
     "24 hours apart": lambda f: f[::24],
@@ -202,5 +202,5 @@ def test_faults_in_years_that_are_left_out_do_no_harm(project):
     frame = hourly(2018, 2019).iloc[:-1000]
     frame.iloc[8760] = np.nan
     assert_array_equal(wind(project, frame, {"years": 2018})[0], hourly())
-    assert len(project.problems()) == 3
+    assert len(project.problems()) == 2
     assert "no data for 2016, only for 2018-2019" in project.problems({"years": 2016})[0]

@@ -82,9 +82,8 @@ def test_ninja_countries_name_their_region_and_split_onshore_from_offshore(proje
     inputs = project.load(keys).stack(time=["year", "hour"]).transpose("time", ...)
     assert_array_equal(inputs["onwind"].sel(region=["NO", "AT"]), frame[["onshore", "national"]])
     assert_array_equal(inputs["offwind"].sel(region="NO"), frame["offshore"])
-    assert (
-        "which of its columns" in project.problems(keys | {OFFSHORE: project.folder / "n2.csv"})[0]
-    )
+    refusal = project.problems(keys | {OFFSHORE: project.folder / "n2.csv"})[0]
+    assert "does not seem to hold offwind" in refusal
 
 
 def test_the_total_of_a_nuts_2_file_is_no_region_unless_it_is_asked_for(project):
@@ -167,8 +166,8 @@ def test_the_faults_of_all_files_come_at_once(project):
     expected = [
         "wnid.csv: there is no such file. Did you mean 'wind.csv'?",
         "demand.csv, row 5, column 'B': '-5.0' is negative",
-        "wind.csv, row 51: after this row, 1 hour is missing",
         "wind.csv, row 4, column 'B': the cell is empty",
+        "wind.csv, row 51: after this row, 1 hour is missing",
         "wind.csv, row 3, column 'A': '-0.1' is below 0",
     ]
     assert all(part in problem for part, problem in zip(expected, problems, strict=True))
@@ -179,7 +178,7 @@ def test_a_region_missing_from_one_file_is_an_error(project):
     assert "wind.csv: lacks the region B, which" in project.problems()[0]
     project.write("w2017.csv", hourly(2017))
     project.write("w2018.csv", hourly(regions=["A"]))
-    assert "w2018.csv: has no column for B" in project.problems({WIND: project.folder / "w2*"})[0]
+    assert "2018, only for 2017, in B" in project.problems({WIND: project.folder / "w2*"})[0]
 
 
 def test_a_series_without_a_name_is_not_copied_to_every_region(project):

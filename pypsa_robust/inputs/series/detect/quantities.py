@@ -1,13 +1,11 @@
 """Tell from the names of columns whether they are regions, or things that were measured."""
 
-import functools
 import re
 import unicodedata
 
 from pypsa_robust.carriers import carrier_named
 from pypsa_robust.names import fold
 
-TOTAL = re.compile(r"(\w\w )?total|national( total)?|sum|summe|gesamt")
 #: The names by which a column says that it is the series, whatever else the file holds.
 _OWN = {
     "onwind": ("electricity", "output", "onshore", "wind"),
@@ -16,41 +14,33 @@ _OWN = {
     "solar rooftop": ("electricity", "output", "pv"),
     "demand": ("demand", "load", "last", "verbrauch", "consumption", "consommation", "electricity"),
 }
-_NAMELESS = ("value", "wert", "capacity factor", "cf", "power")
 # Stems count within longer words. Short words count only on their own, since places hold them too.
-_QUANTITIES = re.compile(
-    r"demand|consum|consomm|verbrauch|netzlast|gesamtlast|residual|generat|erzeugung|production"
-    r"|leistung|capacity|profile|onshore|offshore|photovolt|nuclea|kernenergie|biomass|kohle"
-    r"|wasserkraft|speicher|storage|pumping|exchange|irradia|temperat|humidity|curtail"
-    r"|electricity"
-    r"|(?<![a-z])(?:load|last|wind|eolien|solar|solaire|pv|hydro|gas|erdgas|gaz|coal|lignite|price"
-    r"|preis|prix|power|output|energy|speed|co2|imports?|exports?|loss(?:es)?|t2m|ws10m|ghi|dni"
-    r"|dhi|heat)(?![a-z])"
-)
+_KINDS = {
+    "demand": r"demand|consum|consomm|verbrauch|netzlast|gesamtlast|\b(?:load(?! factor)|last)\b",
+    "wind": r"\b(?:(?:on|off)?wind|eolien)\b|onshore|offshore",
+    "solar": r"photovolt|\b(?:solar|solaire|pv)\b",
+    "plant": r"nuclea|kernenergie|biomass|kohle|wasserkraft"
+    r"|\b(?:hydro|(?:erd)?gas|gaz|coal|lignite)\b",
+    "no series": r"residual|irradia|temperat|humidity|\b(?:price|preis|prix|speed|co2|t2m|ws10m"
+    r"|ghi|dni|dhi)\b",
+    "any": r"generat|erzeugung|production|leistung|capacity|profile|speicher|storage|pumping"
+    r"|exchange|curtail|electricity|\b(?:power|output|energy|imports?|exports?|loss(?:es)?|heat)\b",
+}
+_QUANTITIES = re.compile("|".join(_KINDS.values()))
 _QUALIFIERS = re.compile(
     r"gross|adjusted|imputed|embedded|monitored|installed|rooftop"
-    r"|(?<![a-z])(?:net|total|peak|min|max|mean|low|high|factor|rate|ac|dc|direct|diffuse)(?![a-z])"
+    r"|\b(?:net|total|peak|min|max|mean|low|high|factor|rate|ac|dc|direct|diffuse)\b"
 )
 _FORECAST = re.compile(
     r"forecast|prognos|prevision|previst|predict|(?:day|week) ?ahead|\b(?:intraday|fcst)\b"
 )
-_KINDS = {
-    "demand": r"demand|consum|consomm|verbrauch|(netz|gesamt)?last|load",
-    "onwind": r"wind|eolien|onshore",
-    "offwind": r"wind|eolien|offshore",
-    "solar": r"solar|solaire|pv|photovolt",
-    "solar rooftop": r"solar|solaire|pv|photovolt",
-}
-_ANY_KIND = r"power|leistung|energy|electricity"
-_OUTPUT = r"output|generat|erzeugung|production|profile|capacity"
 _ACTUAL = re.compile(r"\b(?:actual|measured|observed|ist|realisiert\w*|aggregated|bzn|cta|cty)\b")
 
 
-@functools.lru_cache(maxsize=1 << 14)
 def _words(name: str) -> str:
-    """Return ``OnshoreÉolien_DE`` as ``onshore eolien de``."""
-    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name[:300]))
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|\W", " ", plain))
+    """Return ``OnshoreÉolien_DE2`` as ``onshore eolien de2``."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name[:2000]))
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z]{4})(?=\d)|\W", " ", plain))
 
 
 def is_own(name: str, quantity: str) -> bool:
@@ -58,34 +48,32 @@ def is_own(name: str, quantity: str) -> bool:
     return fold(name) in _OWN.get(quantity, (fold(quantity),)) or carrier_named(name) == quantity
 
 
-def is_nameless(name: str, quantity: str) -> bool:
-    """Tell whether a name, such as ``value``, can be no region's."""
-    general = fold(name) in _NAMELESS or TOTAL.fullmatch(fold(name)) or carrier_named(name)
-    return bool(general) or is_own(name, quantity)
+def kinds(text: str) -> set[str]:
+    """Return what a text speaks of, such as ``demand``, ``wind`` and ``offshore``."""
+    words = _words(text)
+    found = {kind for kind, pattern in _KINDS.items() if re.search(pattern, words)} - {"any"}
+    return found | {f"{side}shore" for side in re.findall(r"\b(on|off) ?(?:shore|wind)", words)}
 
 
-def forecasts(names: list[str]) -> set[str]:
-    """Return the names of the columns that hold what was expected, and not what happened."""
+def contradicts(said: set[str], quantity: str, is_demand: bool) -> bool:
+    """Tell whether `kinds` are those of another technology, or of no series at all."""
+    own = {"demand"} if is_demand else kinds(quantity) or {"plant"}
+    sides = said & {"onshore", "offshore"}
+    other_side = sides and own & {"onshore", "offshore"} and not sides & own
+    return bool(other_side or "no series" in said or (said and not said & (own | kinds(quantity))))
+
+
+def secondary(names: list[str]) -> set[str]:
+    """Return the names of forecasts, and of a plant's direct current before its inverter."""
     found = {name for name in names if _FORECAST.search(_words(name))}
     # Beside a forecast these are its percentiles. On their own they may be regions.
-    return found | {name for name in names if found and re.search(r"\w p[19]0$", _words(name))}
+    found |= {name for name in names if found and re.search(r"\w p[19]0$", _words(name))}
+    return found | {n for n in names if re.search(r"\bdc\b.*\b(power|output|energy)\b", _words(n))}
 
 
 def is_actual(name: str) -> bool:
     """Tell whether a name says that its column holds what happened."""
     return bool(_ACTUAL.search(_words(name)))
-
-
-def is_other(name: str, quantity: str) -> bool:
-    """Tell whether a name speaks of something else than a carrier's output, or than ``demand``."""
-    own = _KINDS.get(quantity) or "|".join([*_words(quantity).split(), _KINDS["demand"]])
-    own += f"|{_ANY_KIND}" + ("" if quantity == "demand" else f"|{_OUTPUT}")
-    return not all(re.fullmatch(own, word) for word in _QUANTITIES.findall(_words(name)))
-
-
-def is_before_inverter(name: str) -> bool:
-    """Tell whether a column holds a plant's direct current."""
-    return bool(re.search(r"\bdc\b.*\b(power|output|energy)\b", _words(name)))
 
 
 def measures(name: str) -> frozenset[str]:
