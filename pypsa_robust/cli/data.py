@@ -78,7 +78,7 @@ def _draw(found: "Inspection", unit: str, path: Path) -> None:
         lines = axes.plot(values.index, values.to_numpy(), linewidth=0.8)
         axes.set(title=title, ylabel=unit)
     figure.legend(
-        lines[:12], [name.replace("$", r"\$") for name in hourly][:12], loc="outside right"
+        lines[:12], [name.replace("$", r"\$") for name in hourly][:12], loc="outside right upper"
     )
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot: {path} must end in .png, .svg or .pdf.")

@@ -189,7 +189,8 @@ class Study:
 
 def _convert(path: Path, carrier: str, year: int) -> xr.Dataset:
     logger.debug("Converting %s for the cache", path.name)
-    request = Request(carrier, f"the study's {carrier}", FactorFiles(file=(path,)), _OWN_CALENDAR)
+    files = FactorFiles(file=(path,), separator=",", decimal=".", header_rows=(1,))
+    request = Request(carrier, f"the study's {carrier}", files, _OWN_CALENDAR)
     supply = Series(request, [Match(path, year)]).supply
     regions, values = supply.regions, supply.read([year], supply.regions)[0]
     return xr.Dataset({"factors": (("hour", "region"), values)}, {"region": regions})

@@ -1,6 +1,7 @@
 """Read cells of dates and times in the ways that people write them."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -104,12 +105,15 @@ def read_days(dates: pd.Series, date_format: str) -> pd.Series:
     return pd.Series(minutes[codes], dates.index)
 
 
-def detect_format(dates: pd.Series, order: str | None, where: str, remedy: str) -> str:
+def detect_format(
+    dates: pd.Series, order: str | None, where: Callable[[int], str], remedy: str
+) -> str:
     """Return the format, such as ``%d.%m.%Y``, that reads the most of some dates.
 
     A spreadsheet that converts only some dates swaps their day and month, so all must fit one.
+    `where` names a row for a message.
     """
-    dates = pd.Series(dates[dates != ""].unique(), dtype=object)
+    dates = dates[dates != ""].drop_duplicates()
     shapes = dates.str.replace(r"\b\d\d?\b", "0", regex=True).str.replace(r"\d", "0", regex=True)
     shape = shapes.mode().iloc[0] if len(dates) else "0"
     fields = re.findall(r"\w+", shape)
@@ -128,8 +132,8 @@ def detect_format(dates: pd.Series, order: str | None, where: str, remedy: str) 
         days[found] = read_days(dates, found)
     best, *others = sorted(days, key=lambda found: -days[found].count())
     if others and "." not in shape and days[best].count() == days[others[0]].count():
-        for date in dates[(days[best] - days[others[0]]).abs() > 0]:
+        for row, date in dates[(days[best] - days[others[0]]).abs() > 0].items():
             raise InputError(
-                f"{where}: in '{date}' the day or the month could come first. {remedy}"
+                f"{where(row)}: in '{date}' the day or the month could come first. {remedy}"
             )
     return best

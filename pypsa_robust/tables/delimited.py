@@ -1,12 +1,10 @@
 """Split text into cells, whatever separates them."""
 
 import csv
-import io
 import re
 from collections import Counter
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -25,26 +23,35 @@ def split_text(text: str, source: str, separator: str | None) -> Grid:
     kept = [n for n, line in enumerate(lines) if line.strip() and n not in comments]
     if not kept:
         raise InputError(f"{source}: is empty. Export it again.")
-    lines = [lines[number] for number in kept]
+    lines, rows = [lines[number] for number in kept], np.array(kept) + 1
     declared = re.match(r'"?sep=(.)', comments.get(0, ""), re.IGNORECASE)
     try:
         separator = separator or (declared[1] if declared else _separator(lines[:SAMPLE_ROWS]))
-        width = max(line.count(separator) for line in lines) + 1
-        check_size(source, len(lines), width)
-        body = io.StringIO("\n".join(lines))
-        options = {"dtype": object, "na_filter": False, "skipinitialspace": True}
-        frame = pd.read_csv(body, sep=separator, names=range(width), **options)
-    except (csv.Error, pd.errors.ParserError) as error:
+        mark = "\0" if any('"' in line for line in lines) else separator
+        if mark != separator:
+            lines, rows = _unquoted(lines, rows, separator, mark)
+    except csv.Error as error:
         raise InputError(
             f"{source}: is not a table ({error}). Check for a quote that is never closed."
         ) from None
-    columns = [pa.array(frame.pop(column), pa.large_string()) for column in range(width)]
-    # A cell in quotes may span several lines.
-    breaks = sum(pc.count_substring(c, "\n").to_numpy() for c in columns if len(c) < len(kept))
-    rows = np.array(kept)[np.arange(len(frame)) + np.cumsum(breaks) - breaks] + 1
-    trimmed = [pc.utf8_trim_whitespace(column) for column in columns]
+    width = max(line.count(mark) for line in lines) + 1
+    check_size(source, len(lines), width)
+    # Arrow's CSV reader refuses rows of different lengths, and pandas' is slow to keep text.
+    split = pc.split_pattern(pa.array(lines, pa.large_string()), mark)
+    cells, edges = pc.utf8_trim_whitespace(split.flatten()), split.offsets.to_numpy()
+    places = (pa.array(edges[:-1] + c, mask=edges[:-1] + c >= edges[1:]) for c in range(width))
+    columns = [cells.take(own).fill_null("") for own in places]
     # A single column has no separator to go by, and is read as most programs write it.
-    return Grid(source, trimmed, rows, [*comments.values()], None, separator == "," or width == 1)
+    return Grid(source, columns, rows, [*comments.values()], None, separator == "," or width == 1)
+
+
+def _unquoted(
+    lines: list[str], rows: np.ndarray, separator: str, mark: str
+) -> tuple[list[str], np.ndarray]:
+    """Return the rows with `mark` between their cells. A cell in quotes may span several lines."""
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    joined, ends = zip(*((mark.join(row), reader.line_num) for row in reader), strict=True)
+    return list(joined), rows[[0, *ends[:-1]]]
 
 
 def _separator(lines: list[str]) -> str:

@@ -115,7 +115,10 @@ def _line(row: list[str]) -> str:
 
 def _spread(groups: list[str]) -> list[str]:
     """Repeat the name of each group, whose cells may be merged, over its columns."""
-    return ["", *itertools.accumulate(groups[1:], lambda left, own: own or left)]
+    spread = [""]
+    for group in groups[1:]:
+        spread.append(group or spread[-1])
+    return spread
 
 
 def _has_twins(row: list[str]) -> bool:
@@ -177,8 +180,8 @@ def _naming_row(grid: Grid, sample: list[list[str]], keys: Collection[str], time
         cornered = number == 0 and not row[0] and widths[0] == width - 1
         matches = sum(column_key(split_unit(cell)[0]) in keys for cell in row if cell)
         wide = widths[number] >= width - 1
-        rank = (matches if wide or matches > 1 else 0, wide and (wordy or cornered), wordy)
-        rank += (timed and wordy and not _has_twins(row),)
+        named, distinct = matches if wide or matches > 1 else 0, timed and not _has_twins(row)
+        rank = (named, wide and (wordy or cornered), wordy, wordy and distinct)
         # Of rows that rank alike the one next to the data wins, unless it lies amid the data.
         amid = best is not None and rank == best_rank and _looks_like_body(sample, best, number)
         if any(rank) and rank >= best_rank and not amid:

@@ -180,10 +180,11 @@ class Table:
         columns = self.columns
         return functools.cache(lambda column: split_cells(columns[column]))
 
-    def filled(self, column: int) -> np.ndarray:
-        """Mark the cells that are meant as numbers, as "12 MW" is. All others are gaps."""
-        cells = self.columns[column].dictionary_encode()
-        return matches(cells.dictionary, _NUMBER_LIKE)[cells.indices.to_numpy()]
+    @functools.cached_property
+    def filled(self) -> Callable[[int], np.ndarray]:
+        """Marks a column's cells that are meant as numbers, as "12 MW" is. All others are gaps."""
+        columns = self.columns
+        return functools.cache(lambda column: matches(columns[column], _NUMBER_LIKE))
 
     def is_text(self, column: int) -> bool:
         """Tell whether a column holds words or dates, and no number."""

@@ -43,7 +43,8 @@ def test_an_open_field_is_named_and_can_be_tried(tmp_path):
 
 def test_a_plot_replaces_no_file(tmp_path):
     (path := tmp_path / "a.csv").write_text(csv({"time": ISO[::6], "wind": WIND[::6]}))
-    assert inspect(path, "--plot", image := tmp_path / "a.svg").exit_code == 0
+    image = tmp_path / "a.svg"
+    assert inspect(path, "--plot", image).exit_code == 0
     assert "Daily means" in image.read_text("utf-8")
     image.write_text("mine")
     assert "Choose another path" in str(inspect(path, "--plot", image).exception)

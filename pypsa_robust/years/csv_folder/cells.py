@@ -187,7 +187,7 @@ def _times(table: Table, column: int, cells: list[str]) -> list[str]:
         return list(pd.to_datetime(cells).astype(str))
     clock = dates.split_cells(table.columns[column])
     remedy = "Format the column as 2018-01-31 23:00."
-    written = dates.detect_format(clock["date"], None, table.where(None, column), remedy)
+    written = dates.detect_format(clock["date"], None, lambda row: table.where(row, column), remedy)
     minutes = dates.read_days(clock["date"], written) + clock["time"] - clock["offset"].fillna(0)
     wrong = minutes.isna() | ("%y" not in written.lower())
     Problems(faults(table, column, wrong, f"'{{}}' {dates.NO_TIME}".format)).raise_if_any()

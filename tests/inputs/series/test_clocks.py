@@ -87,6 +87,12 @@ def test_an_offset_that_holds_only_in_winter_leads_to_the_right_zone(read):
     assert_array_equal(read(None, timezone="Europe/Berlin"), LOAD)
 
 
+@pytest.mark.parametrize("clock", ["Europe/Berlin", "Etc/GMT-1"])
+def test_times_without_a_zone_show_whether_they_have_the_calendars_summer_time(read, clock):
+    text = csv({"time": written(GERMAN, clock, -1), "load [MW]": LOAD})
+    assert_array_equal(read(text, calendar=YearCalendar("Europe/Berlin")), LOAD)
+
+
 def test_a_zone_with_several_meanings_is_asked_about(read):
     text = csv({"time (CST)": written(GERMAN, "Etc/GMT-8"), "load [MW]": LOAD})
     assert "'CST' is not one known zone" in read.refusal(text)

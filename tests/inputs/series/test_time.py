@@ -168,7 +168,7 @@ FAULTS = {
     "row 7, column 'time': the time is missing": (
         lambda f: f.to_csv().replace("2018-01-01 05:00:00", "")
     ),
-    "column 'time': in '02/01/2018' the day or the month could come first": (
+    "row 26, column 'time': in '02/01/2018' the day or the month could come first": (
         lambda f: f[:200].to_csv(date_format="%d/%m/%Y %H:%M")
     ),
     "24 hours apart": lambda f: f[::24],

@@ -165,8 +165,8 @@ def _date_format(survey: Survey, column: int) -> str:
         usual = table.series(column).median()
         return "spreadsheet" if usual < 1e5 else "unix" if usual < 1e11 else "unix-ms"
     remedy = f"Set {request.key}.date_order to day-first or month-first."
-    written = table.dates(column)["date"]
-    return dates.detect_format(written, request.files.date_order, table.where(None, column), remedy)
+    written, order = table.dates(column)["date"], request.files.date_order
+    return dates.detect_format(written, order, lambda row: table.where(row, column), remedy)
 
 
 def _year_column(survey: Survey) -> int | None:

@@ -119,7 +119,13 @@ def detect_zone(survey: Survey, where: str, columns: list[int], clock: pd.DataFr
     labels += [found for c in columns for found in re.findall(r"\(.*\)$", table.text(0, c))]
     if stated := next(filter(None, _stated(survey, labels)), None):
         survey.found(timezone=_settled(survey, where, stated, clock))
-    elif not survey.spec.timezone and request.calendar.timezone == "UTC":
+    elif survey.spec.timezone:
+        return
+    elif len(set(seasonal_offsets(request.calendar.timezone))) > 1:
+        # Times that run on through the clock changes are on the calendar's standard time.
+        if _follows_changes(clock, request.calendar.timezone) is False:
+            survey.found(timezone=fixed_zone(request.calendar.utc_offset_minutes))
+    elif request.calendar.timezone == "UTC":
         text = "\n".join([*labels, *(note.line for note in survey.notes)])
         # Tools for one site write its standard time, which is UTC only near Greenwich.
         site = re.search(r"(?i)\b(?:longitude|long? ?[(:])[^\d\n]*(\d+)", text)
