@@ -57,7 +57,7 @@ def limit_of(options: Options) -> float | None:
 
 
 def most_draws(options: Options, years: int) -> int:
-    """Return the most draws of each year that a design is judged on."""
+    """Return the most draws of each year on which a design is held to a limit."""
     return max(options.draws, options.max_draws or _MOST_DRAWS // years)
 
 
@@ -159,7 +159,7 @@ class Sample:
                 if self.verdict() == "open" and limit_of(options) and self.is_random:
                     count = min(2 * count, most)
                 elif self.verdict() == "open" or self.all_draws("serves"):
-                    count = min(2 * count, most, self.needed)
+                    count = min(2 * count, self.needed, options.max_draws or self.needed)
         except StoppedError as stop:
             self.stopped = stop.reason
 
@@ -202,7 +202,7 @@ class Sample:
     def figures(self, planned: Mapping[str, Any] | None = None) -> Figures:
         """Return the means over the draws, and the verdict."""
         run, verdict = self.run, self.verdict()
-        about = {
+        about: dict[str, Any] = {
             "draws": self.count,
             "eens_interval": None,
             "lole_interval": None,

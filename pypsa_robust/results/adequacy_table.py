@@ -93,7 +93,7 @@ def _shares(duration: float, hours: pd.Series, buses: pd.Index) -> np.ndarray:
 
 def _estimated(weights: Sequence[float], samples: np.ndarray, events: np.ndarray) -> pd.DataFrame:
     mean, low, high = estimate(weights, samples, events, (1 - CONFIDENCE) / 2)
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for row, (figure, name) in enumerate(_NAMES.items()):
         columns |= {name: mean[row], f"{figure}_low": low[row], f"{figure}_high": high[row]}
     return pd.DataFrame(columns)

@@ -121,6 +121,8 @@ class Attempts:
                 key = self._memory.key("missed", self._best.design, self._attempt)
                 if is_last or key not in self._memory.done:
                     sample = self._judged(self._best)
+                    # If all draws pass but `max_draws` is too small, no other design fares better.
+                    is_last |= limit is None and sample.verdict() == "open"
                     if is_last or sample.stopped or _confirm(sample.figures()):
                         return self._best, sample
                     self._memory.keep(key, True)
@@ -215,7 +217,7 @@ class Attempts:
         options, weights = self._options, self._run.goal.weights
         share = ceil(_PICKED / len(weights))
         count = max(options.planning_draws, share * (2 if self._rounds > 3 else 1))
-        draws = {}
+        draws: dict[Draw, float] = {}
         for year, (label, weight) in enumerate(weights.items()):
             own = dict.fromkeys(range(options.planning_draws), 1 / options.planning_draws)
             if standard_of(options):

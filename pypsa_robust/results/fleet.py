@@ -44,7 +44,7 @@ class Failing:
         if years.lookalikes:
             # Some draw would call on them, whatever the design.
             raise refusal(years)
-        first, tables, known = years.labels[0], {}, {}
+        first, tables, known = years.labels[0], {}, dict[str, None]()
         are_alike = years.series(first) is not None
         for label in years.labels:
             if label == first or not are_alike or years.series(label) is None:

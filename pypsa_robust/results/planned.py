@@ -8,7 +8,7 @@ lies in them.
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ class Plan:
     @property
     def steps(self) -> list[Step]:
         """The run's iterations."""
-        return [Step(**step | {"design": np.array(step["design"])}) for step in self.history]
+        return [replace(Step(**step), design=np.array(step["design"])) for step in self.history]
 
 
 class Memory:

@@ -88,7 +88,7 @@ def _planned(summary: Mapping[str, Any], drawn: Mapping[str, Any]) -> list[str]:
             f"On the {planned['draws']:,} a year that it was planned against, it loses "
             f"{quantity(planned['eens_mwh'], 'MWh')} in {planned['lole_hours']:.3g} hours."
         )
-    if planned and summary["status"] == "not_robust" and summary["stopped"] == "stalled":
+    if planned and drawn.get("verdict") == "missed" and summary["stopped"] == "stalled":
         rounds = planned.get("rounds", 1)
         lines.append(
             f"{rounds} round{'s' * (rounds != 1)} of planning found no design that fresh draws "
