@@ -53,6 +53,7 @@ nav:
       - Clusters and long runs: clusters.md
   - The method:
       - How it works: methods.md
+      - The barrier method: barrier.md
       - The paper's heuristics: modifications.md
       - Architecture and proofs: architecture.md
       - Benchmarks: benchmarks.md

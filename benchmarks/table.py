@@ -2,7 +2,7 @@
 
 from runs import Outcome
 
-from pypsa_robust.planning import Plan
+from pypsa_robust.api.planning import Plan
 
 #: Each column's title, and its alignment and width.
 _COLUMNS = {

@@ -10,20 +10,20 @@ from pypsa_robust.quiet import excuse_our_variables
 if TYPE_CHECKING:
     from pypsa_robust import constraints as constraints
     from pypsa_robust import plots as plots
-    from pypsa_robust.api import robustify as robustify
-    from pypsa_robust.checking import check as check
-    from pypsa_robust.checking import check_feasibility as check_feasibility
-    from pypsa_robust.methods.modifications.base import Findings as Findings
-    from pypsa_robust.methods.modifications.base import Modification as Modification
-    from pypsa_robust.methods.modified import ModifiedYear as ModifiedYear
+    from pypsa_robust.api.checking import check as check
+    from pypsa_robust.api.checking import check_feasibility as check_feasibility
+    from pypsa_robust.api.designing import robustify as robustify
+    from pypsa_robust.api.planning import Plan as Plan
+    from pypsa_robust.api.planning import plan as plan
+    from pypsa_robust.api.result import Result as Result
+    from pypsa_robust.api.result import load_result as load_result
     from pypsa_robust.methods.run import Step as Step
     from pypsa_robust.model import build_network as build_network
     from pypsa_robust.options import Options as Options
-    from pypsa_robust.planning import Plan as Plan
-    from pypsa_robust.planning import plan as plan
-    from pypsa_robust.result import Result as Result
-    from pypsa_robust.result import load_result as load_result
-    from pypsa_robust.results.feasibility import Feasibility as Feasibility
+    from pypsa_robust.paper.modifications.base import Findings as Findings
+    from pypsa_robust.paper.modifications.base import Modification as Modification
+    from pypsa_robust.paper.modified import ModifiedYear as ModifiedYear
+    from pypsa_robust.postsolve.feasibility import Feasibility as Feasibility
     from pypsa_robust.scenario import Scenario as Scenario
     from pypsa_robust.scenario import load_scenario as load_scenario
     from pypsa_robust.studies.alternatives import alternatives as alternatives
@@ -40,31 +40,31 @@ if TYPE_CHECKING:
 
 # Importing PyPSA takes seconds, so each public name is imported when it is first used.
 _PUBLIC = {
-    "Feasibility": "results.feasibility",
-    "Findings": "methods.modifications.base",
-    "Modification": "methods.modifications.base",
-    "ModifiedYear": "methods.modified",
+    "Feasibility": "postsolve.feasibility",
+    "Findings": "paper.modifications.base",
+    "Modification": "paper.modifications.base",
+    "ModifiedYear": "paper.modified",
     "Options": "options",
-    "Plan": "planning",
-    "Result": "result",
+    "Plan": "api.planning",
+    "Result": "api.result",
     "Scenario": "scenario",
     "Step": "methods.run",
     "alternatives": "studies.alternatives",
     "build_network": "model",
-    "check": "checking",
-    "check_feasibility": "checking",
+    "check": "api.checking",
+    "check_feasibility": "api.checking",
     "compare": "studies.compare",
     "cost_bounds": "studies.bounds",
     "critical_periods": "studies.lulls",
     "cross_test": "studies.samples",
     "leave_one_out": "studies.samples",
     "limited_foresight": "studies.foresight",
-    "load_result": "result",
+    "load_result": "api.result",
     "load_scenario": "scenario",
     "operate": "studies.operation",
-    "plan": "planning",
+    "plan": "api.planning",
     "price_of_reliability": "studies.reliability",
-    "robustify": "api",
+    "robustify": "api.designing",
     "sweep": "studies.sweep",
     "years_needed": "studies.samples",
 }

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import pandas as pd
 import pypsa
 
-from pypsa_robust.methods import find_method
+from pypsa_robust.api.methods import find_method
+from pypsa_robust.api.sources import open_source
 from pypsa_robust.methods.run import Run
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.strategy import settle_solvers
-from pypsa_robust.sources import open_source
 
 
 def wind_only(wind, load=10.0):
@@ -81,7 +81,7 @@ def looped(years, method, **options):
         steps = [step for step in run.steps if step.stage != "reference"]
         return SimpleNamespace(
             outcome=outcome,
-            details=run.details,
+            details=outcome.details,
             lower_bound=run.lower_bound(),
             impossible=run.impossible,
             steps=steps,

@@ -10,7 +10,7 @@ from pypsa_robust.program.form import TYPICAL
 from pypsa_robust.search import models
 from pypsa_robust.search.strategy import choose_strategy
 from pypsa_robust.solvers.extensive import Extensive, solve_whole
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years.views import OneYear
 from tests.systems import regional_system
 
@@ -32,11 +32,11 @@ class Case:
 
     @classmethod
     def of(cls, n):
-        return cls(models.Models(OneYear("year", n), Options(), None, Room.local(1, None)))
+        return cls(models.Models(OneYear("year", n), Options(), None, Resources.local(1, None)))
 
     @property
-    def capacities(self):
-        return self.models.capacities
+    def first_stage(self):
+        return self.models.first_stage
 
     @cached_property
     def form(self):
@@ -54,8 +54,8 @@ class Case:
     def extensive(self, operation=None):
         operation, unit = operation or self.form.operation, self.form.unit
         cost = operation.cost + 1e6 * unit * operation.energy
-        money, load = self.capacities.money / TYPICAL, self.form.year.demand.mean / unit
-        return Extensive([operation], [cost], self.capacities, money, load)
+        money, load = self.first_stage.money / TYPICAL, self.form.block.demand.mean / unit
+        return Extensive([operation], [cost], self.first_stage, money, load)
 
 
 @cache

@@ -14,17 +14,18 @@ LAYERS = [
     {"scenario"},
     {"inputs", "workflow"},
     {"model"},
-    {"sources", "program"},
+    {"program"},
     {"proof", "solvers"},
-    {"dispatch"},
+    {"dispatch", "results"},
     {"workers"},
     {"search"},
-    {"constraints"},
     {"methods"},
-    {"results"},
+    {"paper"},
+    {"postsolve", "constraints"},
+    {"outages"},
     {"report"},
-    {"result"},
-    {"api", "checking", "planning", "plots"},
+    {"api"},
+    {"plots"},
     {"studies"},
     {"__init__"},
     {"cli"},
@@ -85,6 +86,12 @@ def test_years_know_neither_scenarios_nor_their_inputs():
     }
     assert "tables" in used
     assert not used & {"inputs", "scenario"}
+
+
+def test_results_only_hold_and_write():
+    used = {part_of(k) for name in IMPORTS if part_of(name) == "results" for k in IMPORTS[name]}
+    assert "years" in used
+    assert not used & {"solvers", "dispatch", "search", "methods"}
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -18,7 +18,7 @@ from scipy import sparse
 
 import pypsa_robust as pr
 from pypsa_robust import watch
-from pypsa_robust.api import Interrupted
+from pypsa_robust.api.designing import Interrupted
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.solvers.barrier import newton
 from tests.proof.forcing import force_barrier

@@ -8,7 +8,7 @@ import typer
 from pypsa_robust.cli import arguments as arg
 
 if TYPE_CHECKING:
-    from pypsa_robust.planning import Plan
+    from pypsa_robust.api.planning import Plan
 
 _IGNORED = typer.Option(hidden=True)
 
@@ -45,7 +45,7 @@ def plan(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", hidden=True)] = False,
 ) -> None:
     """Take the arguments of `run`, and print its size, strategy, time and memory."""
-    from pypsa_robust import planning
+    from pypsa_robust.api import planning
 
     arg.set_verbose(verbose)
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)

@@ -51,7 +51,7 @@ def validate(
     problems = Problems()
     if loaded.method != "exact":
         # The methods import PyPSA, which takes seconds.
-        from pypsa_robust.methods import find_method
+        from pypsa_robust.api.methods import find_method
 
         with problems.gathered():
             find_method(loaded.method)

@@ -17,7 +17,7 @@ def report(
     ] = None,
 ) -> None:
     """Write a stored result's report again. Solves nothing."""
-    from pypsa_robust.result import load_result
+    from pypsa_robust.api.result import load_result
 
     path = load_result(folder).report(out or folder)
     plain_console().print(f"Wrote {path}")

@@ -65,7 +65,7 @@ def run(
     out = out or Path("results", name)
     try:
         with live_progress(quiet) as progress:
-            from pypsa_robust.api import robustify
+            from pypsa_robust.api.designing import robustify
 
             result = robustify(source, out=out, resume=resume, progress=progress, **keywords)
     except KeyboardInterrupt as interrupt:
@@ -118,7 +118,7 @@ def check(
     )
     out = out or Path("results", f"{name}-check")
     with live_progress(quiet, "Testing the design"):
-        from pypsa_robust import checking
+        from pypsa_robust.api import checking
 
         result = checking.check(design, source, out=out, **keywords)
     show_result(result.summary, out)

@@ -23,9 +23,9 @@ def operate(
     form: Form, operation: Operation, x: np.ndarray, cost: np.ndarray, gap: float = _GAP
 ) -> Point | None:
     """Solve a year's form, or something made from it, for a fixed design."""
-    capacities = replace(form.year.capacities, lower=x, upper=x)
-    floor = 1e-12 * TYPICAL * len(form.year.demand.hours)
-    alone = Extensive([operation], [cost], capacities, money=1.0)
+    first_stage = replace(form.block.first_stage, lower=x, upper=x)
+    floor = 1e-12 * TYPICAL * len(form.block.demand.hours)
+    alone = Extensive([operation], [cost], first_stage, money=1.0)
     point = solve_barrier(alone, gap, floor=floor, rough=gap > _GAP)
     current().check()
     return point
@@ -49,7 +49,7 @@ class Barrier:
         """See `WholeYear.place`."""
         form = self.form
         operation, cost, _ = stated(form, objective)
-        width, price = bands(form.year.demand, form.year.available(x))
+        width, price = bands(form.block.demand, form.block.available(x))
         origin = np.tile(np.arange(len(cost))[form.shedding], len(width))
         banded = operation.with_columns(
             operation.matrix[:, origin],

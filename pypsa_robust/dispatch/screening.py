@@ -46,10 +46,10 @@ def screen(sub: Subproblem, x: np.ndarray, earlier: np.ndarray | None, decide: b
     earlier : numpy.ndarray or None
         A schedule for another design, which may well serve this one.
     """
-    year = sub.year
+    block = sub.block
     earlier = earlier if sub.last is None else sub.last[1].values
-    is_short = len(year.demand.hours) < _FEWEST_SNAPSHOTS
-    if year.price or year.may_shed or is_short or proof.requirement_cuts(year, x):
+    is_short = len(block.demand.hours) < _FEWEST_SNAPSHOTS
+    if block.price or block.may_shed or is_short or proof.requirement_cuts(block, x):
         return _whole(sub, x)
     try:
         if earlier is not None and not (old := sub.checked(x, earlier)).unserved:
@@ -88,7 +88,7 @@ def _whole(sub: Subproblem, x: np.ndarray) -> Finding:
     evaluation = sub.evaluate(x)
     if evaluation.gaps is None or not np.isfinite(evaluation.unserved):
         return _finding(sub, evaluation, None)
-    shed = evaluation.gaps.sum(axis=1).to_numpy() * sub.year.demand.hours
+    shed = evaluation.gaps.sum(axis=1).to_numpy() * sub.block.demand.hours
     shed[shed < 1e-3 * shed.max()] = 0
     # A gap that could lie almost anywhere is one of energy, and the method spreads it out.
     spread = np.count_nonzero(shed) > len(shed) / 20
@@ -97,11 +97,11 @@ def _whole(sub: Subproblem, x: np.ndarray) -> Finding:
 
 def _cuts_where_it_sheds(sub: Subproblem, x: np.ndarray, shortfall: Shortfall) -> list[Cut]:
     """Bound the unserved energy from below, on a year that is fine only where it sheds."""
-    form, hours = sub.form, sub.year.demand.hours
-    gaps = np.flatnonzero((shortfall.shed > 1e-10 * sub.year.demand.total) & ~shortfall.dry)
+    form, hours = sub.form, sub.block.demand.hours
+    gaps = np.flatnonzero((shortfall.shed > 1e-10 * sub.block.demand.total) & ~shortfall.dry)
     starts = around(gaps, hours, _LEAD_HOURS)
     if shortfall.lacks_energy:
-        starts = thinned(energy_costs(sub.year.net_load(x)), _PROOF_SEGMENTS)
+        starts = thinned(energy_costs(sub.block.net_load(x)), _PROOF_SEGMENTS)
     elif len(starts) > _PROOF_SEGMENTS:
         starts = around(np.argsort(-shortfall.shed)[:8], hours, _LEAD_HOURS)
     operation, cost, worth = stated(form, sub.least_shedding)

@@ -22,15 +22,15 @@ def _placed(sub: Subproblem, x: np.ndarray) -> Schedule | None:
         return sub.placed[1]
     if (best := _best(sub, x)) is None or not best.shed:
         return best
-    year, allows = sub.year, sub.tolerance.allows(best, sub.year.demand.total)
-    if year.has_voll or (year.may_shed and year.price and allows):
+    block, allows = sub.block, sub.tolerance.allows(best, sub.block.demand.total)
+    if block.has_voll or (block.may_shed and block.price and allows):
         priced, dearest = sub.priced(), best.cost + OPTIMAL * sub.terms(best)
-        most = (1 + 1e-2) * best.unserved + sub.tolerance.share * year.demand.total
+        most = (1 + 1e-2) * best.unserved + sub.tolerance.share * block.demand.total
         chosen = sub.chosen(
             x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
         )
     else:
-        bare, most = year.capacities.without_allowances(x), best.shed * (1 + 1e-2)
+        bare, most = block.without_allowance(x), best.shed * (1 + 1e-2)
         chosen = sub.chosen(
             x, lambda d: d.place(bare, sub.least_shedding), lambda s: s.shed <= most
         )
@@ -40,24 +40,24 @@ def _placed(sub: Subproblem, x: np.ndarray) -> Schedule | None:
 
 def gaps(sub: Subproblem, x: np.ndarray) -> pd.DataFrame:
     """Return the unserved MW by snapshot and bus, in the hours that `bands` prefers."""
-    best, placed, demand = _best(sub, x), _placed(sub, x), sub.year.demand
+    best, placed, demand = _best(sub, x), _placed(sub, x), sub.block.demand
     if best is None or placed is None:
         return demand.load * np.nan
-    return demand.gaps(placed.values[sub.year.shedding] * best.shed / (placed.shed or 1))
+    return demand.gaps(placed.values[sub.block.shedding] * best.shed / (placed.shed or 1))
 
 
 def settled(sub: Subproblem, x: np.ndarray) -> Evaluation:
     """Return the figures of a year that sheds under a standard, by the rule of `gaps`."""
-    best, placed, year = _best(sub, x), _placed(sub, x), sub.year
+    best, placed, block = _best(sub, x), _placed(sub, x), sub.block
     if best is None or placed is None:
-        return Evaluation(gaps=year.demand.load * np.nan)
-    if not sub.tolerance.allows(best, year.demand.total):
-        cheapest = dispatch(sub, x, thrifty=False) if year.price else None
-        found = Evaluation.of(year, x, sub.tolerance, [cheapest or best, best])
+        return Evaluation(gaps=block.demand.load * np.nan)
+    if not sub.tolerance.allows(best, block.demand.total):
+        cheapest = dispatch(sub, x, least_use=False) if block.price else None
+        found = Evaluation.of(block, x, sub.tolerance, [cheapest or best, best])
         return replace(found, gaps=gaps(sub, x))
     # An extensive form's schedule is optimal only within the gap, and may shed traces.
     is_better = placed.cost <= best.cost + 1e-8 * sub.terms(best)
-    is_better &= bool(year.price) or placed.shed <= best.shed
+    is_better &= bool(block.price) or placed.shed <= best.shed
     is_better &= placed.unserved <= best.unserved
     return replace(sub.judged(x, [placed if is_better else best]), gaps=gaps(sub, x))
 
@@ -67,7 +67,7 @@ def known_dispatch(sub: Subproblem, x: np.ndarray) -> Schedule | None:
     if sub.dispatched is None:
         return None
     earlier, schedule = np.frombuffer(sub.dispatched[0]), sub.dispatched[1]
-    if not np.where(sub.year.costless.marked, x <= earlier, x == earlier).all():
+    if not np.where(sub.block.costless.marked, x <= earlier, x == earlier).all():
         return None
     try:
         found = sub.checked(x, schedule.values)
@@ -76,19 +76,19 @@ def known_dispatch(sub: Subproblem, x: np.ndarray) -> Schedule | None:
     return found if found.shed <= schedule.shed else None
 
 
-def dispatch(sub: Subproblem, x: np.ndarray, *, thrifty: bool) -> Schedule | None:
+def dispatch(sub: Subproblem, x: np.ndarray, *, least_use: bool) -> Schedule | None:
     """Return the cheapest schedule that sheds as `gaps` does, or None if there is none.
 
     Parameters
     ----------
-    thrifty : bool
+    least_use : bool
         Solve again even if a cheapest schedule is known, to use little of the free capacities.
     """
     if sub.dispatched is not None and sub.dispatched[0] == x.tobytes():
         return sub.dispatched[1]
     if (placed := _placed(sub, x)) is None:
         return None
-    if sub.year.running_price and not placed.unserved and not thrifty:
+    if sub.block.running_price and not placed.unserved and not least_use:
         return placed
     sub.dispatched = x.tobytes(), sub.tidied(x, placed)
     return sub.dispatched[1]

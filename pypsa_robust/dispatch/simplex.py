@@ -71,7 +71,7 @@ class Simplex:
         face.upper[shed] = 0
         width, price = (
             a.reshape(len(a), -1)[:, movable]
-            for a in bands(form.year.demand, form.year.available(x))
+            for a in bands(form.block.demand, form.block.available(x))
         )
         origin = np.tile(shed, len(width))
         banded = replace(
@@ -103,7 +103,7 @@ class Simplex:
     def _is_near(self, kind: str, x: np.ndarray) -> bool:
         """Return whether the last solve of this kind had nearly these capacities."""
         last, self._designs[kind] = self._designs.get(kind), x
-        typical = self.form.year.capacities.typical
+        typical = self.form.block.first_stage.typical
         return last is not None and bool((abs(x - last) <= _NEAR * (x + typical)).all())
 
     def _solve(

@@ -79,42 +79,44 @@ class Subproblem:
     dispatched: tuple[bytes, Schedule] | None = None
 
     def __post_init__(self) -> None:
-        self.year = self.form.year
+        self.block = self.form.block
 
     @cached_property
     def least_shedding(self) -> Objective:
         """The unserved MWh. Between a small bus and a large one, neither is lost in rounding."""
-        year = self.year
-        worth = self.form.hours * year.scales.typical_column[year.shedding]
+        block = self.block
+        worth = self.form.hours * block.scales.typical_column[block.shedding]
         return Objective(
-            "unserved", year.operation.energy, float(np.sqrt(worth.min() * worth.max()))
+            "unserved", block.operation.energy, float(np.sqrt(worth.min() * worth.max()))
         )
 
     def priced(self) -> Objective:
         """Return the operating cost, with a penalty on what is shed without leave."""
-        year = self.year
-        shedding = year.operation.energy / year.scales.typical_column / year.demand.hours.max()
-        cost = year.operation.cost + self.penalty * year.price * shedding
-        return Objective("cost", cost, year.price)
+        block = self.block
+        shedding = block.operation.energy / block.scales.typical_column / block.demand.hours.max()
+        cost = block.operation.cost + self.penalty * block.price * shedding
+        return Objective("cost", cost, block.price)
 
     def first_cuts(self) -> list[Cut]:
         """Return what needs no solve: the year's limits on the capacities, and a cost's floor."""
-        year, form = self.year, self.form
-        duals = form.duals(year.operation.cost, np.zeros(len(form.frame.row_unit)))
-        return [*proof.requirement_cuts(year), *self.cuts("cost", duals)]
+        block, form = self.block, self.form
+        duals = form.duals(block.operation.cost, np.zeros(len(form.frame.row_unit)))
+        return [*proof.requirement_cuts(block), *self.cuts("cost", duals)]
 
     def checked(self, x: np.ndarray, y: np.ndarray) -> Schedule:
         """Return a schedule once the check has accepted it, or raise `RejectedError`."""
-        return proof.check_schedule(self.year, x, self.year.with_excess(x, y), self.tolerance.share)
+        return proof.check_schedule(
+            self.block, x, self.block.with_excess(x, y), self.tolerance.share
+        )
 
     def cuts(
         self, kind: proof.CutKind, duals: np.ndarray, y: np.ndarray | None = None
     ) -> list[Cut]:
         """Return the cut that some duals prove, if they prove one."""
         try:
-            cut = proof.check_cut(self.year, kind, duals, y)
+            cut = proof.check_cut(self.block, kind, duals, y)
         except RejectedError as error:
-            FALLBACK_LOGGER.debug("In %s, some duals give no cut: %s.", self.year.label, error)
+            FALLBACK_LOGGER.debug("In %s, some duals give no cut: %s.", self.block.label, error)
             return []
         return [replace(cut, duals=duals.astype(np.float32)) if self.keeps_duals else cut]
 
@@ -122,7 +124,7 @@ class Subproblem:
         self, x: np.ndarray, schedules: Sequence[Schedule], cuts: Sequence[Cut] = ()
     ) -> Evaluation:
         """Return the verdict on a design, and remember its best schedule."""
-        found = Evaluation.of(self.year, x, self.tolerance, schedules, cuts)
+        found = Evaluation.of(self.block, x, self.tolerance, schedules, cuts)
         if schedules:
             # A schedule of the least shedding without leave may shed anything with it.
             own = [s for s in schedules if found.lost and s.cost == found.operating_cost]
@@ -131,20 +133,20 @@ class Subproblem:
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         """Find the least unserved energy and, if operation costs money, the least cost."""
-        if broken := proof.requirement_cuts(self.year, x):
+        if broken := proof.requirement_cuts(self.block, x):
             return self.judged(x, [], broken)
-        if self.year.allowance is not None and not self.year.price:
+        if self.block.allowance is not None and not self.block.price:
             return self._within_allowance(x)
-        first = self._ask(x, self.priced() if self.year.price else self.least_shedding)
+        first = self._ask(x, self.priced() if self.block.price else self.least_shedding)
         if first.schedule is None:
             return self.judged(x, [], first.cuts)
-        if not self.year.price or not first.schedule.unserved:
+        if not self.block.price or not first.schedule.unserved:
             return self.judged(x, [first.schedule], first.cuts)
 
         least, cheapest, total = (
             self._ask(x, self.least_shedding),
             first.schedule,
-            self.year.demand.total,
+            self.block.demand.total,
         )
         cuts, best = [*first.cuts, *least.cuts], least.schedule or first.schedule
         # The penalty rises until the cheapest schedule sheds about as little as can be.
@@ -162,7 +164,7 @@ class Subproblem:
 
     def _within_allowance(self, x: np.ndarray) -> Evaluation:
         """Where operation is free, the least shedding settles every allowance, and gives a cut."""
-        bare, is_new = self.year.capacities.without_allowances(x), False
+        bare, is_new = self.block.without_allowance(x), False
         if self._least is None or self._least[0] != bare.tobytes():
             self._least, is_new = (bare.tobytes(), self._ask(bare, self.least_shedding)), True
         least = self._least[1]
@@ -173,7 +175,7 @@ class Subproblem:
 
     def sheds(self, x: np.ndarray) -> bool:
         """Return whether a design leaves any demand unserved."""
-        if proof.requirement_cuts(self.year, x):
+        if proof.requirement_cuts(self.block, x):
             return True
         schedule = self._ask(x, self.least_shedding).schedule
         return schedule is None or schedule.unserved > 0
@@ -204,7 +206,7 @@ class Subproblem:
         if not isinstance(error, UnboundedError):
             return error
         return InputError(
-            f"In {self.year.label} the operating cost has no lower limit. Look for an asset with "
+            f"In {self.block.label} the operating cost has no lower limit. Look for an asset with "
             "a negative cost whose size is infinite or costs nothing."
         )
 
@@ -212,14 +214,14 @@ class Subproblem:
         """Log why a proposal was not accepted."""
         then = "No slower way is left" if last else "A slower way takes over"
         FALLBACK_LOGGER.info(
-            "In %s, the check rejects %s: %s. %s.", self.year.label, name, doubt, then
+            "In %s, the check rejects %s: %s. %s.", self.block.label, name, doubt, then
         )
 
     def _review(
         self, dispatcher: Dispatcher, x: np.ndarray, objective: Objective
     ) -> tuple[Answer, str | None]:
         """Return what the check accepts of a dispatcher's proposal, and any doubt that is left."""
-        year, kind = self.year, objective.kind
+        block, kind = self.block, objective.kind
         if (found := dispatcher.propose(x, objective)) is None:
             found = dispatcher.propose(x, Objective("operability", 0 * objective.cost, 1.0))
             cuts = [] if found is None else self._cuts_of(found, "operability")
@@ -231,13 +233,13 @@ class Subproblem:
         cuts = self._cuts_of(found, kind)
         answer, bound = Answer(schedule, (*cuts,)), cuts[0].at(x) if cuts else -np.inf
         value, terms = objective.cost @ schedule.values, abs(objective.cost) @ abs(schedule.values)
-        rounding = proof.TOLERANCE * objective.typical * year.demand.load.size
+        rounding = proof.TOLERANCE * objective.typical * block.demand.load.size
         if value - bound > OPTIMAL * terms + rounding:
             return answer, "its duals do not prove its schedule optimal"
         if (
             kind == "unserved"
             and bound <= 0
-            and not self.tolerance.allows(schedule, year.demand.total)
+            and not self.tolerance.allows(schedule, block.demand.total)
         ):
             return answer, "its duals do not prove the shortfall"
         if kind == "unserved" and any(map(self._is_too_steep, cuts)):
@@ -249,14 +251,14 @@ class Subproblem:
 
         Where an asset has no module at all, an interior point's duals may grow without end.
         """
-        capacities = self.year.capacities
-        steepest = abs(cut.gradient * capacities.typical).max(initial=0)
-        is_steep = steepest > _STEEPEST * self.year.demand.total
-        return bool(is_steep and capacities.modular and self._is_small)
+        first_stage = self.block.first_stage
+        steepest = abs(cut.gradient * first_stage.typical).max(initial=0)
+        is_steep = steepest > _STEEPEST * self.block.demand.total
+        return bool(is_steep and first_stage.modular and self._is_small)
 
     @property
     def _is_small(self) -> bool:
-        return len(self.year.operation.row_lower) <= SIMPLEX_ROWS
+        return len(self.block.operation.row_lower) <= SIMPLEX_ROWS
 
     def _cuts_of(self, found: Proposal, kind: proof.CutKind) -> list[Cut]:
         return [] if found.duals is None else self.cuts(kind, found.duals, found.schedule)
@@ -274,28 +276,28 @@ class Subproblem:
                 if y is not None and as_good(schedule := self.checked(x, y)):
                     return schedule
             except (RejectedError, UnboundedError) as error:
-                FALLBACK_LOGGER.debug("In %s, a tie stays unbroken: %s.", self.year.label, error)
+                FALLBACK_LOGGER.debug("In %s, a tie stays unbroken: %s.", self.block.label, error)
         return None
 
     def terms(self, schedule: Schedule) -> float:
         """Return the size of a schedule's cost, in which revenues cancel nothing."""
-        return float(abs(self.year.operation.cost) @ abs(schedule.values))
+        return float(abs(self.block.operation.cost) @ abs(schedule.values))
 
     def tidied(self, x: np.ndarray, given: Schedule) -> Schedule:
         """Return a cheapest schedule that sheds as this one does, and moves no energy idly."""
-        year, operation = self.year, self.year.operation
+        block, operation = self.block, self.block.operation
         objective = (
-            Objective("cost", operation.cost, year.price) if year.price else self.least_shedding
+            Objective("cost", operation.cost, block.price) if block.price else self.least_shedding
         )
         lower = operation.lower.at(x)
-        ties = 1.0 * (operation.upper.slope @ year.costless.marked > 0) * (lower >= 0)
-        if not year.running_price:
+        ties = 1.0 * (operation.upper.slope @ block.costless.marked > 0) * (lower >= 0)
+        if not block.running_price:
             ties += (np.diff(operation.matrix.indptr) == 1) & (lower == 0)
             seasonal = self.form.seasonal(self.form.operation.upper.at(x))
-            short_term = year.levels[:, ~seasonal]
+            short_term = block.levels[:, ~seasonal]
             ties[short_term[short_term >= 0]] -= 1e-5
-        ties /= year.scales.typical_column
-        shed, most = given.values[year.shedding], given.shed * (1 + 1e-2)
+        ties /= block.scales.typical_column
+        shed, most = given.values[block.shedding], given.shed * (1 + 1e-2)
         dearest = given.cost + 1e-7 * self.terms(given)
         return (
             self.chosen(

@@ -33,7 +33,7 @@ def identity_of(engine: Engine, options: Options, free: set[str]) -> dict[str, A
     has_extra = engine.years.extra_functionality is not None
     return {
         "the networks or data": engine.years.fingerprint(),
-        "the capacities to choose": engine.capacities.index.tolist(),
+        "the capacities to choose": engine.first_stage.index.tolist(),
         "the constraints": engine.models.template.split.fingerprint() if has_extra else None,
         "the constraints in some year": engine.digests() if has_extra else None,
         **options.model_dump(mode="json", exclude=free),

@@ -5,7 +5,6 @@ from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import design_for_reference, no_design, search
 from pypsa_robust.methods.standards import to_standard
 from pypsa_robust.options import standard_of
-from pypsa_robust.search.binding import binding_years
 from pypsa_robust.watch import StoppedError
 
 
@@ -18,8 +17,8 @@ def exact(run: Run) -> Outcome:
     """
     if standard_of(run.options):
         return within_hours(run) if run.options.max_lole else to_standard(run)
-    is_small = run.engine.strategy.route == "small"
-    if is_small and (ended := design_for_reference(run, needed=False)) is not None:
+    has_reference = run.engine.strategy.tests_are_cheap
+    if has_reference and (ended := design_for_reference(run, needed=False)) is not None:
         return ended
     start = run.state.get("reference_design")
     found = search(run, "exact", run.goal, start, run.options.max_iterations)
@@ -27,7 +26,4 @@ def exact(run: Run) -> Outcome:
         return no_design(run, found.x)
     if found.status == "stalled" or found.x is None:
         raise StoppedError("stalled")
-    run.optimum, run.details["callback_cuts"] = (run.goal, found.x), found.callback_cuts
-    run.engine.watch.phase = "finding the binding years"
-    run.details["binding_years"] = binding_years(run.engine, run.goal, found.x)
-    return Outcome(found.x)
+    return Outcome(found.x, optimal_for=run.goal, details={"callback_cuts": found.callback_cuts})

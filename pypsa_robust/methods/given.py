@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof import keeps_limits
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.years import WeatherYears
@@ -138,11 +138,11 @@ def _differing(
     return found
 
 
-def broken_limits(capacities: Capacities, x: np.ndarray) -> list[str]:
+def broken_limits(first_stage: FirstStage, x: np.ndarray) -> list[str]:
     """Return a caveat if a design breaks a limit on the capacities, which no year's test sees."""
-    room = _ROUNDED * (abs(x) + capacities.typical)
-    limits = {"lower": capacities.lower - room, "upper": capacities.upper + room}
-    if keeps_limits(replace(capacities, integer=room < 0, **limits), x, _ROUNDED):
+    room = _ROUNDED * (abs(x) + first_stage.typical)
+    limits = {"lower": first_stage.lower - room, "upper": first_stage.upper + room}
+    if keeps_limits(replace(first_stage, integer=room < 0, **limits), x, _ROUNDED):
         return []
     caveat = (
         "The design breaks a constraint on the capacities alone, such as a potential, a limit on "
@@ -152,23 +152,23 @@ def broken_limits(capacities: Capacities, x: np.ndarray) -> list[str]:
     return [caveat]
 
 
-def design_of(sizes: Sizes, capacities: Capacities) -> np.ndarray:
+def design_of(sizes: Sizes, first_stage: FirstStage) -> np.ndarray:
     """Return the design as an array, with any variables that follow from the assets' sizes."""
-    x, assets = np.zeros(len(capacities)), capacities.assets()
+    x, assets = np.zeros(len(first_stage)), first_stage.assets()
     x[assets["position"]] = [sizes[a.component].get(a.name, 0.0) for a in assets.itertuples()]
-    if len(assets) == len(capacities):
+    if len(assets) == len(first_stage):
         return x
-    given, rows = capacities.is_asset, capacities.rows
+    given, rows = first_stage.is_asset, first_stage.rows
     # A design need not keep the potentials or the modules, so rows on sizes alone are left out.
     involved = abs(rows.matrix) @ ~given > 0
-    lower, upper = np.where(given, x, capacities.lower), np.where(given, x, capacities.upper)
+    lower, upper = np.where(given, x, first_stage.lower), np.where(given, x, first_stage.upper)
     limits = rows.lower[involved], rows.upper[involved]
-    problem = Problem(rows.matrix[involved].tocsc(), capacities.cost, lower, upper, *limits)
-    counts = capacities.index.get_level_values("variable").str.endswith("-n_mod")
-    problem = replace(problem, integer=capacities.integer & ~counts, tolerance=1e-6)
+    problem = Problem(rows.matrix[involved].tocsc(), first_stage.cost, lower, upper, *limits)
+    counts = first_stage.index.get_level_values("variable").str.endswith("-n_mod")
+    problem = replace(problem, integer=first_stage.integer & ~counts, tolerance=1e-6)
     if (solution := highs.solve(problem)) is not None:
         return np.where(given, x, solution.values)
-    if capacities.cost[~given].any():
+    if first_stage.cost[~given].any():
         raise InputError(
             "The design lies outside a piecewise cost curve or another constraint that prices it, "
             "so it has no cost. Extend the curve, or test a design within it."

@@ -9,10 +9,10 @@ import numpy as np
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import no_design, search
-from pypsa_robust.methods.standards import note_price, optimum
-from pypsa_robust.search.benders import Benders
+from pypsa_robust.methods.standards import optimum
 from pypsa_robust.search.goal import EensLimit, Goal
-from pypsa_robust.search.state import Search, UnlimitedCostError
+from pypsa_robust.search.loop import optimise
+from pypsa_robust.search.state import SearchState, UnlimitedCostError
 
 #: The first limit on the energy, as a share of the most that the hours could hold.
 _FIRST_SHARE = 0.1
@@ -47,7 +47,8 @@ def within_hours(run: Run) -> Outcome:
     run.goal = _limited(run, most)
     # Prices need the trials' cuts, which a checkpoint lacks.
     trials = [] if run.options.prices else [Trial(*row) for row in state.get("trials", ())]
-    run.settled = state.get("trial_design") if trials else None
+    if trials and "trial_design" in state:
+        run.fallback = Outcome(state["trial_design"])
     while (eens := _next_limit(trials, hours, state.get("least_eens", 0.0), most)) is not None:
         trials.append(_tried(run, eens, trials))
         if np.isinf(trials[-1].cost) and "least_eens" not in state:
@@ -55,20 +56,20 @@ def within_hours(run: Run) -> Outcome:
         state["trials"] = list(trials)
         run.save()
     best = _best(trials, hours)
-    if run.settled is None or best.lole > hours:
+    if run.fallback is None or best.lole > hours:
         found = optimum(run, "max_eens", run.goal)
         if found.x is None or found.status == "infeasible":
             return no_design(run, found.x)
-        return Outcome(found.x if run.settled is None else run.settled, "stalled")
+        return replace(run.fallback or Outcome(found.x), stopped="stalled")
     if not best.saves_fuel:
-        note_price(run, _limited(run, best.eens), run.settled)
-    if run.engine.strategy.route == "small":
+        run.fallback = replace(run.fallback, optimal_for=_limited(run, best.eens))
+    if run.engine.strategy.tests_are_cheap:
         # The cuts so far were made far from the optimum that gives the bound.
         run.engine.watch.phase = "bounding the cost"
-        start = Search(list(state.get("max_eens_active", ())), run.settled)
+        start = SearchState(list(state.get("max_eens_active", ())), run.fallback.x)
         with suppress(UnlimitedCostError):
-            Benders(run.engine, run.goal, start, gap=_BOUND_GAP).solve()
-    return Outcome(run.settled)
+            optimise(run.engine, run.goal, start, gap=_BOUND_GAP)
+    return run.fallback
 
 
 def _limited(run: Run, eens: float) -> Goal:
@@ -86,7 +87,7 @@ def _tried(run: Run, eens: float, earlier: list[Trial]) -> Trial:
         return Trial(eens)
     trial = Trial(eens, cost, lole, cost - planned > _CLOSE * abs(cost))
     if (best := _best([*earlier, trial], hours)) is trial:
-        run.settled = run.state["trial_design"] = found.x
+        run.fallback, run.state["trial_design"] = Outcome(found.x), found.x
     run.record(
         "max_lole",
         found.x,
@@ -143,10 +144,10 @@ def _interpolated(trials: list[Trial], hours: float, most: float) -> float | Non
 
 def _least_energy(run: Run) -> float:
     """Return the expected MWh that even the largest design loses; infinite if none can operate."""
-    capacities = run.engine.capacities
-    goal = Goal(run.goal.weights, np.zeros(len(capacities)), counts="unserved")
-    ample = np.maximum(capacities.lower, 1e4 * capacities.typical) * ~capacities.is_allowance
-    x = search(run, "least_eens", goal, np.minimum(capacities.upper, ample)).x
+    first_stage = run.engine.first_stage
+    goal = Goal(run.goal.weights, np.zeros(len(first_stage)), counts="unserved")
+    ample = np.maximum(first_stage.lower, 1e4 * first_stage.typical) * first_stage.is_capacity
+    x = search(run, "least_eens", goal, np.minimum(first_stage.upper, ample)).x
     # Without any room, rounding would leave no design.
     return np.inf if x is None else goal.cost(x, run.engine.evaluate(x)) * (1 + 1e-7)
 
@@ -164,5 +165,5 @@ def _most_energy(run: Run, hours: float) -> float:
 
 def _loads(sub: Subproblem) -> tuple[np.ndarray, np.ndarray, float]:
     """Return each snapshot's MW and hours, and the MWh that a year could shed as rounding."""
-    demand = sub.year.demand
+    demand = sub.block.demand
     return demand.energy.sum(axis=1), demand.hours, demand.noise.sum() * demand.hours.sum()

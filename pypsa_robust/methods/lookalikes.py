@@ -11,8 +11,8 @@ import numpy as np
 from pypsa_robust.errors import InputError
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
-from pypsa_robust.search.optimise import optimise
-from pypsa_robust.search.state import Search
+from pypsa_robust.search.loop import optimise
+from pypsa_robust.search.state import SearchState
 from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.problems import named
 
@@ -36,19 +36,19 @@ def refuse_if_optimum_differs(engine: Engine, goal: Goal, near: np.ndarray | Non
         return
     engine.watch.phase = "testing whether the generators that look like load shedding are needed"
     with Engine(engine.years.with_lookalikes(), engine.options, engine.compute) as other:
-        theirs = replace(goal, capital_cost=other.capacities.cost)
+        theirs = replace(goal, capital_cost=other.first_stage.cost)
         start = None if near is None else _carried_over(near, engine, other)
-        if (x := optimise(other, theirs, Search(centre=start)).x) is None:
+        if (x := optimise(other, theirs, SearchState(centre=start)).x) is None:
             return
         tested = other.evaluate(x, list(goal.weights))
         if not all(found.passes for found in tested.values()):
             return
         cost = theirs.cost(x, tested)
-    bound = engine.ledger.lower_bound(goal)
+    bound = engine.pool.lower_bound(goal)
     if bound is not None and bound >= cost - 2 * engine.strategy.gap * abs(cost):
-        is_impossible = engine.ledger.is_hopeless(goal)
+        is_impossible = engine.pool.is_infeasible(goal)
     else:
-        found = optimise(engine, goal, Search(centre=near))
+        found = optimise(engine, goal, SearchState(centre=near))
         bound, is_impossible = found.bound, found.status == "infeasible"
     if is_impossible or (bound is not None and cost < bound - _NOTICEABLE * abs(bound)):
         raise refusal(engine.years)
@@ -71,7 +71,7 @@ def refuse_if_design_needs(engine: Engine, x: np.ndarray) -> None:
 
 def _carried_over(x: np.ndarray, engine: Engine, other: Engine) -> np.ndarray:
     """Return a design for the other engine, in which an extendable lookalike is ample."""
-    capacities = other.capacities
-    design = np.clip(1e3 * capacities.typical, capacities.lower, capacities.upper)
-    design[capacities.index.get_indexer(engine.capacities.index)] = x
+    first_stage = other.first_stage
+    design = np.clip(1e3 * first_stage.typical, first_stage.lower, first_stage.upper)
+    design[first_stage.index.get_indexer(engine.first_stage.index)] = x
     return design

@@ -12,6 +12,7 @@ import pandas as pd
 from pypsa_robust.methods.checkpoint import Checkpoint, State, pack_cuts, unpack_cuts
 from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
 from pypsa_robust.options import Options, standard_of
+from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
 from pypsa_robust.quiet import PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
@@ -114,10 +115,16 @@ class Outcome:
     ----------
     stopped : str or None
         Why the method ended early, such as ``time_limit``, ``max_iterations`` or ``stalled``.
+    optimal_for : Goal or None
+        The goal for which the design is proven optimal. Prices and binding years are about it.
+    details : dict
+        Further entries for the summary.
     """
 
     x: np.ndarray
     stopped: str | None = None
+    optimal_for: Goal | None = None
+    details: dict[str, Any] = field(default_factory=dict)
 
 
 class Run:
@@ -132,18 +139,14 @@ class Run:
     state : dict
         The method's own arrays and JSON values. `record` stores them in the checkpoint, and a
         resumed run starts with them.
-    details : dict
-        Further entries for the summary.
     caveats : list of str
         What qualifies the verdict or a figure, beside what the years themselves say.
     impossible : bool
         Whether the check has confirmed that no design is robust, or meets the standard.
-    optimum : (Goal, numpy.ndarray) or None
-        The goal that the final design is proven optimal for, with that design.
-    settled : numpy.ndarray or None
-        The design to end with if the run is stopped, where the history does not tell it.
-    planned : dict or None
-        How the design fared on the draws of outages that it was planned against.
+    fallback : Outcome or None
+        What to end with if the run is stopped, where the history does not tell it.
+    latest : numpy.ndarray or None
+        The design to end with if it is stopped before any has passed.
     """
 
     def __init__(
@@ -161,13 +164,12 @@ class Run:
         if options.risk_alpha is not None and options.risk_omega:
             risk = Risk(options.risk_alpha, options.risk_omega)
         limit = EensLimit(options.max_eens, weights) if options.max_eens else None
-        self.goal = Goal(weights, engine.capacities.cost, risk, eens=limit)
-        self.optimum: tuple[Goal, np.ndarray] | None = None
-        self.settled: np.ndarray | None = None
-        self.planned: dict[str, Any] | None = None
+        self.goal = Goal(weights, engine.first_stage.cost, risk, eens=limit)
+        self.fallback: Outcome | None = None
+        self.latest: np.ndarray | None = None
+        self.iterates = None if checkpoint is None else checkpoint.iterates
         self.baseline: Tested | None = None
         self.state: State = {}
-        self.details: dict[str, Any] = {}
         self.caveats: list[str] = []
         self.steps: list[Step] = []
         self.impossible = False
@@ -190,15 +192,15 @@ class Run:
         # The designs find them anew.
         is_current = stored.get("sheds_gross_demand") or not standard_of(self.options)
         if stored.get("checked") and is_current and not self.options.prices:
-            self.engine.ledger.cuts += unpack_cuts(stored)
-            self.engine.ledger.has_costs |= stored["has_costs"]
+            self.engine.pool.cuts += unpack_cuts(stored)
+            self.engine.pool.has_costs |= stored["has_costs"]
         pairs = zip(stored["steps"], stored["designs"], strict=True)
         self.steps = [Step(**step, design=design) for step, design in pairs]
         self.state = {
             k.removeprefix("method_"): v for k, v in stored.items() if k.startswith("method_")
         }
         self._earlier_seconds = self.steps[-1].seconds if self.steps else 0.0
-        self.engine.proposed = self.steps[-1].design if self.steps else None
+        self.latest = self.steps[-1].design if self.steps else None
 
     @property
     def seconds(self) -> float:
@@ -220,30 +222,28 @@ class Run:
             watch.allow(_GRACE.get(reason, max(watch.seconds_left, _GRACE["time_limit"])), reason)
             self.save()
             watch.figures = ""
-            return Outcome(self._best_design(), reason)
+            return replace(self.fallback or Outcome(self._best_design()), stopped=reason)
         watch.allow(max(watch.seconds_left, _GRACE["time_limit"]))
         return outcome
 
     def _best_design(self) -> np.ndarray:
-        if self.settled is not None:
-            return self.settled
         everywhere = [s for s in self.steps if s.tested == len(self.years.labels) and not s.failing]
         robust = [(s.cost, s.design) for s in everywhere if s.cost is not None]
         if (first := self.baseline) is not None and first.robust:
             robust.append((self.goal.cost(first.x, first.evaluations), first.x))
         if robust and not self.impossible:
             return min(robust, key=lambda pair: pair[0])[1]
-        if self.engine.proposed is not None:
-            return self.engine.proposed
+        if self.latest is not None:
+            return self.latest
         self.caveats.append("No design was found in time, so this one has the least capacities.")
         return self.any_design()
 
     def any_design(self) -> np.ndarray:
         """Return the smallest design that the limits allow."""
-        capacities = self.engine.capacities
-        least = np.clip(0, capacities.lower, capacities.upper)
+        first_stage = self.engine.first_stage
+        least = np.clip(0, first_stage.lower, first_stage.upper)
         with self.engine.watch.suspended():
-            allowed = at_least(least, capacities)
+            allowed = at_least(least, first_stage)
         return least if allowed is None else allowed
 
     def failing(self, evaluations: Mapping[str, Evaluation]) -> dict[str, float]:
@@ -256,8 +256,8 @@ class Run:
         If time runs out in the ``last`` test of a run, the years that are left stay undecided.
         """
         engine, errors = self.engine, (StoppedError,) * last
-        x = x.copy() if engine.capacities.allowances else x
-        for label, position in engine.capacities.allowances.items():
+        x = x.copy()
+        for label, position in engine.first_stage.positions(ALLOWANCE).items():
             # Hours are those of the least shedding. A year of no weight would shed all it can.
             if self.options.max_lole or not (self.goal.weights[label] or self.goal.worst):
                 x[position] = 0
@@ -286,7 +286,7 @@ class Run:
                     )
         short = [label for label in short if not evaluations[label].serves]
         gaps = {k: own for k in short if (own := evaluations[k].gaps) is not None}
-        if engine.strategy.route == "small" and not standard_of(self.options):
+        if not engine.strategy.rolling and not standard_of(self.options):
             with suppress(*errors):
                 gaps |= engine.gaps(x, list(gaps))
         evaluations = {k: replace(found, gaps=None) for k, found in evaluations.items()}
@@ -299,12 +299,12 @@ class Run:
 
     def lower_bound(self) -> float | None:
         """Return the bound that all tests so far prove. They were all on unmodified years."""
-        ledger = self.engine.ledger
-        bounds = [ledger.lower_bound(self.goal)]
+        pool = self.engine.pool
+        bounds = [pool.lower_bound(self.goal)]
         # One year is a relaxation of all, unless its operating cost counts only in part.
-        is_free = not any(ledger.has_costs.get(k, True) for k in self.years.labels)
+        is_free = not any(pool.has_costs.get(k, True) for k in self.years.labels)
         if (self.goal.worst or is_free) and self.goal.eens is None:
-            bounds.append(ledger.note_bound(self.alone(self.reference), None))
+            bounds.append(pool.note_bound(self.alone(self.reference), None))
         return max((bound for bound in bounds if bound is not None), default=None)
 
     def figures(self, lower: float | None, upper: float | None) -> str:
@@ -354,8 +354,8 @@ class Run:
         steps = [{k: v for k, v in vars(step).items() if k != "design"} for step in self.steps]
         self._checkpoint.save(
             {
-                **pack_cuts(self.engine.ledger.cuts),
-                "has_costs": self.engine.ledger.has_costs,
+                **pack_cuts(self.engine.pool.cuts),
+                "has_costs": self.engine.pool.has_costs,
                 "checked": True,
                 "sheds_gross_demand": True,
                 "steps": steps,

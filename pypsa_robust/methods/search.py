@@ -7,8 +7,8 @@ import numpy as np
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.run import Outcome, Run, relative_gap
 from pypsa_robust.search.goal import Goal
-from pypsa_robust.search.optimise import optimise
-from pypsa_robust.search.state import Optimum, Round, Search, UnlimitedCostError
+from pypsa_robust.search.loop import optimise
+from pypsa_robust.search.state import Optimum, SearchState, Trial, UnlimitedCostError
 from pypsa_robust.watch import StoppedError
 
 
@@ -24,36 +24,37 @@ def search(
     limit : int, optional
         The most iterations.
     """
-    stored = {field.name: f"{stage}_{field.name}" for field in fields(Search)}
-    known = replace(
-        Search(centre=start), **{k: run.state[key] for k, key in stored.items() if key in run.state}
-    )
+    stored = {field.name: f"{stage}_{field.name}" for field in fields(SearchState)}
+    earlier = {name: run.state[key] for name, key in stored.items() if key in run.state}
+    state = replace(SearchState(centre=start), **earlier)
     first, watch = len(run.steps), run.engine.watch
     watch.phase, watch.figures = stage, run.figures(None, None)
 
-    def observe(round_: Round) -> None:
-        run.state |= {key: getattr(known, name) for name, key in stored.items()}
-        run.engine.proposed = known.centre
+    def observe(trial: Trial, lower: float | None, upper: float | None) -> None:
+        run.state |= {key: getattr(state, name) for name, key in stored.items()}
         is_money = goal.counts == "cost" and goal.eens is run.goal.eens
         run.record(
             stage,
-            round_.x,
-            round_.evaluations,
-            cost=round_.value if goal.counts != "unserved" else None,
-            lower_bound=round_.bound if is_money else None,
-            upper_bound=round_.best if is_money else None,
+            trial.x,
+            trial.evaluations,
+            cost=trial.value if goal.counts != "unserved" else None,
+            lower_bound=lower if is_money else None,
+            upper_bound=upper if is_money else None,
         )
-        gap = relative_gap(round_.bound, round_.best)
+        gap = relative_gap(lower, upper)
         if gap is None or gap > run.engine.strategy.gap:
             watch.check()
             if limit is not None and len(run.steps) - first >= limit:
                 raise StoppedError("max_iterations")
 
-    found = optimise(run.engine, goal, known, observe)
+    try:
+        found = optimise(run.engine, goal, state, observe, iterates=run.iterates)
+    finally:
+        run.latest = run.latest if state.proposed is None else state.proposed
     if goal is run.goal and found.status == "optimal" and found.x is not None:
         cost = goal.cost(found.x, run.engine.evaluate(found.x))
         is_wide = (relative_gap(found.bound, cost) or 0) > 1.01 * run.engine.strategy.gap
-        if is_wide and run.engine.capacities.modular and run.options.segments is None:
+        if is_wide and run.engine.first_stage.modular and run.options.segments is None:
             run.caveats.append(
                 "The solver finds no cheaper design in whole modules, but there are too many to "
                 "check that. The lower bound is what has been checked, so the gap is wider."
@@ -100,17 +101,17 @@ def no_design(run: Run, last: np.ndarray | None) -> Outcome:
 
     Where the search has a ``last`` design, the network is too large to look for that.
     """
-    engine, capacities, ledger = run.engine, run.engine.capacities, run.engine.ledger
-    free = np.zeros(len(capacities))
-    if ledger.is_hopeless(Goal({}, free)):
+    engine, first_stage, pool = run.engine, run.engine.first_stage, run.engine.pool
+    free = np.zeros(len(first_stage))
+    if pool.is_infeasible(Goal({}, free)):
         raise InputError(
             "The limits on the capacities contradict each other. Check `*_nom_min`, "
             "`*_nom_max`, `*_nom_mod` and the global constraints."
         )
-    run.impossible = any(map(ledger.is_hopeless, (run.goal, run.alone(run.reference))))
+    run.impossible = any(map(pool.is_infeasible, (run.goal, run.alone(run.reference))))
     if last is not None:
         return Outcome(last)
-    ample = np.minimum(capacities.upper, np.maximum(capacities.lower, 1e4 * capacities.typical))
+    ample = np.minimum(first_stage.upper, np.maximum(first_stage.lower, 1e4 * first_stage.typical))
     labels = list(run.years.labels)
     while True:
         closest = Goal(dict.fromkeys(labels, 1.0), free, counts="unserved")
@@ -118,15 +119,15 @@ def no_design(run: Run, last: np.ndarray | None) -> Outcome:
         if found.x is not None:
             break
         # Leave out the years that no design can operate at all, or else the last one in conflict.
-        suspects = {cut.year for cut in ledger.cuts if cut.kind == "operability"}
-        hopeless = [k for k in labels if ledger.is_hopeless(replace(closest, weights={k: 1.0}))]
-        hopeless = hopeless or [label for label in labels if label in suspects][-1:] or labels
-        if not (labels := [label for label in labels if label not in hopeless]):
+        suspects = {cut.year for cut in pool.cuts if cut.kind == "operability"}
+        infeasible = [k for k in labels if pool.is_infeasible(replace(closest, weights={k: 1.0}))]
+        infeasible = infeasible or [label for label in labels if label in suspects][-1:] or labels
+        if not (labels := [label for label in labels if label not in infeasible]):
             return Outcome(run.any_design())
     if found.status != "optimal":
         return Outcome(found.x, stopped="stalled")
     allowance = {k: e.unserved * (1 + 1e-7) for k, e in engine.evaluate(found.x, labels).items()}
-    cheapest = Goal(closest.weights, capacities.cost, allowance=allowance, counts=None)
+    cheapest = Goal(closest.weights, first_stage.cost, allowance=allowance, counts=None)
     trimmed = search(run, "trim", cheapest, found.x)
     best = trimmed.x if trimmed.status == "optimal" else None
     return Outcome(found.x if best is None else best)

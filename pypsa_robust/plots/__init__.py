@@ -11,6 +11,7 @@ Examples
 import pandas as pd
 from plotly.graph_objects import Figure
 
+from pypsa_robust.api.result import Result
 from pypsa_robust.errors import InputError
 from pypsa_robust.report.charts import (
     adequacy,
@@ -23,7 +24,6 @@ from pypsa_robust.report.charts import (
 from pypsa_robust.report.charts import convergence as course
 from pypsa_robust.report.charts.style import figure, text
 from pypsa_robust.report.charts.subject import UNDECIDED, Subject
-from pypsa_robust.result import Result
 from pypsa_robust.results.wording import listed
 
 __all__ = [

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pypsa_robust.options import Options, standard_of
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.block import Block, Costless
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.lost_load import LostLoad, prices_by_bus
 from pypsa_robust.program.outages import Draw, DrawnYears, Fleet
 from pypsa_robust.program.split import Split
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless, Year
 from pypsa_robust.years import WeatherYears
 
 
@@ -37,7 +37,7 @@ class Changes:
         """Return a year's model under the standard."""
         return split if self.lost_load is None else self.lost_load.applied(label, split)
 
-    def year(self, label: str, split: Split, shared: Capacities, costless: Costless) -> Year:
+    def block(self, label: str, split: Split, shared: FirstStage, costless: Costless) -> Block:
         """Return a year under the standard and with its outages."""
-        year = Year.of(label, self.split(label, split), shared, costless)
-        return year if self.fleet is None else self.fleet.applied(year, self.draws[label])
+        block = Block.of(label, self.split(label, split), shared, costless)
+        return block if self.fleet is None else self.fleet.applied(block, self.draws[label])

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from pypsa_robust.errors import Problems
 from pypsa_robust.names import listing, suggest
-from pypsa_robust.program.capacities import ALLOWANCE
 from pypsa_robust.program.demand import Demand
+from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.split import Split
 from pypsa_robust.years.alignment import consumers_of
@@ -54,22 +54,18 @@ class LostLoad:
 
 def _with_allowance(split: Split, labels: Sequence[str], label: str) -> Split:
     """Add the row ``shed - excess <= allowance``. The excess goes ahead of the shedding columns."""
-    demand, scales, size = split.demand, split.scales, LOST_HOURS * split.demand.mean
-    keys, zeros = [(ALLOWANCE, year) for year in labels], np.zeros(len(labels))
-    capacities = split.capacities.extended(keys, zeros, zeros, size)
+    demand, scales, zeros = split.demand, split.scales, np.zeros(len(labels))
     first = len(split.operation.cost) - demand.load.size
-    row = np.concatenate([np.zeros(first), [-1.0], demand.hours.repeat(demand.load.shape[1])])
-    coupling = -1.0 * (np.arange(len(capacities)) == capacities.allowances[label])
-    operation = _with_excess(split.operation, first, demand.total).with_row(row, coupling, 0.0)
-    operation.row_kind[-1] = operation.row_kind.max() + 1
     scales = replace(
         scales,
-        row=np.append(scales.row, demand.mean),
         column=np.insert(scales.column, first, demand.mean),
-        typical_row=np.append(scales.typical_row, scales.load),
         typical_column=np.insert(scales.typical_column, first, scales.load),
     )
-    return replace(split, capacities=capacities, operation=operation, scales=scales)
+    operation = _with_excess(split.operation, first, demand.total)
+    split = replace(split, operation=operation, scales=scales)
+    split = split.with_variables(ALLOWANCE, labels, zeros, zeros, LOST_HOURS * demand.mean)
+    row = np.concatenate([np.zeros(first), [-1.0], demand.hours.repeat(demand.load.shape[1])])
+    return split.with_row(row, {(ALLOWANCE, label): -1.0}, 0.0)
 
 
 def _with_excess(operation: Operation, at: int, most: float) -> Operation:

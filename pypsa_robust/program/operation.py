@@ -133,23 +133,25 @@ class Operation:
         loose = self.with_columns(give, np.full(2 * rows, np.inf), np.tile(self.row_snapshot, 2))
         return loose, np.pad(np.ones(2 * rows), (len(self.cost), 0))
 
-    def with_row(self, row: np.ndarray, coupling: np.ndarray, upper: float) -> "Operation":
-        """Return the operation with a last row that spans the year. It may add capacities."""
-        count = len(coupling)
+    def widened(self, count: int) -> "Operation":
+        """Return the operation for a first stage that has grown to so many variables."""
 
-        def widened(slope: sparse.csr_array) -> sparse.csr_array:
+        def wide(slope: sparse.csr_array) -> sparse.csr_array:
             shape = slope.shape[0], count
             return sparse.csr_array((slope.data, slope.indices, slope.indptr), shape=shape)
 
-        last = sparse.csr_array(coupling[None])
+        lower, upper = (replace(own, slope=wide(own.slope)) for own in (self.lower, self.upper))
+        return replace(self, coupling=wide(self.coupling), lower=lower, upper=upper)
+
+    def with_row(self, row: np.ndarray, coupling: np.ndarray, upper: float) -> "Operation":
+        """Return the operation with a last row that spans the year. It may add shared variables."""
+        wide = self.widened(len(coupling))
         return replace(
-            self,
+            wide,
             matrix=sparse.vstack([self.matrix, sparse.csc_array(row[None])], format="csc"),
-            coupling=sparse.vstack([widened(self.coupling), last], format="csr"),
+            coupling=sparse.vstack([wide.coupling, sparse.csr_array(coupling[None])], format="csr"),
             row_lower=np.append(self.row_lower, -np.inf),
             row_upper=np.append(self.row_upper, upper),
-            lower=replace(self.lower, slope=widened(self.lower.slope)),
-            upper=replace(self.upper, slope=widened(self.upper.slope)),
             row_snapshot=np.append(self.row_snapshot, -1),
             row_kind=np.append(self.row_kind, -1),
         )

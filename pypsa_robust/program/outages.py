@@ -12,8 +12,8 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.program.block import Block, supply_of
 from pypsa_robust.program.operation import Affine, Operation, scaled
-from pypsa_robust.program.year import Year, supply_of
 from pypsa_robust.years import WeatherYears, YearSeries
 from pypsa_robust.years.problems import named
 
@@ -103,7 +103,7 @@ class Fleet:
         change = np.diff(works, axis=0, prepend=works[:1])
         return _States(works, (-change).clip(min=0), change.clip(min=0))
 
-    def applied(self, year: Year, draw: Draw) -> Year:
+    def applied(self, year: Block, draw: Draw) -> Block:
         """Return a year in which these assets' flows and ramps are those of the working units."""
         assets, hours, operation = self.of(draw.year), year.demand.hours, year.operation
         columns, none = _flow_columns(year, assets), np.zeros(len(assets))
@@ -183,7 +183,7 @@ class DrawnYears(WeatherYears):
         return pd.Series(self._weights, list(self.labels), dtype=float)
 
 
-def _flow_columns(year: Year, assets: pd.DataFrame) -> np.ndarray:
+def _flow_columns(year: Block, assets: pd.DataFrame) -> np.ndarray:
     """Return the column of each asset's flow, by snapshot and asset."""
     layout, found = year.layout, np.zeros((len(year.demand.hours), len(assets)), dtype=int)
     components, names = assets["component"].to_numpy(), assets["name"].to_numpy()
@@ -200,11 +200,11 @@ def _flow_columns(year: Year, assets: pd.DataFrame) -> np.ndarray:
     return found
 
 
-def _floors(year: Year, assets: pd.DataFrame, floor: np.ndarray) -> np.ndarray:
+def _floors(year: Block, assets: pd.DataFrame, floor: np.ndarray) -> np.ndarray:
     """Return the assets' floors as a design."""
-    sizes, has = np.zeros(len(year.capacities)), floor > 0
+    sizes, has = np.zeros(len(year.first_stage)), floor > 0
     keys = list(zip(assets["component"][has] + "-p_nom", assets["name"][has], strict=True))
-    sizes[year.capacities.index.get_indexer(keys)] = floor[has]
+    sizes[year.first_stage.index.get_indexer(keys)] = floor[has]
     return sizes
 
 
@@ -248,9 +248,9 @@ def _limits(
     slopes = abs(operation.lower.slope) + abs(operation.upper.slope)
     bounds = slopes[columns[later - 1, asset]] + slopes[columns[later, asset]]
     size = sparse.csr_array((bounds + abs(limits.slope[rows])) > 0).astype(float)
-    capacities, new = np.diff(size.indptr), side * scale * rise
-    fixed = capacities == 0
-    chosen = (capacities == 1) & (ends[rows] == 0)
+    first_stage, new = np.diff(size.indptr), side * scale * rise
+    fixed = first_stage == 0
+    chosen = (first_stage == 1) & (ends[rows] == 0)
     chosen &= operation.upper.constant[columns[later, asset]] == 0
     kept = np.ones(len(ends))
     ends[rows[fixed]], kept[rows[chosen]] = new[fixed], 0

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import Operation, scaled
 
 #: The weight of a bus's load, and of the usual load, beside 1 for each coefficient.
@@ -91,9 +91,9 @@ def _equilibrated(edges: pd.DataFrame, anchors: np.ndarray, count: int) -> np.nd
     return np.exp(np.atleast_1d(spsolve(system.tocsc(), right)))
 
 
-def typical_capacities(capacities: Capacities, operation: Operation, scales: Scales) -> np.ndarray:
+def typical_capacities(first_stage: FirstStage, operation: Operation, scales: Scales) -> np.ndarray:
     """Return the size of each capacity that allows a typical flow."""
-    effect = np.zeros(len(capacities))
+    effect = np.zeros(len(first_stage))
     for slope, scale in (
         (operation.lower.slope, scales.typical_column),
         (operation.upper.slope, scales.typical_column),
@@ -101,7 +101,7 @@ def typical_capacities(capacities: Capacities, operation: Operation, scales: Sca
     ):
         np.maximum.at(effect, slope.indices, abs(scaled(slope, 1 / scale).data))
     # Counts of modules and the parts of a cost curve meet the operation only through an asset.
-    entries = abs(capacities.rows.matrix).tocoo()
+    entries = abs(first_stage.rows.matrix).tocoo()
     for _ in range(3):
         row, reached = np.zeros(entries.shape[0]), np.zeros(len(effect))
         size = np.divide(1, effect, out=np.zeros(len(effect)), where=effect > 0)

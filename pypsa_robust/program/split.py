@@ -1,6 +1,7 @@
 """Split a network's linopy model into the capacities and the operation."""
 
 import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import linopy
@@ -13,8 +14,8 @@ from scipy import sparse
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.names import listing
-from pypsa_robust.program.capacities import Capacities, Rows
 from pypsa_robust.program.demand import Demand
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales, typical_capacities
 from pypsa_robust.years.attributes import NOMINAL
@@ -87,21 +88,46 @@ class Layout:
 class Split:
     """One year's model in two stages."""
 
-    capacities: Capacities
+    first_stage: FirstStage
     operation: Operation
     layout: Layout
     demand: Demand
     scales: Scales
+
+    def with_variables(
+        self, kind: str, names: Sequence[str], cost: np.ndarray, lower: np.ndarray, typical: float
+    ) -> "Split":
+        """Return the model with further variables that all blocks share. See `with_row`."""
+        first_stage = self.first_stage.with_variables(kind, names, cost, lower, typical)
+        return replace(
+            self, first_stage=first_stage, operation=self.operation.widened(len(first_stage))
+        )
+
+    def with_row(
+        self, row: np.ndarray, shared: Mapping[tuple[str, str], float], upper: float
+    ) -> "Split":
+        """Return the model with the row ``row @ y + shared @ x <= upper``, in MW or MWh.
+
+        ``shared`` gives the coefficients of first-stage variables, by their kind and name.
+        """
+        coupling, scales = np.zeros(len(self.first_stage)), self.scales
+        for key, factor in shared.items():
+            coupling[self.first_stage.index.get_loc(key)] = factor
+        operation = self.operation.with_row(row, coupling, upper)
+        operation.row_kind[-1] = operation.row_kind.max() + 1
+        rows = np.append(scales.row, self.demand.mean), np.append(scales.typical_row, scales.load)
+        scales = replace(scales, row=rows[0], typical_row=rows[1])
+        return replace(self, operation=operation, scales=scales)
 
     def fingerprint(self, *, places: bool = False) -> str:
         """Return a digest of the model's numbers, rounded so that it is the same on any machine.
 
         With ``places``, it also tells which capacity or column each number belongs to.
         """
-        capacities, operation = self.capacities, self.operation
+        first_stage, operation = self.first_stage, self.operation
         arrays = (
-            *(capacities.cost, capacities.lower, capacities.upper, capacities.rows.matrix.data),
-            *(capacities.rows.lower, capacities.rows.upper, operation.cost),
+            *(first_stage.cost, first_stage.lower, first_stage.upper, first_stage.rows.matrix.data),
+            *(first_stage.rows.lower, first_stage.rows.upper, operation.cost),
             *(operation.matrix.data, operation.matrix.indices, operation.coupling.data),
             *(operation.row_lower, operation.row_upper, operation.lower.constant),
             *(operation.upper.constant, operation.lower.slope.data, operation.upper.slope.data),
@@ -110,7 +136,7 @@ class Split:
         for array in arrays:
             digest.update(array.astype(np.float32).tobytes())
         slopes = operation.coupling, operation.lower.slope, operation.upper.slope
-        for matrix in (capacities.rows.matrix, operation.matrix, *slopes) if places else ():
+        for matrix in (first_stage.rows.matrix, operation.matrix, *slopes) if places else ():
             digest.update(np.append(matrix.indices, matrix.indptr).astype(np.int64).tobytes())
         return digest.hexdigest()
 
@@ -152,7 +178,7 @@ def split_model(
     balance_labels = _balance_labels(n)
     is_balance = np.isin(m.clabels, balance_labels.to_numpy())
     alone = (entries == 0) & ~is_balance
-    capacities = Capacities(
+    first_stage = FirstStage(
         index=index,
         cost=cost[first],
         lower=m.lb[first],
@@ -226,8 +252,8 @@ def split_model(
         row_kind=row_kind,
     )
     scales = Scales.of(operation, shed_rows.reshape(demand.load.shape), demand.by_bus)
-    capacities = replace(capacities, typical=typical_capacities(capacities, operation, scales))
-    return Split(capacities, operation, layout, demand, scales)
+    first_stage = replace(first_stage, typical=typical_capacities(first_stage, operation, scales))
+    return Split(first_stage, operation, layout, demand, scales)
 
 
 def unconnected(buses: pd.Index) -> InputError:

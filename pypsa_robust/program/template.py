@@ -7,8 +7,8 @@ import pandas as pd
 import pypsa
 from scipy import sparse
 
-from pypsa_robust.program.capacities import LEVELS
 from pypsa_robust.program.demand import Demand, switch_off_shedding
+from pypsa_robust.program.first_stage import LEVELS
 from pypsa_robust.program.model import create_model
 from pypsa_robust.program.operation import Affine
 from pypsa_robust.program.split import Split, split_model
@@ -130,7 +130,7 @@ class Program:
             return Affine(constant, upper.slope)
         columns, factor = dispatch[names].to_numpy(), available[names].to_numpy(dtype=float)
         keys = [("Generator-p_nom", name) for name in names]
-        position = self.split.capacities.index.get_indexer(keys)
+        position = self.split.first_stage.index.get_indexer(keys)
         fixed = position < 0
         size = np.where(fixed, self.network.c.generators.static["p_nom"][names], 0)
         constant[columns] = factor * np.where(factor > 0, size, 0)

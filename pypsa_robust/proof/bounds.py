@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pypsa_robust.errors import SolverError
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof.cuts import ROUNDING, Cut, cheaper_bounds, signed
 from pypsa_robust.proof.risk import Risk
 from pypsa_robust.proof.schedules import TOLERANCE, RejectedError
@@ -29,7 +29,7 @@ class Certificate:
 
 
 def check_bound(
-    capacities: Capacities, weights: Mapping[str, float], risk: Risk, certificate: Certificate
+    first_stage: FirstStage, weights: Mapping[str, float], risk: Risk, certificate: Certificate
 ) -> float:
     """Return a cost that no design can undercut if it serves these years; or `RejectedError`.
 
@@ -38,7 +38,7 @@ def check_bound(
     are made to add up to its weight, or to one that the ``risk`` allows.
     """
     multipliers = weighted(weights, risk, certificate)[1]
-    return _least(capacities, capacities.cost, weights, certificate, multipliers)[0]
+    return _least(first_stage, first_stage.cost, weights, certificate, multipliers)[0]
 
 
 def weighted(
@@ -59,33 +59,33 @@ def weighted(
 
 
 def check_impossible(
-    capacities: Capacities, allowance: Mapping[str, float], certificate: Certificate
+    first_stage: FirstStage, allowance: Mapping[str, float], certificate: Certificate
 ) -> None:
     """Raise `RejectedError` unless no design sheds at most these MWh in each of these years.
 
     The proof is a sum of feasibility cuts that is positive for every design (Farkas's lemma).
     """
-    if (capacities.lower > capacities.upper).any():
+    if (first_stage.lower > first_stage.upper).any():
         return
     cuts = certificate.cuts
     multipliers = certificate.multipliers.clip(min=0) * [cut.kind != "cost" for cut in cuts]
     allowed = multipliers @ [allowance.get(c.year, 0) * (c.kind == "unserved") for c in cuts]
     least, terms = _least(
-        capacities, np.zeros(len(capacities)), allowance, certificate, multipliers
+        first_stage, np.zeros(len(first_stage)), allowance, certificate, multipliers
     )
     if least - allowed <= 1e-12 * terms:
         raise RejectedError("the cuts do not rule out every design")
 
 
 def _least(
-    capacities: Capacities,
+    first_stage: FirstStage,
     cost: np.ndarray,
     years: Mapping[str, float],
     certificate: Certificate,
     multipliers: np.ndarray,
 ) -> tuple[float, float]:
     """Return the least of a cost plus these multiples of the cuts, and the size of its terms."""
-    cuts, rows = certificate.cuts, capacities.rows
+    cuts, rows = certificate.cuts, first_stage.rows
     if any(cut.year not in years for cut in cuts) or not np.isfinite(multipliers).all():
         raise RejectedError("the multipliers are not about these years")
     duals = signed(certificate.row_duals, rows.lower, rows.upper)
@@ -95,23 +95,25 @@ def _least(
     )
     gradients = np.array([cut.gradient for cut in cuts]).reshape(len(cuts), len(cost))
     reduced = cost + multipliers @ gradients - duals @ rows.matrix
-    bounds = capacities.lower, capacities.upper
+    bounds = first_stage.lower, first_stage.upper
     # A proof that there is no design may rest on the capacities' own limits alone.
     ends = np.nan_to_num(abs(np.where(reduced > 0, *bounds)), posinf=0.0)
-    held = 0.0 if cost.any() else abs(reduced) @ np.minimum(ends, capacities.typical)
+    held = 0.0 if cost.any() else abs(reduced) @ np.minimum(ends, first_stage.typical)
     terms = abs(constants.sum()) + abs(cost) @ abs(certificate.x) + held
-    least, _ = cheaper_bounds(reduced, *bounds, capacities.typical, ROUNDING * terms, certificate.x)
+    least, _ = cheaper_bounds(
+        reduced, *bounds, first_stage.typical, ROUNDING * terms, certificate.x
+    )
     return float(constants.sum() + least), float(abs(constants).sum() + held)
 
 
-def keeps_limits(capacities: Capacities, x: np.ndarray, tolerance: float = TOLERANCE) -> bool:
+def keeps_limits(first_stage: FirstStage, x: np.ndarray, tolerance: float = TOLERANCE) -> bool:
     """Return whether a design keeps all limits on the capacities themselves."""
-    rows = capacities.rows
+    rows = first_stage.rows
     activity = rows.matrix @ x
-    slack = tolerance * (abs(rows.matrix) @ (abs(x) + capacities.typical))
+    slack = tolerance * (abs(rows.matrix) @ (abs(x) + first_stage.typical))
     return bool(
-        ((capacities.lower <= x) & (x <= capacities.upper)).all()
-        and (x == x.round())[capacities.integer].all()
+        ((first_stage.lower <= x) & (x <= first_stage.upper)).all()
+        and (x == x.round())[first_stage.integer].all()
         and ((rows.lower - slack <= activity) & (activity <= rows.upper + slack)).all()
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof.bounds import Certificate, check_bound, check_impossible
 from pypsa_robust.proof.risk import Risk
 
@@ -27,16 +27,16 @@ class Boxes:
 
     def __init__(
         self,
-        capacities: Capacities,
+        first_stage: FirstStage,
         weights: Mapping[str, float],
         risk: Risk,
         allowance: Mapping[str, float],
     ) -> None:
-        self._capacities, self._weights, self._risk = capacities, weights, risk
+        self._first_stage, self._weights, self._risk = first_stage, weights, risk
         self._allowance = {label: allowance.get(label, 0.0) for label in weights}
         #: The positions of the whole numbers in a design.
-        self.whole = whole = np.flatnonzero(capacities.integer)
-        first = _Box(np.ceil(capacities.lower[whole]), np.floor(capacities.upper[whole]), -np.inf)
+        self.whole = whole = np.flatnonzero(first_stage.integer)
+        first = _Box(np.ceil(first_stage.lower[whole]), np.floor(first_stage.upper[whole]), -np.inf)
         self._boxes, self._keys = {0: first}, 1
 
     @property
@@ -70,8 +70,8 @@ class Boxes:
         check_impossible(self._within(key), self._allowance, certificate)
         self._boxes[key] = replace(self._boxes[key], bound=np.inf)
 
-    def _within(self, key: int) -> Capacities:
-        capacities = self._capacities
-        lower, upper = capacities.lower.copy(), capacities.upper.copy()
+    def _within(self, key: int) -> FirstStage:
+        first_stage = self._first_stage
+        lower, upper = first_stage.lower.copy(), first_stage.upper.copy()
         lower[self.whole], upper[self.whole] = self.limits(key)
-        return replace(capacities, lower=lower, upper=upper)
+        return replace(first_stage, lower=lower, upper=upper)

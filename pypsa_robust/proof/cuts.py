@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pypsa_robust.program.year import Year
+from pypsa_robust.program.block import Block
 from pypsa_robust.proof.schedules import RejectedError, unmet
 
 CutKind = Literal["unserved", "cost", "operability"]
@@ -39,18 +39,18 @@ class Cut:
         return float(self.constant + self.gradient @ x - 1e-13 * terms)
 
 
-def check_cut(year: Year, kind: CutKind, duals: np.ndarray, y: np.ndarray | None = None) -> Cut:
+def check_cut(block: Block, kind: CutKind, duals: np.ndarray, y: np.ndarray | None = None) -> Cut:
     """Return the cut that these duals prove, however they were found, or raise `RejectedError`.
 
     The rows move into the objective at these prices, and each column goes to its cheaper bound.
     Poor duals only give a weak cut. ``y`` is a schedule, which tells how large the columns are.
     """
-    operation, scales = year.relaxed, year.scales
+    operation, scales = block.relaxed, block.scales
     cost = {"cost": operation.cost, "unserved": operation.energy}.get(kind, 0.0)
     duals = signed(duals, operation.row_lower, operation.row_upper)
     reduced = cost - duals @ operation.matrix
     if kind == "cost":
-        reduced[year.slack] = 0
+        reduced[block.slack] = 0
     constant = duals @ np.where(duals > 0, operation.row_lower, operation.row_upper).clip(
         -1e300, 1e300
     )
@@ -62,7 +62,7 @@ def check_cut(year: Year, kind: CutKind, duals: np.ndarray, y: np.ndarray | None
         + np.minimum(reduced, 0) @ operation.upper.slope
         - duals @ operation.coupling
     )
-    return Cut(year.label, kind, float(constant + least), gradient)
+    return Cut(block.label, kind, float(constant + least), gradient)
 
 
 def signed(duals: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -97,13 +97,13 @@ def cheaper_bounds(
     return float(reduced @ ends - charge), reduced
 
 
-def requirement_cuts(year: Year, x: np.ndarray | None = None) -> list[Cut]:
+def requirement_cuts(block: Block, x: np.ndarray | None = None) -> list[Cut]:
     """Return some of the year's requirements on the capacities, or of those that ``x`` breaks."""
-    asked = year.requirements
-    rows = np.arange(len(asked.constant)) if x is None else np.flatnonzero(unmet(year, x))
+    asked = block.requirements
+    rows = np.arange(len(asked.constant)) if x is None else np.flatnonzero(unmet(block, x))
     found: dict[bytes, Cut] = {}
     for row in rows[:: max(len(rows) // _MOST_REQUIREMENTS, 1)]:
         plane = -np.append(asked.slope[[row]].toarray(), asked.constant[row])
         plane /= abs(plane).max() or 1.0
-        found[plane.tobytes()] = Cut(year.label, "operability", float(plane[-1]), plane[:-1])
+        found[plane.tobytes()] = Cut(block.label, "operability", float(plane[-1]), plane[:-1])
     return list(found.values())

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pypsa_robust.program.year import Year
+from pypsa_robust.program.block import Block
 
 #: A row may be missed by this share of its scale.
 TOLERANCE = 1e-8
@@ -48,7 +48,7 @@ class Schedule:
 
 
 def check_schedule(
-    year: Year, x: np.ndarray, y: np.ndarray, tolerance: float = TOLERANCE
+    block: Block, x: np.ndarray, y: np.ndarray, tolerance: float = TOLERANCE
 ) -> Schedule:
     """Accept a schedule for a design, or raise `RejectedError`.
 
@@ -56,33 +56,33 @@ def check_schedule(
     If the rows hold without its load shedding, it counts as shedding nothing; and if they hold
     with only what a standard allows, as shedding that.
     """
-    operation = year.operation
-    if unmet(year, x).any():
+    operation = block.operation
+    if unmet(block, x).any():
         raise RejectedError("the design breaks this year's limits on the capacities")
     if y.shape != operation.cost.shape or not np.isfinite(y).all():
         raise RejectedError("the schedule is incomplete")
-    whole = y.clip(year.relaxed.lower.at(x), year.relaxed.upper.at(x))
+    whole = y.clip(block.relaxed.lower.at(x), block.relaxed.upper.at(x))
     y, lost = whole.copy(), np.zeros(len(y), dtype=bool)
-    y[year.shedding], y[year.slack], lost[year.shedding] = 0, 0, True
-    lost[year.slack] = False
+    y[block.shedding], y[block.slack], lost[block.shedding] = 0, 0, True
+    lost[block.slack] = False
     steps = [np.flatnonzero(lost)] if lost.any() else []
-    for restored in (year.slack[:0], *steps, year.slack):
+    for restored in (block.slack[:0], *steps, block.slack):
         y[restored] = whole[restored]
-        used = _used(year, x, y)
+        used = _used(block, x, y)
         activity = operation.matrix @ y + operation.coupling @ used
         excess = np.maximum(operation.row_lower - activity, activity - operation.row_upper)
         terms = abs(operation.matrix) @ abs(y)
-        violation = float((excess / (year.scales.row + _DIGITS * terms)).max(initial=0))
+        violation = float((excess / (block.scales.row + _DIGITS * terms)).max(initial=0))
         if violation <= min(tolerance, TOLERANCE):
-            return _accepted(year, y, used, violation)
+            return _accepted(block, y, used, violation)
     raise RejectedError(f"the schedule misses a constraint by {violation:.1e} of its scale")
 
 
-def _accepted(year: Year, y: np.ndarray, used: np.ndarray, violation: float) -> Schedule:
-    operation, demand, at = year.operation, year.demand, year.shedding
+def _accepted(block: Block, y: np.ndarray, used: np.ndarray, violation: float) -> Schedule:
+    operation, demand, at = block.operation, block.demand, block.shedding
 
     def share(shed: np.ndarray) -> float:
-        shares = (shed / year.scales.column[at]).reshape(demand.load.shape)
+        shares = (shed / block.scales.column[at]).reshape(demand.load.shape)
         return float((demand.hours @ shares).max(initial=0) / demand.hours.sum())
 
     return Schedule(
@@ -98,19 +98,19 @@ def _accepted(year: Year, y: np.ndarray, used: np.ndarray, violation: float) -> 
     )
 
 
-def unmet(year: Year, x: np.ndarray) -> np.ndarray:
+def unmet(block: Block, x: np.ndarray) -> np.ndarray:
     """Mark the year's requirements on the capacities that a design breaks."""
-    asked = year.requirements
-    size = abs(asked.constant) + abs(asked.slope) @ (abs(x) + year.capacities.typical)
+    asked = block.requirements
+    size = abs(asked.constant) + abs(asked.slope) @ (abs(x) + block.first_stage.typical)
     return asked.at(x) < -TOLERANCE * size
 
 
-def _used(year: Year, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _used(block: Block, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return the design with each costless capacity just large enough for a schedule."""
-    operation, capacities, marked = year.operation, year.capacities, year.costless.marked
+    operation, first_stage, marked = block.operation, block.first_stage, block.costless.marked
     if not marked.any():
         return x
-    least = np.where(marked, capacities.lower, x)
+    least = np.where(marked, first_stage.lower, x)
     activity = operation.matrix @ y + operation.coupling @ least
     more = np.zeros(len(x))
     for lack, slope in (
@@ -122,4 +122,4 @@ def _used(year: Year, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         entries = slope.tocoo()
         helps = marked[entries.col] & (entries.data > 0)
         np.maximum.at(more, entries.col[helps], lack[entries.row[helps]] / entries.data[helps])
-    return np.minimum(least + more, np.where(year.costless.free, capacities.upper, x))
+    return np.minimum(least + more, np.where(block.costless.free, first_stage.upper, x))

@@ -17,7 +17,7 @@ def check_series(split: Split, n: pypsa.Network, series: YearSeries) -> None:
     operation, layout = split.operation, split.layout
     available, p_set = series.tables["Generator", "p_max_pu"], series.tables["Load", "p_set"]
 
-    probe = pd.Series(2.0 + np.arange(len(split.capacities)), split.capacities.index)
+    probe = pd.Series(2.0 + np.arange(len(split.first_stage)), split.first_stage.index)
     upper = operation.upper.at(probe.to_numpy())
     generators = n.c.generators.static
     for name in available.columns.intersection(generators.index[generators["active"]]):

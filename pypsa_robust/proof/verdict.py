@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.program.year import Year
+from pypsa_robust.program.block import Block
 from pypsa_robust.proof.cuts import Cut
 from pypsa_robust.proof.schedules import TOLERANCE, Schedule
 
@@ -97,14 +97,14 @@ class Evaluation:
     @classmethod
     def of(
         cls,
-        year: Year,
+        block: Block,
         x: np.ndarray,
         tolerance: Tolerance,
         schedules: Sequence[Schedule],
         cuts: Sequence[Cut] = (),
     ) -> "Evaluation":
         """Judge a design by checked schedules and cuts. The first schedule gives the cost."""
-        demand = year.demand
+        demand = block.demand
         total, hours = demand.total, pd.Series(demand.hours, demand.load.index)
         if not schedules:
             proven = any(cut.kind == "operability" and cut.at(x) > 0 for cut in cuts)
@@ -114,9 +114,9 @@ class Evaluation:
         passing = [schedule for schedule in schedules if tolerance.allows(schedule, total)]
         best = min(passing or schedules, key=lambda schedule: schedule.unserved)
         priced = (passing or schedules)[0]
-        shown = priced if year.has_voll or (passing and year.may_shed) else best
-        serves = bool(passing) and (not year.may_shed or tolerance.serves(shown, total))
-        lost = shown.shed - shown.unserved if year.may_shed and not serves else 0.0
+        shown = priced if block.has_voll or (passing and block.may_shed) else best
+        serves = bool(passing) and (not block.may_shed or tolerance.serves(shown, total))
+        lost = shown.shed - shown.unserved if block.may_shed and not serves else 0.0
         return cls(
             demand=total,
             hours=hours,
@@ -128,8 +128,8 @@ class Evaluation:
             used=np.maximum(best.used, priced.used),
             cuts=tuple(cuts),
             allowed=0.0 if tolerance.by_bus else tolerance.share * total,
-            levels=year.stored(priced.values),
-            gaps=None if serves else demand.gaps(shown.values[year.shedding]),
+            levels=block.stored(priced.values),
+            gaps=None if serves else demand.gaps(shown.values[block.shedding]),
             lost=lost if lost > 1e-12 * shown.shed else 0.0,
             lost_cost=priced.shed_cost,
         )

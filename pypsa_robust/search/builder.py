@@ -13,11 +13,11 @@ from pypsa_robust.dispatch.protocol import WholeYear
 from pypsa_robust.dispatch.simplex import Bases, Simplex
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.options import Options
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.block import Costless
 from pypsa_robust.program.changes import Changes
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.form import Form, Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.strategy import Strategy
 from pypsa_robust.solvers import COMPILED
@@ -42,7 +42,7 @@ class Builder:
 
     template: Program
     frame: Frame
-    capacities: Capacities
+    first_stage: FirstStage
     changes: Changes
     extra_functionality: ExtraFunctionality | None
     costless: Costless
@@ -68,7 +68,7 @@ class Builder:
         if source is None:
             return self.template
         if not isinstance(source, YearSeries):
-            order = self.template.split.capacities.index
+            order = self.template.split.first_stage.index
             return Program.build(source(), self.extra_functionality, order)
         program = self.template.with_series(source)
         proof.check_series(program.split, program.network, source)
@@ -78,18 +78,20 @@ class Builder:
         """Return a year's subproblem."""
         split = program.split
         shares = split.operation.matrix is self.template.split.operation.matrix
-        year = self.changes.year(label, split, self.capacities, self.costless)
+        block = self.changes.block(label, split, self.first_stage, self.costless)
         if not shares and self.costless.marked.any():
-            year = replace(year, costless=self.costless & Costless.of(year, self.costless.marked))
-        frame = self.frame if shares else Frame.of(year, presolve=self.strategy.shortcuts)
-        sub = subproblem_of(Form(year, frame), self.strategy, self.options)
+            block = replace(
+                block, costless=self.costless & Costless.of(block, self.costless.marked)
+            )
+        frame = self.frame if shares else Frame.of(block, presolve=self.strategy.shortcuts)
+        sub = subproblem_of(Form(block, frame), self.strategy, self.options)
         sub.digest = None if self.extra_functionality is None else split.fingerprint(places=True)
         return sub
 
 
 def subproblem_of(form: Form, strategy: Strategy, options: Options) -> Subproblem:
     """Return a form's subproblem, with its dispatchers from the quickest to the surest."""
-    year, solver = form.year, options.year_solver or options.solver
+    block, solver = form.block, options.year_solver or options.solver
     warm = COMPILED if strategy.compiled else solver
     bases: Bases = {}
     dispatchers: list[WholeYear] = []
@@ -98,8 +100,10 @@ def subproblem_of(form: Form, strategy: Strategy, options: Options) -> Subproble
     elif strategy.shortcuts:
         dispatchers.append(Simplex("the warm simplex", form, warm, bases))
     dispatchers += [
-        Simplex(f"{solver} on the whole year", partial(Form.whole, year), solver, None),
-        Simplex(f"{solver} at full precision", partial(Form.whole, year, True), solver, None, 1e-9),
+        Simplex(f"{solver} on the whole year", partial(Form.whole, block), solver, None),
+        Simplex(
+            f"{solver} at full precision", partial(Form.whole, block, True), solver, None, 1e-9
+        ),
     ]
     tolerance = proof.Tolerance(options.tolerance, "tolerance" not in options.model_fields_set)
     return Subproblem(

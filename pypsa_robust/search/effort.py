@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pypsa_robust.search.memory import fixed_bytes, here_bytes
 from pypsa_robust.search.shape import LIBRARIES, Shape
 from pypsa_robust.search.strategy import FIRST_ROWS, HARD_YEARS, Strategy
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 
 #: The work on one column, as the flops that a product of matrices does meanwhile: to build it, in
 #: one iteration of the barrier method, and in a test by HiGHS's simplex method or by ours.
@@ -32,31 +32,35 @@ def _at_once(shape: Shape, strategy: Strategy) -> float:
     return min(wanted, strategy.years_at_once) * strategy.extensive
 
 
-def bytes_needed(shape: Shape, strategy: Strategy, room: Room) -> tuple[float, float | None]:
+def bytes_needed(
+    shape: Shape, strategy: Strategy, resources: Resources
+) -> tuple[float, float | None]:
     """Return the peak of the process that runs the command, and of a Dask worker if any."""
-    blocks = max(_at_once(shape, strategy) / room.processes - 1, 0) * shape.block_bytes
-    years = fixed_bytes(shape, room, strategy.threads, keep=strategy.keep) + blocks
+    blocks = max(_at_once(shape, strategy) / resources.processes - 1, 0) * shape.block_bytes
+    years = fixed_bytes(shape, resources, strategy.threads, keep=strategy.keep) + blocks
     schedules = min(strategy.schedule_bytes, 8 * shape.variables * shape.years)
     building = LIBRARIES + shape.building_bytes
-    if not room.is_remote:
+    if not resources.is_remote:
         return max(years + schedules, building), None
     solutions = 16 * shape.columns * _at_once(shape, strategy)
-    return max(here_bytes(shape, room) + schedules + solutions, building), years
+    return max(here_bytes(shape, resources) + schedules + solutions, building), years
 
 
-def fewest_threads(shape: Shape, strategy: Strategy, room: Room) -> int:
+def fewest_threads(shape: Shape, strategy: Strategy, resources: Resources) -> int:
     """Return the threads that a cluster must have left, for its workers to hold their years."""
-    for processes in range(1, math.ceil(room.processes)):
-        if (bytes_needed(shape, strategy, replace(room, processes=processes))[1] or 0) <= room.each:
-            return (processes - 1) * room.threads + 1
-    return (math.ceil(room.processes) - 1) * room.threads + 1
+    for processes in range(1, math.ceil(resources.processes)):
+        if (
+            bytes_needed(shape, strategy, replace(resources, processes=processes))[1] or 0
+        ) <= resources.each:
+            return (processes - 1) * resources.threads + 1
+    return (math.ceil(resources.processes) - 1) * resources.threads + 1
 
 
-def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -> float:
+def seconds_needed(shape: Shape, strategy: Strategy, resources: Resources, speed: Speed) -> float:
     """Return the likely time of a whole run."""
-    cores = min(strategy.threads * room.processes, shape.years)
+    cores = min(strategy.threads * resources.processes, shape.years)
     build = speed.building + _BUILD * shape.variables / speed.flops
-    builds = 1 + shape.differs * math.ceil((shape.years - 1) / room.processes)
+    builds = 1 + shape.differs * math.ceil((shape.years - 1) / resources.processes)
     serial = shape.years * speed.reading + (builds + 2) * build
 
     def iteration(edge: int) -> float:
@@ -70,10 +74,10 @@ def seconds_needed(shape: Shape, strategy: Strategy, room: Room, speed: Speed) -
     if strategy.barrier and (shape.is_solved_whole or not is_merged):
         test = 25 * iteration(shape.linking)
     # How often each year is tested: the reference year's design fails most of them.
-    tests: float = 3 * (strategy.route == "small") + 2 * (is_merged or at_once < shape.years)
+    tests: float = 3 * strategy.tests_are_cheap + 2 * (is_merged or at_once < shape.years)
     tests *= 1 + shape.differs * (not strategy.keep) * build / test
     search = at_once * joint / min(cores, at_once or 1) if at_once else 60 * test
     if is_merged and strategy.samples and at_once < shape.years:
         search, tests = search * _SAMPLED_SOLVES, tests * _SAMPLED_SOLVES / 4
-    reference = joint * (strategy.route == "small" and strategy.extensive)
+    reference = joint * (strategy.tests_are_cheap and strategy.extensive)
     return serial + reference + search + (tests * shape.years + 4) * test / cores

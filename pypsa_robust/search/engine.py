@@ -19,12 +19,12 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut, Evaluation
 from pypsa_robust.search.effort import bytes_needed, fewest_threads
-from pypsa_robust.search.ledger import Ledger
 from pypsa_robust.search.models import Keys, Models
+from pypsa_robust.search.pool import CutPool
 from pypsa_robust.search.strategy import settle_solvers
 from pypsa_robust.watch import watched
 from pypsa_robust.workers.connection import Connection
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 from pypsa_robust.workers.threads import Calls, Threads, Workers
 from pypsa_robust.years import WeatherYears
 
@@ -70,14 +70,12 @@ class Engine:
 
     Attributes
     ----------
-    ledger : Ledger
+    pool : CutPool
         All that the tests so far have proven.
     mean_load, buses
         The reference year's mean load in MW, and the buses with demand.
-    iterates : Path or None
-        The folder in which long solves store their iterates.
-    proposed : numpy.ndarray or None
-        The last extensive form's design, for a run that is stopped before it has tested any.
+    scratch_folder : Path or None
+        With a cluster, where long solves store their iterates unless a run has a folder for them.
     """
 
     def __init__(
@@ -90,41 +88,40 @@ class Engine:
     ) -> None:
         self.years, self.options = years, settle_solvers(options)
         self.compute = compute or Compute()
-        self.iterates: Path | None = None
+        self.scratch_folder: Path | None = None
         with ExitStack() as stack:
             self.watch = stack.enter_context(watched())
             self.workers: Workers
             limit = self.options.memory_limit
             if self.compute.scheduler is None:
-                room = Room.local(self.compute.workers, limit)
-                self.models = models = Models(years, self.options, given, room)
+                resources = Resources.local(self.compute.workers, limit)
+                self.models = models = Models(years, self.options, given, resources)
                 self.workers = Threads(models.subproblem, models.strategy.threads)
             else:
                 connection = stack.enter_context(Connection(self.compute.scheduler))
                 # Only the connection says clearly that Dask is missing.
                 from pypsa_robust.workers.cluster import Cluster
 
-                room = connection.room(limit)
-                self.models = models = Models(years, self.options, given, room)
-                connection.least_threads = fewest_threads(models.shape, models.strategy, room)
-                needed = bytes_needed(models.shape, models.strategy, room)[1] or 0
-                connection.least_bytes = min(needed, room.each) / room.threads
+                resources = connection.resources(limit)
+                self.models = models = Models(years, self.options, given, resources)
+                connection.least_threads = fewest_threads(models.shape, models.strategy, resources)
+                needed = bytes_needed(models.shape, models.strategy, resources)[1] or 0
+                connection.least_bytes = min(needed, resources.each) / resources.threads
                 self.workers = Cluster(models, connection)
                 # A lost worker's iterate must come from somewhere, even without a results folder.
                 folder = stack.enter_context(TemporaryDirectory(prefix="pypsa-robust-"))
-                self.iterates = Path(folder)
-            self.capacities, self.strategy = models.capacities, models.strategy
+                self.scratch_folder = Path(folder)
+            self.first_stage, self.strategy = models.first_stage, models.strategy
             stack.callback(self.workers.close)
             self._settle_costless()
             demand = models.template.split.demand
             self.mean_load, self.buses = demand.mean, demand.load.columns
             operating = models.yearly_cost
-            self.ledger = Ledger(self.capacities, models.costless.free, operating, demand.mean)
+            self.pool = CutPool(self.first_stage, models.costless.free, operating, demand.mean)
             self._stack = stack.pop_all()
         self._latest: dict[str, tuple[bytes, Finding]] = {}
         self._kept: dict[bytes, Mapping[str, Evaluation]] = {}
         self.schedules: dict[str, np.ndarray] = {}
-        self.proposed: np.ndarray | None = None
 
     def _read(self, attribute: str, labels: Sequence[str]) -> list[Any]:
         """Return an attribute of some years' subproblems, however late it is."""
@@ -137,7 +134,7 @@ class Engine:
         """Find the costless capacities. What one year says of them, another may contradict."""
         models, assumed = self.models, self.models.costless
         others = [k for k in self.years.labels if assumed.marked.any() and models.differs(k)]
-        found = reduce(and_, self._read("year.costless", others), assumed)
+        found = reduce(and_, self._read("block.costless", others), assumed)
         if (found.marked != assumed.marked).any() or (found.free != assumed.free).any():
             models.assume(found)
             self.workers.reset()
@@ -166,7 +163,7 @@ class Engine:
         For ``anywhere``, see `Workers.map`.
         """
         done: dict[str, Any] = {}
-        known = self.ledger.has_costs
+        known = self.pool.has_costs
         wrapped = {label: (function, label not in known, *args) for label, args in calls.items()}
         try:
             self.workers.map(_introducing, wrapped, done, anywhere=anywhere)
@@ -175,17 +172,17 @@ class Engine:
                 introduction, result = done[label]
                 if introduction is not None:
                     known[label] = introduction[0]
-                    self.ledger.cuts += introduction[1]
+                    self.pool.cuts += introduction[1]
                 then(label, result)
         return {label: done[label][1] for label in calls}
 
     def introduce(self, labels: Sequence[str]) -> None:
         """Learn what these years ask of the capacities, and whether they have operating costs."""
-        self.map(id, {label: () for label in labels if label not in self.ledger.has_costs})
+        self.map(id, {label: () for label in labels if label not in self.pool.has_costs})
 
     def key(self, x: np.ndarray) -> bytes:
         """Return what is the same for designs that differ in their free capacities alone."""
-        return self.ledger.pinned(x).tobytes()
+        return self.pool.pinned(x).tobytes()
 
     def evaluate(self, x: np.ndarray, labels: Sequence[str] | None = None) -> dict[str, Evaluation]:
         """Test a design on some years, by default on all."""
@@ -195,17 +192,17 @@ class Engine:
     def screen(
         self, x: np.ndarray, labels: Sequence[str], *, decide: bool = False
     ) -> dict[str, Finding]:
-        """Test a design. On the large route, only to ``decide`` makes a failure need its proof."""
-        x = self.ledger.pinned(x)
+        """Test a design. A failure in a rolling horizon is proven only to ``decide``."""
+        x = self.pool.pinned(x)
         new = [label for label in labels if self._known(x, label, decide=decide) is None]
         while new:
             # The first year of all lends its warm starts to the others.
             count = _BATCH if self._latest else 1
             batch, new = new[:count], new[count:]
             calls: Calls = dict.fromkeys(batch, (x,))
-            if large := self.strategy.route == "large":
+            if rolling := self.strategy.rolling:
                 calls = {label: (x, self.schedules.get(label), decide) for label in batch}
-            self.map(screen if large else _test, calls, lambda k, f: self.remember(x, k, f))
+            self.map(screen if rolling else _test, calls, lambda k, f: self.remember(x, k, f))
         return {label: self._known(x, label) or Finding(Evaluation()) for label in labels}
 
     def _known(self, x: np.ndarray, label: str, *, decide: bool = False) -> Finding | None:
@@ -226,7 +223,7 @@ class Engine:
     def remember(self, x: np.ndarray, label: str, found: Finding) -> None:
         """Note a year's checked result for a design."""
         self._latest[label] = self.key(x), replace(found, schedule=None)
-        self.ledger.cuts += found.evaluation.cuts
+        self.pool.cuts += found.evaluation.cuts
         self.schedules.pop(label, None)
         held = sum(y.nbytes for y in self.schedules.values())
         # To check a schedule again is far quicker than to find it.
@@ -239,14 +236,12 @@ class Engine:
 
     def settle(self, x: np.ndarray, labels: Sequence[str], found: dict[str, Evaluation]) -> None:
         """Enter the final figures of years that shed under a standard, as far as time allows."""
-        self.map(
-            shedding.settled, dict.fromkeys(labels, (self.ledger.pinned(x),)), found.__setitem__
-        )
+        self.map(shedding.settled, dict.fromkeys(labels, (self.pool.pinned(x),)), found.__setitem__)
 
     def gaps(self, x: np.ndarray, labels: Sequence[str]) -> dict[str, pd.DataFrame]:
-        """Return unserved MW by snapshot and bus. The large route does not move them."""
-        if self.strategy.route == "small":
-            return self.map(shedding.gaps, dict.fromkeys(labels, (self.ledger.pinned(x),)))
+        """Return unserved MW by snapshot and bus. Those of a rolling horizon are not moved."""
+        if not self.strategy.rolling:
+            return self.map(shedding.gaps, dict.fromkeys(labels, (self.pool.pinned(x),)))
         found = self.evaluate(x, labels)
         return {label: own.gaps for label, own in found.items() if own.gaps is not None}
 
@@ -254,7 +249,7 @@ class Engine:
 def _introducing(
     sub: Subproblem, function: Callable[..., Any], is_new: bool, *arguments: Any
 ) -> tuple[tuple[bool, list[Cut]] | None, Any]:
-    introduction = (bool(sub.year.price), sub.first_cuts()) if is_new else None
+    introduction = (bool(sub.block.price), sub.first_cuts()) if is_new else None
     return introduction, function(sub, *arguments)
 
 

@@ -1,9 +1,10 @@
 """A design for some years from one linear program, and what the check accepts of its solution."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +12,16 @@ from scipy import sparse
 from pypsa_robust.dispatch.screening import Finding
 from pypsa_robust.dispatch.subproblem import Scratch
 from pypsa_robust.errors import SolverError
-from pypsa_robust.program.capacities import Capacities, Rows
+from pypsa_robust.program.block import dearest_usual
+from pypsa_robust.program.first_stage import RISK, FirstStage, Rows
 from pypsa_robust.program.form import TYPICAL, unit_of
 from pypsa_robust.program.operation import Operation
-from pypsa_robust.program.year import dearest_usual
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.sizes import at_least
-from pypsa_robust.search.spread import Spread
+from pypsa_robust.search.spread import WorkerHost
+from pypsa_robust.search.tail import Tail
 from pypsa_robust.search.terms import (
     Claim,
     Outline,
@@ -30,7 +32,7 @@ from pypsa_robust.search.terms import (
     review,
 )
 from pypsa_robust.solvers import UnboundedError, inconclusive
-from pypsa_robust.solvers.barrier.crew import UnevenError
+from pypsa_robust.solvers.barrier.hosts import UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import SIMPLEX_ROWS, Extensive, Point, solve_whole
@@ -42,7 +44,6 @@ _PENALTY = 5.0
 _MOST_ROWS_FOR_HIGHS = 1_000_000
 #: A solve is given up once it has lost workers so often.
 _MOST_LOSSES = 20
-_TAIL = "operating cost at risk"
 
 Outlines = Mapping[str, Outline]
 #: The first stage of an extensive form, which holds no years, and the terms of each year.
@@ -70,7 +71,9 @@ class ExtensiveForm:
     ----------
     starts : mapping
         The years, each with the first snapshots of its segments, or None for all snapshots.
-    careful : bool
+    iterates : Path or None
+        The folder in which the barrier method stores its iterate now and then.
+    unreduced : bool
         Give HiGHS the years' unreduced models.
     modular : bool
         Keep the modules whole. There are then no cuts.
@@ -81,18 +84,18 @@ class ExtensiveForm:
     engine: Engine
     goal: Goal
     starts: Mapping[str, np.ndarray | None]
-    capacities: Capacities
+    first_stage: FirstStage
     gap: float
-    careful: bool = False
+    iterates: Path | None = None
+    unreduced: bool = False
     modular: bool = False
     penalty: float = 1.0
 
-    @classmethod
-    def of(cls, engine: Engine, goal: Goal, labels: Sequence[str], gap: float) -> "ExtensiveForm":
-        """Return the extensive form of these years at their full resolution."""
-        engine.introduce(labels)
-        capacities = engine.ledger.choices(goal).within(engine.ledger.operable(goal))
-        return cls(engine, goal, dict.fromkeys(labels), capacities, gap)
+    def bounded_design(self) -> np.ndarray | None:
+        """Solve once. Return None if there is no design, or if its cost has no lower limit."""
+        with suppress(UnboundedError):
+            return (self.solve() or Solved(None, False)).x
+        return None
 
     def design(self) -> Solved | None:
         """Return a design that sheds only if it must, in whole modules if that is affordable.
@@ -106,33 +109,33 @@ class ExtensiveForm:
         try:
             solved = self.solve()
         except UnboundedError:
-            if self._is_hopeless():
+            if self._is_infeasible():
                 return None
             raise
-        if solved is None and self.careful:
+        if solved is None and self.unreduced:
             self._rule_out_inoperable()
         while solved is not None and solved.sheds and form.penalty < 1e6:
-            if form.penalty > 1 and self._is_hopeless():
+            if form.penalty > 1 and self._is_infeasible():
                 return None
             form = replace(form, penalty=1e3 * form.penalty)
             solved = form.solve() or solved
-        if solved is not None and self.capacities.modular and self._is_small:
-            whole = replace(form, careful=True, modular=True).solve()
+        if solved is not None and self.first_stage.modular and self._is_small:
+            whole = replace(form, unreduced=True, modular=True).solve()
             return solved if whole is None or whole.sheds else whole
         return solved
 
-    def _is_hopeless(self) -> bool:
+    def _is_infeasible(self) -> bool:
         """Return whether the duals of the least shedding prove that no design serves."""
-        free = np.zeros(len(self.capacities))
+        free = np.zeros(len(self.first_stage))
         least = Goal(
             dict.fromkeys(self.starts, 1.0), free, fixed=self.goal.fixed, counts="unserved"
         )
-        form = replace(self, goal=least, capacities=replace(self.capacities, cost=free))
+        form = replace(self, goal=least, first_stage=replace(self.first_stage, cost=free))
         form.solve()
         # An interior point leaves a faint slope on each capacity, and some have no limit.
-        if self._is_small and not self.careful and not self.engine.ledger.is_hopeless(self.goal):
-            replace(form, careful=True).solve()
-        return self.engine.ledger.is_hopeless(self.goal)
+        if self._is_small and not self.unreduced and not self.engine.pool.is_infeasible(self.goal):
+            replace(form, unreduced=True).solve()
+        return self.engine.pool.is_infeasible(self.goal)
 
     @property
     def _is_small(self) -> bool:
@@ -141,31 +144,31 @@ class ExtensiveForm:
     def _rule_out_inoperable(self) -> None:
         """Enter the cuts that tell why no design can operate these years, even if it sheds load."""
         engine = self.engine
-        capacities = replace(engine.ledger.choices(self.goal), cost=0 * self.capacities.cost)
+        first_stage = replace(engine.pool.choices(self.goal), cost=0 * self.first_stage.cost)
         terms = dict.fromkeys(self.starts, Terms(elastic=True))
         whole = replace(self, starts=dict.fromkeys(self.starts))
-        _, point = whole._point(lambda _: (Extensive([], [], capacities, money=100.0), terms))
+        _, point = whole._point(lambda _: (Extensive([], [], first_stage, money=100.0), terms))
         if point is not None:
             calls = {label: (duals,) for label, duals in zip(terms, point.duals, strict=True)}
-            engine.map(operability_cuts, calls, lambda _, cuts: engine.ledger.cuts.extend(cuts))
+            engine.map(operability_cuts, calls, lambda _, cuts: engine.pool.cuts.extend(cuts))
 
     def solve(self) -> Solved | None:
         """Solve once. Return None if no solver finds a design."""
-        engine, capacities = self.engine, self.capacities
-        if (capacities.lower > capacities.upper).any():
+        engine, first_stage = self.engine, self.first_stage
+        if (first_stage.lower > first_stage.upper).any():
             return None
         parts, point = self._point(self._stated)
         if point is None:
             return None
-        raw = point.x[: len(capacities)]
+        raw = point.x[: len(first_stage)]
         # The margin lets any solver confirm the design.
-        margin = min(self.gap, 2e-7) * (engine.models.monotone & ~capacities.in_rows)
-        whole = capacities.integer & (self.modular or not capacities.modular)
+        margin = min(self.gap, 2e-7) * (engine.models.monotone & ~first_stage.in_rows)
+        whole = first_stage.integer & (self.modular or not first_stage.modular)
         wanted = np.where(whole, raw.round(), raw + margin * abs(raw))
-        x = at_least(wanted, capacities)
+        x = at_least(wanted, first_stage)
         # Rounding up to modules makes a larger design, for which other schedules are cheaper.
         # Nor need those of a branch and bound that ends early be the cheapest.
-        is_final = self.gap <= 1e-5 if self.modular else not capacities.modular
+        is_final = self.gap <= 1e-5 if self.modular else not first_stage.modular
         offered = point.converged and not self._is_merged and is_final
         calls, price = {}, max(part.price for part in parts.values())
         for number, (label, part) in enumerate(parts.items()):
@@ -173,14 +176,13 @@ class ExtensiveForm:
             prices = self._prices(label, part, duals, price)
             cheapest = not part.price or (prices[0] > 0 and self.goal.risk.omega < 1)
             claim = Claim(x, point.schedules[number], duals, prices, offered and cheapest)
-            calls[label] = self.starts[label], self.careful, claim
+            calls[label] = self.starts[label], self.unreduced, claim
 
         def enter(label: str, found: Review) -> None:
-            engine.ledger.cuts += found.cuts
+            engine.pool.cuts += found.cuts
             if x is not None and found.evaluation is not None:
                 engine.remember(x, label, Finding(found.evaluation))
 
-        engine.proposed = engine.proposed if x is None else x
         with engine.watch.suspended():
             reviews = engine.map(review, calls, enter)
         least = max(self.gap, 1e-7) * TYPICAL
@@ -190,7 +192,7 @@ class ExtensiveForm:
         )
         # Years that are left out only relax the problem, unless they add to the cost.
         left_out = [k for k in self.goal.weights if k not in parts]
-        relaxes = self.goal.worst or not any(engine.ledger.has_costs.get(k, True) for k in left_out)
+        relaxes = self.goal.worst or not any(engine.pool.has_costs.get(k, True) for k in left_out)
         return Solved(x, sheds, point.bound if relaxes else None)
 
     @property
@@ -198,15 +200,15 @@ class ExtensiveForm:
         return any(starts is not None for starts in self.starts.values())
 
     def _stated(self, parts: Outlines) -> Statement:
-        goal, capacities = self.goal, self.capacities
+        goal, first_stage = self.goal, self.first_stage
         first, price = next(iter(parts.values())), max(part.price for part in parts.values())
         yearly = max(part.yearly for part in parts.values())
-        dearest = dearest_usual(abs(capacities.cost) * unit_of(capacities.typical))
+        dearest = dearest_usual(abs(first_stage.cost) * unit_of(first_stage.typical))
         penalty = self.penalty * (_PENALTY * dearest + 100 * price or 1.0) / min(first.shortest, 1)
-        money = max(capacities.money / TYPICAL, 1e-3 * yearly) or 1.0
+        money = max(first_stage.money / TYPICAL, 1e-3 * yearly) or 1.0
         ceilings: dict[str, tuple[int, ...]] = {}
         if goal.risk.omega and goal.counts == "cost" and price > 0:
-            capacities, ceilings = _with_tail(capacities, goal, parts, TYPICAL * yearly)
+            first_stage, ceilings = _with_tail(first_stage, goal, parts, TYPICAL * yearly)
         if goal.counts == "unserved":
             money = max(part.energy for part in parts.values())
         terms = {
@@ -215,11 +217,11 @@ class ExtensiveForm:
                 weight=float((1 - goal.risk.omega) * goal.weights[label]) * (goal.counts == "cost"),
                 counts_unserved=goal.counts == "unserved",
                 allowance=goal.allowance.get(label) or None,
-                ceiling=(len(capacities), ceilings[label], price) if ceilings else None,
+                ceiling=(len(first_stage), ceilings[label], price) if ceilings else None,
             )
             for label in parts
         }
-        return Extensive([], [], capacities, money, first.load), terms
+        return Extensive([], [], first_stage, money, first.load), terms
 
     def _prices(
         self, label: str, part: Outline, duals: np.ndarray | None, price: float
@@ -240,7 +242,7 @@ class ExtensiveForm:
     def _point(self, state: Callable[[Outlines], Statement]) -> tuple[Outlines, Point | None]:
         """Solve. Years that are lost or moved are made again, and the solve goes on."""
         engine, losses = self.engine, 0
-        calls = {label: (starts, self.careful) for label, starts in self.starts.items()}
+        calls = {label: (starts, self.unreduced) for label, starts in self.starts.items()}
         while losses < _MOST_LOSSES:
             engine.workers.prepare(list(calls))
             parts = engine.map(outline, calls)
@@ -265,12 +267,12 @@ class ExtensiveForm:
             )
             return None
         if suited:
-            crew, iterates = Spread(engine.workers, terms), self._iterates(first, terms)
+            host, iterates = WorkerHost(engine.workers, terms), self._iterates(first, terms)
             point = solve_barrier(
-                first, self.gap, rough=self._is_merged, crew=crew, iterates=iterates
+                first, self.gap, rough=self._is_merged, host=host, iterates=iterates
             )
             with suppress(LostError):
-                crew.release()
+                host.release()
             if point is not None:
                 return point
             FALLBACK_LOGGER.info("The barrier method has stalled. HiGHS takes over.")
@@ -289,35 +291,30 @@ class ExtensiveForm:
 
     def _iterates(self, first: Extensive, terms: dict[str, Terms]) -> Iterates | None:
         """Return the place for this problem's iterate. Its gap may differ on resuming."""
-        if self.engine.iterates is None:
+        if self.iterates is None:
             return None
-        own, rows = first.capacities, first.capacities.rows
+        own, rows = first.first_stage, first.first_stage.rows
         digest = hashlib.sha256(repr((terms, first.money, first.load)).encode())
         arrays = own.cost, own.lower, own.upper, rows.matrix.toarray(), rows.lower, rows.upper
         for values in (*arrays, *self.starts.values()):
             digest.update(b"all" if values is None else values.tobytes())
-        return Iterates(self.engine.iterates / digest.hexdigest()[:16])
+        return Iterates(self.iterates / digest.hexdigest()[:16])
 
 
 def _with_tail(
-    capacities: Capacities, goal: Goal, parts: Outlines, typical: float
-) -> tuple[Capacities, dict[str, tuple[int, ...]]]:
-    """Add the value at risk and each year's excess over it. Also return those of each year."""
-    first = len(capacities)
-    if goal.worst:
-        lower = [-np.inf if all(part.price for part in parts.values()) else 0.0]
-        widened = capacities.extended([(_TAIL, "")], np.ones(1), np.array(lower), typical)
-        return widened, dict.fromkeys(parts, (first,))
+    first_stage: FirstStage, goal: Goal, parts: Outlines, typical: float
+) -> tuple[FirstStage, dict[str, tuple[int, ...]]]:
+    """Add the variables of the `Tail`. Also return the positions of those that cover each year."""
     weights = [goal.weights[label] for label in parts]
-    # The last excess is that of the years which are left out, at no cost.
-    least, most = goal.risk.limits(np.array([*weights, max(1 - sum(weights), 0)]))
-    cost = np.append(goal.risk.omega, (most - least).clip(min=1e-9))
-    keys = [(_TAIL, str(number)) for number in range(len(cost))]
-    widened = capacities.extended(keys, cost, np.append(-np.inf, np.zeros(len(most))), typical)
-    row = np.zeros((1, len(widened)))
-    row[0, [first, -1]] = 1
-    rest = Rows(sparse.csr_array(row), np.zeros(1), np.full(1, np.inf))
-    return widened.within(rest), {k: (first, first + 1 + i) for i, k in enumerate(parts)}
+    # One more year stands for those that are left out, at no cost.
+    tail = Tail.of(goal.risk, np.array([*weights, max(1 - sum(weights), 0)]))
+    first, names = len(first_stage), list(map(str, range(len(tail.cost))))
+    widened = first_stage.with_variables(RISK, names, tail.cost.clip(min=1e-9), tail.lower, typical)
+    if not goal.worst or not all(part.price for part in parts.values()):
+        row = sparse.csr_array(np.pad(tail.covers[-1:], ((0, 0), (first, 0))))
+        widened = widened.within(Rows(row, np.zeros(1), np.full(1, np.inf)))
+    covers = ((first + np.flatnonzero(own)).tolist() for own in tail.covers)
+    return widened, {label: (*own,) for label, own in zip(parts, covers, strict=False)}
 
 
 def _stated(scratch: Scratch, terms: Terms) -> tuple[Operation, np.ndarray]:

@@ -1,12 +1,16 @@
 """What a search over designs minimises, and what it accepts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import ALLOWANCE, FirstStage, Rows
 from pypsa_robust.proof import NEUTRAL, WORST, CutKind, Evaluation, Risk
+
+#: A year of no weight may shed this many typical allowances, which is far more than its demand.
+_AMPLE = 1e4
 
 
 @dataclass(frozen=True)
@@ -16,19 +20,31 @@ class EensLimit:
     mwh: float
     weights: Mapping[str, float]
 
+    def imposed_on(self, first_stage: FirstStage) -> FirstStage:
+        """Return the first stage with this limit as its last row."""
+        lower, upper = first_stage.lower.copy(), first_stage.upper.copy()
+        shares = np.zeros((1, len(first_stage)))
+        for label, position in first_stage.positions(ALLOWANCE).items():
+            if weight := self.weights.get(label):
+                shares[0, position], upper[position] = weight, np.inf
+            elif weight is not None:
+                lower[position] = upper[position] = _AMPLE * first_stage.typical[position]
+        row = Rows(sparse.csr_array(shares), np.array([-np.inf]), np.array([self.mwh]))
+        return replace(first_stage, lower=lower, upper=upper, rows=first_stage.rows.joined(row))
+
     def shared_out(
-        self, x: np.ndarray, evaluations: Mapping[str, Evaluation], capacities: Capacities
+        self, x: np.ndarray, evaluations: Mapping[str, Evaluation], first_stage: FirstStage
     ) -> np.ndarray | None:
         """Return a design with allowances that cover what these years shed, if the limit does."""
         expected = sum(self.weights[label] * found.shed for label, found in evaluations.items())
         if not 0 < expected <= self.mwh:
             return None
         x = x.copy()
-        for label, position in capacities.allowances.items():
+        for label, position in first_stage.positions(ALLOWANCE).items():
             x[position] = (
                 evaluations[label].shed * self.mwh / expected if label in evaluations else 0
             )
-        return x.clip(capacities.lower, capacities.upper)
+        return x.clip(first_stage.lower, first_stage.upper)
 
 
 @dataclass(frozen=True)
@@ -87,6 +103,17 @@ class Goal:
         """Whether this asks for the cheapest design that serves all demand, and nothing else."""
         limited = self.allowance or self.direction is not None or np.isfinite(self.budget)
         return self.counts == "cost" and not limited
+
+    def imposed_on(self, first_stage: FirstStage) -> FirstStage:
+        """Return the first stage with this goal's costs, limit and fixed values."""
+        upper = first_stage.without(ALLOWANCE, first_stage.upper)
+        whole = first_stage.integer & (not self.divisible)
+        own = replace(first_stage, cost=self.capital_cost, upper=upper, integer=whole)
+        own = own if self.eens is None else self.eens.imposed_on(own)
+        lower, upper = own.lower.copy(), own.upper.copy()
+        for position, value in self.fixed.items():
+            lower[position] = upper[position] = value
+        return replace(own, lower=lower, upper=upper)
 
     def yearly(self, evaluation: Evaluation) -> float:
         """Return what a year adds to the cost, before weighting."""

@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from pypsa_robust import proof
-from pypsa_robust.program.capacities import Capacities
-from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError, Risk
+from pypsa_robust.program.first_stage import FirstStage
+from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.branching import Tree, branch_and_bound
 from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.tail import Tail
 from pypsa_robust.solvers import SOLVERS, Basis, Problem, Solution, UnboundedError, inconclusive
 from pypsa_robust.solvers.gurobi import LicenceError
 
@@ -63,34 +64,29 @@ class Master:
     """
 
     def __init__(
-        self, capacities: Capacities, goal: Goal, cuts: Sequence[Cut], unit: float, solver: str
+        self, first_stage: FirstStage, goal: Goal, cuts: Sequence[Cut], unit: float, solver: str
     ) -> None:
-        self.capacities, self.goal, self.reach, self.gap = capacities, goal, 1e4, 1e-8
+        self.first_stage, self.goal, self.reach, self.gap = first_stage, goal, 1e4, 1e-8
         self._all_cuts, self._solver = cuts, SOLVERS[solver]
-        labels, count = list(goal.weights), len(capacities)
-        self._column = {label: count + (0 if goal.worst else i) for i, label in enumerate(labels)}
-        self._weights = [1.0] if goal.worst or not labels else list(goal.weights.values())
-        self._tail = np.zeros((0, 1 if goal.worst else len(self._weights)))
-        if goal.risk.omega and not goal.worst and labels:
-            self._weights, self._tail = _with_tail(np.array(self._weights), goal.risk)
+        labels, count = list(goal.weights), len(first_stage)
+        self._column = {label: count + i for i, label in enumerate(labels)}
+        self._tail = tail = Tail.of(goal.risk, np.array(list(goal.weights.values()), dtype=float))
+        self._weights = np.append(tail.weights, tail.cost)
         self._rescale(unit)
 
-    @property
-    def _tail_columns(self) -> int:
-        return len(self._tail) + 1 if len(self._tail) else 0
-
     def _rescale(self, unit: float) -> None:
-        capacities, self.unit = self.capacities, unit
-        cost, typical = abs(capacities.cost), capacities.typical
+        first_stage, self.unit = self.first_stage, unit
+        cost, typical = abs(first_stage.cost), first_stage.typical
         bought = np.divide(unit, cost, out=typical.copy(), where=cost > 0)
-        self.scale = np.where(capacities.integer, 1, bought.clip(typical / 1e2, typical * 1e4))
-        self._total = np.concatenate([capacities.cost * self.scale / unit, self._weights])
-        own = capacities.rows.matrix.toarray() * self.scale
+        self.scale = np.where(first_stage.integer, 1, bought.clip(typical / 1e2, typical * 1e4))
+        self._total = np.concatenate([first_stage.cost * self.scale / unit, self._weights])
+        own = first_stage.rows.matrix.toarray() * self.scale
         self._own_size = abs(own).max(axis=1, initial=0)
         self._own_size[self._own_size == 0] = 1
-        self._own = block_diag(own / self._own_size[:, None], self._tail)
-        # The value at risk and each year's excess over it need no cut.
-        self._priced = np.arange(len(self._total)) >= len(self._total) - self._tail_columns
+        covered = np.hstack([np.eye(len(self._tail.covers), len(self._column)), -self._tail.covers])
+        self._own = block_diag(own / self._own_size[:, None], covered)
+        # A year's cost stays at 0 until a cut bounds it. The tail's variables need none.
+        self._priced = np.arange(len(self._total)) >= len(own.T) + len(self._column)
         self._seen, self._cuts = 0, list[Cut]()
         self._rows: list[tuple[np.ndarray, float, float]] = []
         self._bases: dict[str, Basis | None] = {}
@@ -121,7 +117,7 @@ class Master:
 
     def problem(self, margin: float = 0.0, reach: float = np.inf) -> Problem:
         """Return the master in scaled units. The cuts are its last rows."""
-        capacities, goal, count = self.capacities, self.goal, len(self.scale)
+        first_stage, goal, count = self.first_stage, self.goal, len(self.scale)
         for cut in self._all_cuts[self._seen :]:
             if (row := self.row(cut)) is not None:
                 self._cuts.append(cut)
@@ -129,27 +125,28 @@ class Master:
                 self._priced[self._column[cut.year]] |= cut.kind == goal.counts
         self._seen = len(self._all_cuts)
         limits = np.array([limit for _, limit, _ in self._rows]) - margin * self._is_feasibility()
-        priced, lower = self._priced[count:], capacities.lower / self.scale
-        upper = np.minimum(capacities.upper / self.scale, np.maximum(lower, 0) + reach)
+        priced, lower = self._priced[count:], first_stage.lower / self.scale
+        upper = np.minimum(first_stage.upper / self.scale, np.maximum(lower, 0) + reach)
         cost = self._total
         if goal.direction is not None:
             cost = np.pad(goal.direction * self.scale / self.unit, (0, len(priced)))
-        budget, tail = goal.budget / self.unit - margin, len(self._tail)
-        is_free = priced & (goal.counts == "cost") & (np.arange(len(priced)) < len(priced) - tail)
+        budget, tail = goal.budget / self.unit - margin, len(self._tail.covers)
+        is_free = priced[: len(self._column)] & (goal.counts == "cost")
+        least = np.append(np.where(is_free, -np.inf, 0.0), self._tail.lower)
         return Problem(
             matrix=sparse.csc_array(
                 np.vstack([self._own, self._total, *(row for row, _, _ in self._rows)])
             ),
             cost=cost,
-            lower=np.append(np.maximum(lower, -reach), np.where(is_free, -np.inf, 0.0)),
+            lower=np.append(np.maximum(lower, -reach), least),
             upper=np.append(upper, np.where(priced, np.inf, 0.0)),
             row_lower=np.append(
-                capacities.rows.lower / self._own_size, [-np.inf] * (tail + 1 + len(limits))
+                first_stage.rows.lower / self._own_size, [-np.inf] * (tail + 1 + len(limits))
             ),
             row_upper=np.concatenate(
-                [capacities.rows.upper / self._own_size, [0] * tail, [budget], limits]
+                [first_stage.rows.upper / self._own_size, [0] * tail, [budget], limits]
             ),
-            integer=np.pad(capacities.integer, (0, len(priced))),
+            integer=np.pad(first_stage.integer, (0, len(priced))),
             tolerance=_TOLERANCE,
             gap=self.gap,
         )
@@ -160,8 +157,8 @@ class Master:
     def design(self, values: np.ndarray) -> np.ndarray:
         """Return the design in a solution, exactly within its limits."""
         x = values[: len(self.scale)] * self.scale
-        x = np.where(self.capacities.integer, x.round(), x)
-        return np.clip(x, self.capacities.lower, self.capacities.upper) + 0.0
+        x = np.where(self.first_stage.integer, x.round(), x)
+        return np.clip(x, self.first_stage.lower, self.first_stage.upper) + 0.0
 
     def _solve(self, problem: Problem, basis: Basis | None) -> Solution | None:
         """Return an optimum. That there is none proves nothing: see `is_impossible`."""
@@ -228,7 +225,7 @@ class Master:
         )
 
     def _boxes(self) -> Boxes:
-        return Boxes(self.capacities, self.goal.weights, self.goal.risk, self.goal.allowance)
+        return Boxes(self.first_stage, self.goal.weights, self.goal.risk, self.goal.allowance)
 
     def _certificate(self, duals: np.ndarray, values: np.ndarray) -> Certificate:
         """Return the rows' duals as multipliers on the cuts and constraints, in their own units."""
@@ -243,15 +240,15 @@ class Master:
         """Return what the check makes of the master's duals."""
         goal, certificate = self.goal, self._certificate(solution.row_duals, solution.values)
         try:
-            return proof.check_bound(self.capacities, goal.weights, goal.risk, certificate)
+            return proof.check_bound(self.first_stage, goal.weights, goal.risk, certificate)
         except RejectedError as error:
             FALLBACK_LOGGER.debug("The master proves no bound: %s.", error)
             return None
 
     def is_impossible(self) -> bool:
         """Return whether the check confirms that no design is left, whatever it may cost."""
-        master, capacities = self.problem(), self.capacities
-        if (capacities.lower > capacities.upper).any():
+        master, first_stage = self.problem(), self.first_stage
+        if (first_stage.lower > first_stage.upper).any():
             return True
         # Every row may give way, at a price. The duals of the least total are the proof.
         own, columns = len(self._own), len(master.cost)
@@ -301,8 +298,8 @@ class Master:
             ],
             format="csc",
         )
-        is_size = ~self.capacities.is_allowance
-        weight = (is_size & ~self.capacities.integer) / np.sqrt(is_size.sum() or 1)
+        is_size = self.first_stage.is_capacity
+        weight = (is_size & ~self.first_stage.integer) / np.sqrt(is_size.sum() or 1)
         problem = replace(
             master,
             matrix=matrix,
@@ -325,7 +322,7 @@ class Master:
         return None
 
     def _held(self, problem: Problem, modules: np.ndarray) -> Problem:
-        whole = np.flatnonzero(self.capacities.integer)
+        whole = np.flatnonzero(self.first_stage.integer)
         problem.lower[whole] = problem.upper[whole] = modules[whole]
         return _divisible(problem)
 
@@ -340,14 +337,6 @@ class Master:
             if dual > 1e-7 and (cut.kind != "cost" or (self.goal.worst and cut.gradient.any()))
         }
         return [label for label in self.goal.weights if label in binding]
-
-
-def _with_tail(weights: np.ndarray, risk: Risk) -> tuple[list[float], np.ndarray]:
-    """Return the costs and rows that bring in the value at risk, and each year's excess over it."""
-    least, most = risk.limits(weights)
-    identity = np.eye(len(weights))
-    rows = np.hstack([identity, -np.ones((len(weights), 1)), -identity])
-    return [*least, risk.omega, *(most - least)], rows
 
 
 def _divisible(problem: Problem) -> Problem:

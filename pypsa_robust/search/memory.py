@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.search.shape import GENERAL_SOLVER, LIBRARIES, Shape
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 
 #: The estimates may be too low, so only this share of the memory is planned with.
 _USABLE = 0.85
@@ -46,81 +46,87 @@ class Budget:
     schedule_bytes: float
 
 
-def here_bytes(shape: Shape, room: Room) -> float:
+def here_bytes(shape: Shape, resources: Resources) -> float:
     """Return what the process that runs the command keeps, beside any years."""
-    return max(LIBRARIES + shape.model_bytes, room.taken)
+    return max(LIBRARIES + shape.model_bytes, resources.taken)
 
 
-def fixed_bytes(shape: Shape, room: Room, threads: int, *, keep: bool) -> float:
+def fixed_bytes(shape: Shape, resources: Resources, threads: int, *, keep: bool) -> float:
     """Return what a process with years takes outside an extensive form, while it tests some."""
-    base = LIBRARIES + shape.year_bytes if room.is_remote else here_bytes(shape, room)
-    threads = min(threads, room.share(shape.years))
-    held = room.share(shape.years) if keep else threads
+    base = LIBRARIES + shape.year_bytes if resources.is_remote else here_bytes(shape, resources)
+    threads = min(threads, resources.share(shape.years))
+    held = resources.share(shape.years) if keep else threads
     # A year that is not kept and has no costs is tested in small windows.
     working = threads * shape.test_bytes * (keep or shape.is_solved_whole)
     working += shape.differs * shape.building_bytes
-    if room.reserved and not room.is_remote:
+    if resources.reserved and not resources.is_remote:
         working += threads * _THREAD_ADDRESSES
     return base + held * shape.year_bytes + working
 
 
-def budget_for(shape: Shape, room: Room, *, wants_to_keep: bool) -> Budget:
+def budget_for(shape: Shape, resources: Resources, *, wants_to_keep: bool) -> Budget:
     """Return the most generous budget that fits, or raise an `InputError` that says what would."""
-    if not (budgets := list(_budgets(shape, room, wants_to_keep))):
-        who = _WORKER if room.is_remote else "The run"
-        raise too_large(_least_bytes(shape, room), room.each, who, room)
+    if not (budgets := list(_budgets(shape, resources, wants_to_keep))):
+        who = _WORKER if resources.is_remote else "The run"
+        raise too_large(_least_bytes(shape, resources), resources.each, who, resources)
     wanted = shape.has_costs * min(shape.years, FEWEST_WHOLE_YEARS)
     return next((own for own in budgets if own.years_at_once >= wanted), budgets[0])
 
 
-def _least_bytes(shape: Shape, room: Room) -> float:
-    return fixed_bytes(shape, room, room.threads if room.is_remote else 1, keep=False)
+def _least_bytes(shape: Shape, resources: Resources) -> float:
+    return fixed_bytes(
+        shape, resources, resources.threads if resources.is_remote else 1, keep=False
+    )
 
 
-def limit_for_sample(shape: Shape, room: Room) -> float:
+def limit_for_sample(shape: Shape, resources: Resources) -> float:
     """Return a limit in GB at which the fewest whole years fit, beside a third for schedules."""
-    needed = _least_bytes(shape, room) + 1.5 * (FEWEST_WHOLE_YEARS - 1) * shape.block_bytes
-    return _limit(needed, room.reserved)
+    needed = _least_bytes(shape, resources) + 1.5 * (FEWEST_WHOLE_YEARS - 1) * shape.block_bytes
+    return _limit(needed, resources.reserved)
 
 
 def _limit(needed: float, reserved: float) -> float:
     return math.ceil((needed / _USABLE + reserved) / 1e8) / 10
 
 
-def _budgets(shape: Shape, room: Room, wants_to_keep: bool) -> Iterator[Budget]:
+def _budgets(shape: Shape, resources: Resources, wants_to_keep: bool) -> Iterator[Budget]:
     """Yield the budgets that fit, the most generous first."""
-    usable = _USABLE * room.each
-    for threads in [room.threads] if room.is_remote else range(room.threads, 0, -1):
+    usable = _USABLE * resources.each
+    for threads in [resources.threads] if resources.is_remote else range(resources.threads, 0, -1):
         for keep in (True, False)[not wants_to_keep :]:
-            spare = usable - fixed_bytes(shape, room, threads, keep=keep)
+            spare = usable - fixed_bytes(shape, resources, threads, keep=keep)
             # Without room for the blocks of some years, to keep all years is of no use.
-            if spare < keep * min(room.share(shape.years), 2) * shape.block_bytes:
+            if spare < keep * min(resources.share(shape.years), 2) * shape.block_bytes:
                 continue
             schedules = 0.0 if keep else min(_MOST_FOR_SCHEDULES, spare / 3)
-            here = _USABLE * room.here - here_bytes(shape, room) if room.is_remote else spare
+            here = (
+                _USABLE * resources.here - here_bytes(shape, resources)
+                if resources.is_remote
+                else spare
+            )
             # No test runs during an extensive form, so one block takes the place of each.
-            blocks = (spare - schedules * (not room.is_remote)) / shape.block_bytes + 1
-            whole = math.floor(min(blocks, 1e9)) * room.processes if blocks >= 2 else blocks
+            blocks = (spare - schedules * (not resources.is_remote)) / shape.block_bytes + 1
+            whole = math.floor(min(blocks, 1e9)) * resources.processes if blocks >= 2 else blocks
             columns = max(here, shape.test_bytes) / GENERAL_SOLVER
             yield Budget(threads, keep, whole, columns, min(schedules, max(here, 0) / 2))
 
 
-def check_building(needed: float, room: Room) -> None:
+def check_building(needed: float, resources: Resources) -> None:
     """Raise an `InputError` unless PyPSA has these bytes to build a year."""
-    if (total := max(room.taken, LIBRARIES) + needed) > _USABLE * room.here:
-        raise too_large(total, room.here, "To build one year, the run", room)
+    if (total := max(resources.taken, LIBRARIES) + needed) > _USABLE * resources.here:
+        raise too_large(total, resources.here, "To build one year, the run", resources)
 
 
-def too_large(needed: float, limit: float, who: str, room: Room) -> InputError:
+def too_large(needed: float, limit: float, who: str, resources: Resources) -> InputError:
     """Return the error for a need that no strategy can bring under a limit."""
     spare = _USABLE * limit - LIBRARIES
-    reserved = 0.0 if who == _WORKER else room.reserved
+    reserved = 0.0 if who == _WORKER else resources.reserved
     enough = _limit(needed, reserved)
     ways = [f"{enough:g} GB" + " of `ulimit`, which counts unused addresses too" * bool(reserved)]
     if who == _WORKER:
         own = math.ceil(10 * enough / _DASK_PAUSES) / 10
         ways[0] += f" (`dask worker --memory-limit {own:g}GB`, since Dask holds a fifth back)"
-        ways += ["fewer threads a worker"] * (room.threads > 1)
+        ways += ["fewer threads a worker"] * (resources.threads > 1)
     if spare > 0:
         factor = math.ceil((needed - LIBRARIES) / spare)
         ways.append(f"a model with 1/{max(factor, 2)} of the snapshots or of the nodes")

@@ -10,17 +10,17 @@ import numpy as np
 from pypsa_robust import proof
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.options import Options
+from pypsa_robust.program.block import Costless
 from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.builder import Builder, Source
 from pypsa_robust.search.memory import check_building
 from pypsa_robust.search.shape import Shape, building_bytes
 from pypsa_robust.search.strategy import choose_strategy
 from pypsa_robust.watch import current
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years import WeatherYears, YearSeries
 from pypsa_robust.years.attributes import INFLOW
 
@@ -45,35 +45,35 @@ class Models:
     """
 
     def __init__(
-        self, years: WeatherYears, options: Options, given: Keys | None, room: Room
+        self, years: WeatherYears, options: Options, given: Keys | None, resources: Resources
     ) -> None:
         self._years, self._options = years, options
         own = options.reference_year
         self._first = own if own is not None and own in years.labels else years.labels[0]
         n = years.network(self._first)
-        check_building(building_bytes(n), room)
+        check_building(building_bytes(n), resources)
         self.template = self._for_all_inflows() or Program.build(n, years.extra_functionality)
         self._changes = Changes.of(years, options, self.template)
-        self.capacities = capacities = self._changes.split(
+        self.first_stage = first_stage = self._changes.split(
             self._first, self.template.split
-        ).capacities
+        ).first_stage
         # Neither PyPSA nor netCDF promises to be thread-safe.
         self._building = threading.Lock()
         self._built = {years.origin(self._first): self.template}
 
-        none = Costless.none(len(capacities))
-        first = self._changes.year(self._first, self.template.split, capacities, none)
+        none = Costless.none(len(first_stage))
+        first = self._changes.block(self._first, self.template.split, first_stage, none)
         frame = Frame.of(first, presolve=options.engine == "fast")
         differs = len(years.labels) > 1 and not years.shares_model(options.engine == "fast")
         self.shape = replace(Shape.of(first, frame, len(years.labels)), differs=differs)
-        self.strategy = choose_strategy(self.shape, options, room)
+        self.strategy = choose_strategy(self.shape, options, resources)
         self.yearly_cost, self.monotone = first.yearly_cost, first.operation.monotone()
         extra = years.extra_functionality
         self.builder = Builder(
-            self.template, frame, capacities, self._changes, extra, none, options, self.strategy
+            self.template, frame, first_stage, self._changes, extra, none, options, self.strategy
         )
         if given is not None:
-            among = ~capacities.index.isin(list(given)) & ~capacities.is_allowance
+            among = ~first_stage.index.isin(list(given)) & first_stage.is_capacity
             self.assume(Costless.of(first, among))
 
     def _for_all_inflows(self) -> Program | None:
@@ -109,7 +109,9 @@ class Models:
         """Build all further subproblems with these costless capacities."""
         frame = self.builder.frame
         if (costless.free != self.costless.free).any():
-            first = self._changes.year(self._first, self.template.split, self.capacities, costless)
+            first = self._changes.block(
+                self._first, self.template.split, self.first_stage, costless
+            )
             frame = Frame.of(first, presolve=self.strategy.shortcuts)
         self.builder = replace(self.builder, frame=frame, costless=costless)
 

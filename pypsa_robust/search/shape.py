@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pypsa
 
+from pypsa_robust.program.block import Block
 from pypsa_robust.program.form import Frame
-from pypsa_robust.program.year import Year
 
 #: Python with PyPSA, HiGHS and the compiled kernels.
 LIBRARIES = 0.45e9
@@ -49,27 +49,27 @@ class Shape:
     may_shed: bool = False
 
     @classmethod
-    def of(cls, year: Year, frame: Frame, years: int) -> "Shape":
+    def of(cls, block: Block, frame: Frame, years: int) -> "Shape":
         """Return the shape of so many years like this one."""
-        operation, snapshots = year.operation, len(year.demand.hours)
+        operation, snapshots = block.operation, len(block.demand.hours)
         matrix = operation.matrix
         when = np.repeat(operation.column_snapshot, np.diff(matrix.indptr))
         reaches = np.bincount(matrix.indices, when != operation.row_snapshot[matrix.indices]) > 0
         # Where operation is free, an allowance's row never binds in a solve.
         budgets = (operation.row_snapshot < 0).sum() - (
-            year.allowance is not None and not year.price
+            block.allowance is not None and not block.price
         )
         return cls(
             rows=len(frame.row_unit),
             columns=len(frame.column_unit),
             snapshots=snapshots,
-            capacities=int((~year.capacities.is_allowance).sum()),
+            capacities=int(block.first_stage.is_capacity.sum()),
             has_budget=bool(budgets),
-            has_costs=bool(year.running_price),
+            has_costs=bool(block.running_price),
             years=years,
             variables=len(operation.cost),
             linking=round(reaches.sum() / snapshots),
-            may_shed=year.may_shed,
+            may_shed=block.may_shed,
         )
 
     def stretched(self, snapshots: int) -> "Shape":

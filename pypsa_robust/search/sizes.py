@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
-from pypsa_robust.program.capacities import Capacities
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import scaled
 from pypsa_robust.proof import Evaluation, keeps_limits
 from pypsa_robust.search.engine import Engine
@@ -22,56 +22,56 @@ _PLAUSIBLE = 30
 _MARGIN = 1e-9
 
 
-def at_least(wanted: np.ndarray, capacities: Capacities) -> np.ndarray | None:
+def at_least(wanted: np.ndarray, first_stage: FirstStage) -> np.ndarray | None:
     """Return the cheapest allowed design that is no smaller than wanted, as far as one exists."""
-    wanted = wanted.clip(capacities.lower, capacities.upper)
-    return wanted if keeps_limits(capacities, wanted) else _cheapest(wanted, capacities)
+    wanted = wanted.clip(first_stage.lower, first_stage.upper)
+    return wanted if keeps_limits(first_stage, wanted) else _cheapest(wanted, first_stage)
 
 
-def priced_fairly(x: np.ndarray, capacities: Capacities) -> np.ndarray:
+def priced_fairly(x: np.ndarray, first_stage: FirstStage) -> np.ndarray:
     """Return a design with the cheapest values of the priced variables that are no asset's size.
 
     Such as a piecewise cost, they follow from the sizes, and meet no year's operation.
     """
-    is_size = capacities.is_asset
-    if not capacities.cost[~is_size].any():
+    is_size = first_stage.is_asset
+    if not first_stage.cost[~is_size].any():
         return x
-    lower, upper = (np.where(is_size, x, end) for end in (capacities.lower, capacities.upper))
-    held = replace(capacities, lower=lower, upper=upper)
+    lower, upper = (np.where(is_size, x, end) for end in (first_stage.lower, first_stage.upper))
+    held = replace(first_stage, lower=lower, upper=upper)
     found = _cheapest(np.full(len(x), -np.inf), held, signed=True)
-    return found if found is not None and capacities.cost @ (found - x) < 0 else x
+    return found if found is not None and first_stage.cost @ (found - x) < 0 else x
 
 
 def _cheapest(
-    wanted: np.ndarray, capacities: Capacities, *, signed: bool = False
+    wanted: np.ndarray, first_stage: FirstStage, *, signed: bool = False
 ) -> np.ndarray | None:
     """Fall short of what is wanted as little as can be. Unless ``signed``, a revenue is a cost."""
-    count, rows = len(wanted), capacities.rows
-    unit = np.where(capacities.integer, 1, capacities.typical)
+    count, rows = len(wanted), first_stage.rows
+    unit = np.where(first_stage.integer, 1, first_stage.typical)
     matrix = scaled(rows.matrix.T.tocsr(), unit).T.toarray()
     size = abs(matrix).max(axis=1, initial=1e-100)
     identity, endless = sparse.eye_array(count), np.full(count, np.inf)
-    own = capacities.cost * unit / (capacities.money or 1)
+    own = first_stage.cost * unit / (first_stage.money or 1)
     cost = abs(own) + 1e-6
     solution = highs.solve(
         Problem(
             sparse.block_array(
                 [[identity, identity], [matrix / size[:, None], None]], format="csc"
             ),
-            np.concatenate([own if signed else cost, np.where(capacities.integer, 2, 1e3) * cost]),
-            np.concatenate([capacities.lower / unit, np.zeros(count)]),
-            np.concatenate([capacities.upper / unit, endless]),
+            np.concatenate([own if signed else cost, np.where(first_stage.integer, 2, 1e3) * cost]),
+            np.concatenate([first_stage.lower / unit, np.zeros(count)]),
+            np.concatenate([first_stage.upper / unit, endless]),
             np.concatenate([wanted / unit, rows.lower / size]),
             np.concatenate([endless, rows.upper / size]),
-            np.pad(capacities.integer, (0, count)),
+            np.pad(first_stage.integer, (0, count)),
             tolerance=1e-9,
         )
     )
     if solution is None:
         return None
     x = solution.values[:count] * unit
-    x = np.where(capacities.integer, x.round(), x).clip(capacities.lower, capacities.upper)
-    return x if keeps_limits(capacities, x) else None
+    x = np.where(first_stage.integer, x.round(), x).clip(first_stage.lower, first_stage.upper)
+    return x if keeps_limits(first_stage, x) else None
 
 
 def as_used(engine: Engine, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> np.ndarray:
@@ -80,11 +80,11 @@ def as_used(engine: Engine, x: np.ndarray, evaluations: Mapping[str, Evaluation]
 
 
 def _largest(engine: Engine, evaluations: Mapping[str, Evaluation]) -> np.ndarray:
-    capacities = engine.capacities
+    first_stage = engine.first_stage
     used = [found.used for found in evaluations.values() if found.used is not None]
-    largest = np.max([capacities.lower, *used], axis=0)
-    return np.where(largest > capacities.lower, largest * (1 + _MARGIN), largest).clip(
-        max=capacities.upper
+    largest = np.max([first_stage.lower, *used], axis=0)
+    return np.where(largest > first_stage.lower, largest * (1 + _MARGIN), largest).clip(
+        max=first_stage.upper
     )
 
 
@@ -96,10 +96,10 @@ def sized(
     Of a year's cheapest schedules, one that uses little of them counts. Every checked schedule
     stays valid, since none of these capacities falls below what it uses.
     """
-    capacities, costless, found = engine.capacities, engine.models.costless, dict(evaluations)
+    first_stage, costless, found = engine.first_stage, engine.models.costless, dict(evaluations)
     if not costless.marked.any():
         return x, found
-    most = capacities.lower if engine.strategy.thrifty else _PLAUSIBLE * capacities.typical
+    most = first_stage.lower if engine.strategy.least_use else _PLAUSIBLE * first_stage.typical
     lavish = [
         k for k, e in found.items() if e.used is not None and (e.used > most)[costless.marked].any()
     ]
@@ -111,17 +111,17 @@ def sized(
             )
 
     with suppress(StoppedError):
-        engine.map(_thrifty, dict.fromkeys(lavish, (engine.ledger.pinned(x),)), enter)
+        engine.map(_least_use, dict.fromkeys(lavish, (engine.pool.pinned(x),)), enter)
     x, tied = as_used(engine, x, found), costless.marked & ~costless.free
     if tied.any() and all(own.passes or own.fails for own in found.values()):
         least = np.where(tied, np.minimum(_largest(engine, found), x), x)
         with suppress(StoppedError):
-            smaller = at_least(least, replace(capacities, lower=least, upper=x))
+            smaller = at_least(least, replace(first_stage, lower=least, upper=x))
             x = x if smaller is None else smaller
         engine.keep(x, found)
     return x, found
 
 
-def _thrifty(sub: Subproblem, x: np.ndarray) -> tuple[np.ndarray, float] | None:
-    schedule = shedding.dispatch(sub, x, thrifty=True)
+def _least_use(sub: Subproblem, x: np.ndarray) -> tuple[np.ndarray, float] | None:
+    schedule = shedding.dispatch(sub, x, least_use=True)
     return None if schedule is None else (schedule.used, schedule.violation)

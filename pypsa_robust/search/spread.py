@@ -8,32 +8,32 @@ import numpy as np
 
 from pypsa_robust.dispatch.subproblem import Scratch
 from pypsa_robust.search.terms import Terms
-from pypsa_robust.solvers.barrier.crew import Calls, Make, Shares
+from pypsa_robust.solvers.barrier.hosts import Calls, Make, Shares
 from pypsa_robust.workers.threads import Workers
 
 
 @dataclass(frozen=True)
-class Spread:
-    """A `Crew` for years whose parts are in their scratch space. They count in this order."""
+class WorkerHost:
+    """A `Host` for years whose parts are in their scratch space. They count in this order."""
 
     workers: Workers
     terms: Mapping[str, Terms]
 
     def build(self, make: Make) -> list[int | None]:
-        """See `Crew.build`."""
+        """See `Host.build`."""
         return self.workers.each(_build, {k: (terms, make) for k, terms in self.terms.items()})
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
-        """See `Crew.each`."""
+        """See `Host.each`."""
         labels = list(self.terms)
         return self.workers.each(_call, {labels[k]: (function, *own) for k, own in calls.items()})
 
     def is_uneven(self) -> bool:
-        """See `Crew.is_uneven`."""
+        """See `Host.is_uneven`."""
         return self.workers.is_uneven(list(self.terms))
 
     def shares(self) -> Shares:
-        """See `Crew.shares`."""
+        """See `Host.shares`."""
         return self.workers.shares(list(self.terms))
 
     def release(self) -> None:

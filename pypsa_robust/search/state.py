@@ -1,6 +1,6 @@
 """What every search for the best design takes and returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,8 +11,8 @@ from pypsa_robust.proof import Evaluation
 
 
 @dataclass
-class Search:
-    """Where a search stands. With the ledger, it is all that a later one needs to go on.
+class SearchState:
+    """Where a search stands. With the cuts, it is all that a later one needs to go on.
 
     Attributes
     ----------
@@ -20,8 +20,10 @@ class Search:
         The years that each candidate is tested on.
     centre : numpy.ndarray or None
         The design to search near.
+    proposed : numpy.ndarray or None
+        The design to end with if the search is stopped before any has passed.
     held : list of str
-        The years in each extensive form, where `Sampling` does not hold all.
+        The years in each extensive form, where a sample stands for the others.
     best : numpy.ndarray or None
         The cheapest design so far that has passed every year.
     segments, repairing
@@ -31,6 +33,7 @@ class Search:
 
     active: list[str] = field(default_factory=list)
     centre: np.ndarray | None = None
+    proposed: np.ndarray | None = None
     held: list[str] = field(default_factory=list)
     best: np.ndarray | None = None
     segments: int | None = None
@@ -38,18 +41,42 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Round:
-    """One candidate and its tests. ``best`` is the value of the best that passed all years."""
+class Candidate:
+    """A design that a proposer wants tested.
+
+    Attributes
+    ----------
+    years : sequence of str or None
+        By default, the active ones.
+    is_solved : bool
+        Whether it is the solution of an extensive form, which no vertex of the master improves.
+    decide : bool
+        False if a year that finds no schedule need not be proven to fail.
+    """
 
     x: np.ndarray
+    years: Sequence[str] | None = None
+    is_solved: bool = False
+    decide: bool = True
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A candidate, its tests, and the value that the goal gives it in those years."""
+
+    candidate: Candidate
     evaluations: dict[str, Evaluation]
     value: float
-    bound: float | None
-    best: float | None
+
+    @property
+    def x(self) -> np.ndarray:
+        """The design."""
+        return self.candidate.x
 
 
-#: Sees each round of a search, and may end it by raising `StoppedError`.
-Observer = Callable[[Round], None]
+#: Sees each trial with the lower and the upper bound. It may end the search with `StoppedError`.
+Observer = Callable[[Trial, float | None, float | None], None]
+Reason = Literal["optimal", "infeasible", "stalled"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +88,7 @@ class Optimum:
     modules were too many to check. ``infeasible`` is proven, and ``stalled`` proves nothing.
     """
 
-    status: Literal["optimal", "infeasible", "stalled"]
+    status: Reason
     x: np.ndarray | None
     bound: float | None = None
     callback_cuts: int | None = None

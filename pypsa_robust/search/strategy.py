@@ -11,7 +11,7 @@ from pypsa_robust.options import Options
 from pypsa_robust.search.memory import FEWEST_WHOLE_YEARS, budget_for, limit_for_sample
 from pypsa_robust.search.shape import Shape
 from pypsa_robust.solvers import SOLVERS, gurobi
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,11 @@ class Strategy:
     Attributes
     ----------
     route : str
-        The ``large`` one designs on merged snapshots, and tests by a rolling horizon.
+        ``small`` or ``large``: the name by which `plan` and the summary tell the next two.
+    rolling : bool
+        Look for a year's schedule by a rolling horizon first, and leave its gaps where they fall.
+    tests_are_cheap : bool
+        Whether further tests of all years are affordable, such as of the reference year's design.
     shortcuts : bool
         Exchange series, presolve and start warm. Without them, this is the plain engine.
     barrier : bool
@@ -48,7 +52,7 @@ class Strategy:
         From so many years on, a design is first sought on merged snapshots.
     samples : bool
         Design on a sample of whole years instead, if the goal allows it.
-    thrifty : bool
+    least_use : bool
         Solve each year again to use the least of the free capacities, even if their use is modest.
     keep : bool
         Whether the years are small enough to stay in memory, and to be solved whole at will.
@@ -56,9 +60,13 @@ class Strategy:
         As in `Budget`.
     gap : float
         Where the search ends, unless the user says otherwise.
+    callback : bool
+        Let Gurobi solve the master, and test its candidates from a callback.
     """
 
     route: Literal["small", "large"]
+    rolling: bool
+    tests_are_cheap: bool
     shortcuts: bool
     barrier: bool
     compiled: bool
@@ -69,14 +77,27 @@ class Strategy:
     solver_columns: float
     merges_from: float
     samples: bool
-    thrifty: bool
+    least_use: bool
     keep: bool
     threads: int
     schedule_bytes: float
     gap: float
+    callback: bool
+
+    @property
+    def proposers(self) -> tuple[str, ...]:
+        """The ways to find a design, in the order in which they are asked."""
+        cuts_first = () if self.extensive else ("callback",) * self.callback + ("level",)
+        return (
+            *("segments",) * (self.merges_from < float("inf")),
+            "start",
+            *cuts_first,
+            *("sample", "extensive", "level after extensive"),
+            *("unreduced extensive", "level to the end", "level within tolerance"),
+        )
 
 
-def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
+def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Strategy:
     """Return the strategy for a network of this shape. The thresholds come from the benchmarks."""
     shortcuts, width = options.engine == "fast", shape.rows / shape.snapshots
     # The simplex method slows down sharply on a grid, and under a budget.
@@ -87,7 +108,7 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
     is_large = (is_wide and shape.rows >= 120_000) or options.segments is not None
     large = shortcuts and (is_large if options.route == "auto" else options.route == "large")
     is_vast = large and shape.rows > _VAST_ROWS
-    budget = budget_for(shape, room, wants_to_keep=shape.is_solved_whole or not is_vast)
+    budget = budget_for(shape, resources, wants_to_keep=shape.is_solved_whole or not is_vast)
     keep, years_at_once = budget.keep, int(min(budget.years_at_once, 1e9))
     # Cuts alone would crawl on such a network, and never give a robust design on the way.
     is_cramped = shortcuts and is_wide and years_at_once < min(shape.years, HARD_YEARS)
@@ -99,7 +120,7 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         logger.warning(
             "memory_limit: too few years fit at once, so the design may be far too dear, "
             "and the gap wide. With %g GB for each process, enough would fit.",
-            limit_for_sample(shape, room),
+            limit_for_sample(shape, resources),
         )
     merges_from = float("inf")
     if large:
@@ -108,6 +129,8 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         merges_from = years_at_once + 1 if at_once else 1
     return Strategy(
         route="large" if large else "small",
+        rolling=large,
+        tests_are_cheap=not large,
         shortcuts=shortcuts,
         barrier=follows_time and is_wide,
         compiled=follows_time and (large or is_long),
@@ -118,11 +141,13 @@ def choose_strategy(shape: Shape, options: Options, room: Room) -> Strategy:
         solver_columns=budget.solver_columns,
         merges_from=merges_from,
         samples=samples and years_at_once >= FEWEST_WHOLE_YEARS,
-        thrifty=not (follows_time and is_wide) or shape.rows < 30_000,
+        least_use=not (follows_time and is_wide) or shape.rows < 30_000,
         keep=keep,
         threads=budget.threads,
         schedule_bytes=budget.schedule_bytes,
         gap=gap,
+        # With more capacities, a callback's unstabilised candidates take too long.
+        callback=options.solver == "gurobi" and shape.capacities <= 36,
     )
 
 

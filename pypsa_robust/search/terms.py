@@ -104,26 +104,26 @@ class Terms:
 
 def _part(form: Form, starts: np.ndarray | None) -> Part:
     if starts is None:
-        return Part(form.operation, None, form.cost(form.year.operation.energy))
+        return Part(form.operation, None, form.cost(form.block.operation.energy))
     merged = Merged.of(form.operation, starts)
     return Part(merged.operation, merged.rows, np.ones(1))
 
 
-def outline(sub: Subproblem, starts: np.ndarray | None, careful: bool) -> Outline:
-    """Leave a year's part in its scratch space: on these segments, and unreduced if ``careful``."""
-    form, year = Form.whole(sub.year) if careful else sub.form, sub.year
+def outline(sub: Subproblem, starts: np.ndarray | None, unreduced: bool) -> Outline:
+    """Leave a year's part in its scratch space: on these segments, or ``unreduced``."""
+    form, block = Form.whole(sub.block) if unreduced else sub.form, sub.block
     part = sub.scratch["part"] = _part(form, starts)
-    units = form.frame.column_unit[form.shedding][: year.demand.load.shape[1]]
+    units = form.frame.column_unit[form.shedding][: block.demand.load.shape[1]]
     snapshots = int(part.operation.column_snapshot.max()) + 1
     return Outline(
         rows=len(part.operation.row_lower),
         columns=len(part.operation.cost),
-        price=year.price * form.frame.ratio,
-        yearly=year.yearly_cost * form.frame.ratio * snapshots / len(year.demand.hours),
-        load=float((year.demand.by_bus / units).sum()) or TYPICAL,
-        shortest=float(year.demand.hours.min()),
+        price=block.price * form.frame.ratio,
+        yearly=block.yearly_cost * form.frame.ratio * snapshots / len(block.demand.hours),
+        load=float((block.demand.by_bus / units).sum()) or TYPICAL,
+        shortest=float(block.demand.hours.min()),
         energy=float(part.energy.max()) or 1.0,
-        follows_time=not careful and suits([part.operation]),
+        follows_time=not unreduced and suits([part.operation]),
     )
 
 
@@ -157,9 +157,9 @@ class Claim:
     offered: bool
 
 
-def review(sub: Subproblem, starts: np.ndarray | None, careful: bool, claim: Claim) -> Review:
+def review(sub: Subproblem, starts: np.ndarray | None, unreduced: bool, claim: Claim) -> Review:
     """Return the cut that a year's duals prove, and its verdict if its schedule serves it."""
-    form, x = Form.whole(sub.year) if careful else sub.form, claim.x
+    form, x = Form.whole(sub.block) if unreduced else sub.form, claim.x
     # The year may have moved to another worker since the solve.
     part: Part = sub.scratch.pop("part", None) or _part(form, starts)
     y = None if x is None or part.rows is not None else form.schedule(x, claim.y)
@@ -175,7 +175,7 @@ def review(sub: Subproblem, starts: np.ndarray | None, careful: bool, claim: Cla
         sub.note("the extensive form's schedule", str(error))
         return Review(cuts, None, shed)
     # An allowance that is free to use says nothing of the least that a year must shed.
-    is_open = schedule.unserved or (schedule.shed and not sub.year.price)
+    is_open = schedule.unserved or (schedule.shed and not sub.block.price)
     return Review(cuts, None if is_open else sub.judged(x, [schedule]), shed)
 
 
@@ -187,12 +187,12 @@ def _cuts(
     weight: float,
     shedding: float,
 ) -> list[proof.Cut]:
-    year, operation = sub.year, sub.year.operation
+    block, operation = sub.block, sub.block.operation
     if weight:
         return sub.cuts("cost", form.duals(operation.cost, duals / weight), y)
     duals = form.duals(operation.energy, duals)
     # Any multiple of the duals gives a cut. The tightest makes the dearest MWh count as one.
-    paid = (duals @ operation.matrix)[year.slack] / operation.energy[year.slack]
+    paid = (duals @ operation.matrix)[block.slack] / operation.energy[block.slack]
     shedding = shedding or max(paid.max(initial=0), 1e-9 * abs(duals).max(initial=0)) or 1.0
     return sub.cuts("unserved", duals / shedding, y)
 
@@ -200,4 +200,4 @@ def _cuts(
 def operability_cuts(sub: Subproblem, duals: np.ndarray) -> list[proof.Cut]:
     """Return what the duals of a year's `Terms.elastic` part prove."""
     sub.scratch.clear()
-    return sub.cuts("operability", Form.whole(sub.year).duals(0 * sub.year.operation.cost, duals))
+    return sub.cuts("operability", Form.whole(sub.block).duals(0 * sub.block.operation.cost, duals))

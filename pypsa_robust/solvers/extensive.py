@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pypsa_robust.program.capacities import Capacities, Rows
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.form import TYPICAL, unit_of
 from pypsa_robust.program.operation import Operation, scaled
 from pypsa_robust.solvers import gurobi, highs, solver_named
@@ -30,18 +30,18 @@ class Extensive:
 
     operations: Sequence[Operation]
     costs: Sequence[np.ndarray]
-    capacities: Capacities
+    first_stage: FirstStage
     money: float
     load: float = TYPICAL
 
     @property
     def units(self) -> np.ndarray:
         """What counts as 1 in each capacity."""
-        return unit_of(self.capacities.typical)
+        return unit_of(self.first_stage.typical)
 
     def rows(self) -> Rows:
         """Return the constraints between capacities, each in a unit that suits it."""
-        rows = self.capacities.rows
+        rows = self.first_stage.rows
         largest = abs(rows.matrix.toarray() * self.units).max(axis=1, initial=0)
         factors = 1 / np.where(largest > 0, largest, 1)
         return Rows(scaled(rows.matrix, factors), rows.lower * factors, rows.upper * factors)
@@ -69,9 +69,9 @@ class Point:
 def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> Point | None:
     """Return the optimum, or None if there is none. Only with a ``gap`` are modules kept whole."""
     problem, sizes, firsts = _problem(extensive)
-    capacities, money = extensive.capacities, extensive.money
+    first_stage, money = extensive.first_stage, extensive.money
     units = np.ones(len(problem.cost))
-    units[: len(capacities)] = np.where(capacities.integer & bool(gap), 1, extensive.units)
+    units[: len(first_stage)] = np.where(first_stage.integer & bool(gap), 1, extensive.units)
     problem = replace(
         problem,
         matrix=scaled(problem.matrix.T, units).T,
@@ -81,7 +81,7 @@ def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> 
     )
     large = len(problem.row_lower) > SIMPLEX_ROWS
     if gap:
-        integer = np.pad(capacities.integer, (0, len(units) - len(capacities)))
+        integer = np.pad(first_stage.integer, (0, len(units) - len(first_stage)))
         solution = highs.solve(replace(problem, integer=integer, gap=gap))
     elif large and solver == "gurobi":
         solution = gurobi.solve(problem, None, {"Method": 2, "Crossover": 0})
@@ -92,7 +92,7 @@ def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> 
     if solution is None:
         return None
     x, *schedules = np.split(solution.values * units, np.cumsum(sizes)[:-1])
-    x = x.clip(capacities.lower, capacities.upper)
+    x = x.clip(first_stage.lower, first_stage.upper)
     if gap:
         return Point(x, schedules, [], bound=solution.bound * money)
     duals = [
@@ -104,10 +104,10 @@ def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> 
 
 def _problem(extensive: Extensive) -> tuple[Problem, list[int], list[int]]:
     """Return the program, the number of columns of each part, and each operation's first row."""
-    capacities, own, count = extensive.capacities, extensive.rows(), len(extensive.operations)
+    first_stage, own, count = extensive.first_stage, extensive.rows(), len(extensive.operations)
     rows = [[own.matrix, *[None] * count]]
     row_limits = [np.array([own.lower, own.upper])]
-    limits, firsts = [np.array([capacities.lower, capacities.upper])], []
+    limits, firsts = [np.array([first_stage.lower, first_stage.upper])], []
     for number, operation in enumerate(extensive.operations):
         firsts.append(sum(part.shape[1] for part in row_limits))
         parts = [(operation.coupling, operation.matrix)]
@@ -123,7 +123,7 @@ def _problem(extensive: Extensive) -> tuple[Problem, list[int], list[int]]:
             row_limits.append(ends)
         limits.append(bounds)
         rows += [[x, *[None] * number, y, *[None] * (count - number - 1)] for x, y in parts]
-    cost = np.concatenate([capacities.cost, *extensive.costs])
+    cost = np.concatenate([first_stage.cost, *extensive.costs])
     matrix = sparse.block_array(rows, format="csc")
     sizes = [part.shape[1] for part in limits]
     return Problem(matrix, cost, *np.hstack(limits), *np.hstack(row_limits)), sizes, firsts

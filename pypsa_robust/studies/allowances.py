@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.constraints.roles import Carriers, Roles, demand_buses
-from pypsa_robust.constraints.storage import first_balance_terms
 from pypsa_robust.errors import InputError
-from pypsa_robust.program.capacities import LEVELS
+from pypsa_robust.paper.inequalities.roles import Carriers, Roles, demand_buses
+from pypsa_robust.paper.inequalities.storage import first_balance_terms
+from pypsa_robust.program.first_stage import LEVELS
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
 from pypsa_robust.years.alignment import consumers_of
 from pypsa_robust.years.attributes import NOMINAL

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.api.sources import Source
 from pypsa_robust.errors import InputError
-from pypsa_robust.sources import Source
-from pypsa_robust.studies.bench import Bench, Setup, open_bench
+from pypsa_robust.studies.workspace import Setup, Workspace, open_workspace
 
 
 def alternatives(
@@ -35,30 +35,30 @@ def alternatives(
     """
     if not 0 < slack < np.inf:
         raise InputError(f"slack: must be a share above 0, such as 0.05, not {slack}.")
-    with open_bench(Setup.of(source, keywords)) as bench:
-        bench.refuse_large("The least or most of a technology within a budget")
-        directions = _directions(bench, carriers)
-        best, cost = bench.robust_optimum()
-        tables = [_rows(bench, best, "", "optimum")]
+    with open_workspace(Setup.of(source, keywords)) as workspace:
+        workspace.refuse_large("The least or most of a technology within a budget")
+        directions = _directions(workspace, carriers)
+        best, cost = workspace.robust_optimum()
+        tables = [_rows(workspace, best, "", "optimum")]
         for carrier, direction in directions.items():
             for sense, sign in (("least", 1), ("most", -1)):
                 # The optimum is within every budget, so each search has a design from its start.
-                bench.search.centre = best
+                workspace.search.centre = best
                 goal = replace(
-                    bench.run.goal, direction=sign * direction, budget=cost + slack * abs(cost)
+                    workspace.run.goal, direction=sign * direction, budget=cost + slack * abs(cost)
                 )
-                tables.append(_rows(bench, bench.optimum(goal).x, carrier, sense))
+                tables.append(_rows(workspace, workspace.optimum(goal).x, carrier, sense))
     return pd.concat(tables, ignore_index=True)
 
 
-def _directions(bench: Bench, carriers: Iterable[str] | None) -> dict[str, np.ndarray]:
+def _directions(workspace: Workspace, carriers: Iterable[str] | None) -> dict[str, np.ndarray]:
     """Return what adds up each carrier's capacity, valued at its mean cost.
 
     A capacity that is free to grow has no most, and is left out.
     """
-    cost, found = bench.run.goal.capital_cost, {}
-    chosen = bench.assets.query("position >= 0")
-    chosen = chosen[~bench.run.engine.models.costless.free[chosen["position"]]]
+    cost, found = workspace.run.goal.capital_cost, {}
+    chosen = workspace.assets.query("position >= 0")
+    chosen = chosen[~workspace.run.engine.models.costless.free[chosen["position"]]]
     for carrier, assets in chosen.groupby("carrier", sort=False):
         if (price := cost[assets["position"]].sum() / assets["factor"].sum()) > 0:
             found[str(carrier)] = np.zeros(len(cost))
@@ -74,10 +74,10 @@ def _directions(bench: Bench, carriers: Iterable[str] | None) -> dict[str, np.nd
     return {carrier: found[carrier] for carrier in wanted}
 
 
-def _rows(bench: Bench, x: np.ndarray | None, target: str, sense: str) -> pd.DataFrame:
-    run, status, cost = bench.run, "infeasible", np.nan
+def _rows(workspace: Workspace, x: np.ndarray | None, target: str, sense: str) -> pd.DataFrame:
+    run, status, cost = workspace.run, "infeasible", np.nan
     if x is not None:
         evaluations = run.engine.evaluate(x)
         status = "not_robust" if run.failing(evaluations) else "robust"
         cost = run.goal.cost(x, evaluations)
-    return bench.rows(x, target=target, sense=sense, status=status, total_annual_cost=cost)
+    return workspace.rows(x, target=target, sense=sense, status=status, total_annual_cost=cost)

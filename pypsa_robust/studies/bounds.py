@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.api.sources import Source, Years
 from pypsa_robust.methods.run import Run
+from pypsa_robust.postsolve.tables import asset_table, by_carrier
 from pypsa_robust.proof import keeps_limits
-from pypsa_robust.results.tables import asset_table, by_carrier
-from pypsa_robust.search.state import Search
-from pypsa_robust.sources import Source, Years
-from pypsa_robust.studies.bench import Setup, open_bench, proven_optimum
+from pypsa_robust.search.state import SearchState
 from pypsa_robust.studies.subsets import in_order_of, open_subset, shares_first_stage
+from pypsa_robust.studies.workspace import Setup, open_workspace, proven_optimum
 from pypsa_robust.years import ExtraFunctionality
 
 #: A year's own ``design``, its ``cost`` in that year and the ``bound`` on it, as JSON values.
@@ -60,10 +60,10 @@ def cost_bounds(
     """
     given = {"years": years, "extra_functionality": extra_functionality}
     setup = Setup.of(source, {**given, "workers": workers, "scheduler": scheduler, **options})
-    with open_bench(setup) as bench:
+    with open_workspace(setup) as workspace:
         found: dict[str, SingleYear] = {}
-        found |= designs_alone(bench.run, found)
-        return bounds_from(bench.run, found)
+        found |= designs_alone(workspace.run, found)
+        return bounds_from(workspace.run, found)
 
 
 def designs_alone(run: Run, known: Mapping[str, SingleYear]) -> Iterator[tuple[str, SingleYear]]:
@@ -75,16 +75,16 @@ def designs_alone(run: Run, known: Mapping[str, SingleYear]) -> Iterator[tuple[s
         if is_shared:
             found[label] = _design_alone(run, label, found)
         else:
-            with open_subset(engine, [label]) as bench:
-                found[label] = own = _design_alone(bench.run, label, {})
-                capacities = bench.run.engine.capacities
+            with open_subset(engine, [label]) as workspace:
+                found[label] = own = _design_alone(workspace.run, label, {})
+                first_stage = workspace.run.engine.first_stage
             if own is not None:
                 x, cost = (
-                    in_order_of(engine, pd.Series(values, capacities.index))
-                    for values in (own["design"], capacities.cost)
+                    in_order_of(engine, pd.Series(values, first_stage.index))
+                    for values in (own["design"], first_stage.cost)
                 )
                 own["design"] = x.tolist()
-                own["own_costs"] = not np.allclose(cost, engine.capacities.cost, 1e-12, 0)
+                own["own_costs"] = not np.allclose(cost, engine.first_stage.cost, 1e-12, 0)
         yield label, found[label]
 
 
@@ -92,7 +92,9 @@ def _design_alone(run: Run, label: str, others: Mapping[str, SingleYear]) -> Sin
     """Return a year's own design. The search starts between those of the others."""
     engine, goal = run.engine, run.alone(label)
     known = [other["design"] for other in others.values() if other is not None]
-    found = proven_optimum(engine, goal, Search(centre=np.median(known, axis=0) if known else None))
+    found = proven_optimum(
+        engine, goal, SearchState(centre=np.median(known, axis=0) if known else None)
+    )
     if found.x is None:
         return None
     cost = goal.cost(found.x, engine.evaluate(found.x, [label]))
@@ -104,11 +106,11 @@ def bounds_from(run: Run, single: Mapping[str, SingleYear]) -> Bounds:
     engine, labels = run.engine, list(run.years.labels)
     found = {label: own for label in labels if (own := single[label]) is not None}
     designs = {label: np.array(own["design"]) for label, own in found.items()}
-    assets = asset_table(run.years.network(run.reference), engine.capacities)
+    assets = asset_table(run.years.network(run.reference), engine.first_stage)
     rows = []
     for label, x in designs.items():
         if run.years.provenance.get("own_sizes"):
-            assets = asset_table(run.years.network(label), engine.capacities)
+            assets = asset_table(run.years.network(label), engine.first_stage)
         rows.append({"cost": found[label]["cost"], **by_carrier(assets, x)})
     table = pd.DataFrame(
         rows,
@@ -118,10 +120,10 @@ def bounds_from(run: Run, single: Mapping[str, SingleYear]) -> Bounds:
         return Bounds(None, None, None, table)
 
     largest = np.max(list(designs.values()), axis=0)
-    allowed = keeps_limits(engine.capacities, largest)
+    allowed = keeps_limits(engine.first_stage, largest)
     evaluations = engine.evaluate(largest)
     robust = allowed and not run.failing(evaluations)
-    expected = not run.goal.worst and any(engine.ledger.has_costs.values())
+    expected = not run.goal.worst and any(engine.pool.has_costs.values())
     expected = expected or any(own.get("own_costs") for own in found.values())
     proven = np.array([min(found[label]["bound"], found[label]["cost"]) for label in labels])
     lower = run.years.weights[labels] @ proven if expected else proven.max()

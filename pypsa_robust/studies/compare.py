@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.api.methods import Method, find_method
+from pypsa_robust.api.sources import Source, Years, year_labels
 from pypsa_robust.errors import InputError
-from pypsa_robust.methods import Method, find_method
 from pypsa_robust.methods.checkpoint import Checkpoint, State, identity_of
-from pypsa_robust.methods.modifications.base import Modification
-from pypsa_robust.methods.modified import ModifiedYear
 from pypsa_robust.methods.run import Outcome, Run, finite
 from pypsa_robust.methods.search import design_for_reference
 from pypsa_robust.options import Options
+from pypsa_robust.paper.modifications.base import Modification
+from pypsa_robust.paper.modified import ModifiedYear
 from pypsa_robust.results.csv import write_table
 from pypsa_robust.results.files import CHECKPOINTS, COMPARISON
 from pypsa_robust.results.folder import claimed, replacing
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.sources import Source, Years, year_labels
-from pypsa_robust.studies.bench import Setup, open_bench
 from pypsa_robust.studies.bounds import Bounds, bounds_from, designs_alone
+from pypsa_robust.studies.workspace import Setup, open_workspace
 from pypsa_robust.years import ExtraFunctionality
 
 FORMAT_VERSION = 1
@@ -128,7 +128,7 @@ def compare(
         chosen, references = _plan(methods, reference_years, weather.labels, settings)
         if out is not None:
             stack.enter_context(claimed(Path(out), (*COMPARISON, *CHECKPOINTS), source))
-        engine = stack.enter_context(open_bench(setup)).run.engine
+        engine = stack.enter_context(open_workspace(setup)).run.engine
         for method in chosen.values():
             # A method that does not suit the network should say so before the others have run.
             if (modification := getattr(method, "keywords", {}).get("modification")) is not None:
@@ -211,10 +211,10 @@ class _Study:
         began = watch.seconds
         watch.allow(options.time_limit)
         ended = first.conclude(lambda run: design_for_reference(run) or Outcome(np.empty(0)))
-        shared, ledger = watch.seconds - began, engine.ledger
+        shared, pool = watch.seconds - began, engine.pool
         for name, method in methods.items():
             # No method may profit from what another has proven.
-            engine.ledger, began = ledger.copy(), watch.seconds
+            engine.pool, began = pool.copy(), watch.seconds
             run = Run(engine, options.model_copy(update={"method": name}))
             run.state, run.baseline, run.impossible = (
                 dict(first.state),
@@ -251,6 +251,6 @@ def _row(run: Run, outcome: Outcome) -> dict[str, Any]:
         "cost": float(run.goal.capital_cost @ outcome.x) if cost is None else cost,
         "years_failing": sum(found.fails for found in evaluations.values()),
         "unserved_mwh": finite(sum(failing.values())),
-        "iterations": run.details.get("modifications", len(run.steps)),
+        "iterations": outcome.details.get("modifications", len(run.steps)),
         "stopped": outcome.stopped or "",
     }

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.checking import Design, fixed_design
+from pypsa_robust.api.checking import Design, fixed_design
+from pypsa_robust.api.sources import Source
 from pypsa_robust.dispatch.rolling.timeline import Timeline
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.search.engine import Compute
 from pypsa_robust.solvers import SOLVERS, Basis, Problem
-from pypsa_robust.sources import Source
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.demand import carries_energy
 from pypsa_robust.years.problems import CYCLIC, named
@@ -68,7 +68,7 @@ def limited_foresight(
         for label in run.years.labels:
             sub = engine.models.subproblem(label)
             _refuse_minima(sub, x)
-            hours, engine.watch.phase = sub.year.demand.hours, f"operating {label}"
+            hours, engine.watch.phase = sub.block.demand.hours, f"operating {label}"
             for days in horizons:
                 if days not in stored:
                     stored[days] = _operate(sub, x, int(days), None)[1]
@@ -117,7 +117,7 @@ def _refuse_minima(sub: Subproblem, x: np.ndarray) -> None:
     reads_levels = np.isin(entries.col, sub.form.levels).any()
     if reads_levels or (problem.row_lower[spanning] > least).any():
         raise InputError(
-            f"In {sub.year.label}, a constraint over the whole year sets a minimum or reads a "
+            f"In {sub.block.label}, a constraint over the whole year sets a minimum or reads a "
             "store's level, and the operator with limited foresight cannot keep it. Remove that "
             "GlobalConstraint, `e_sum_min` or part of `extra_functionality`, or use `check`."
         )
@@ -127,7 +127,7 @@ def _operate(
     sub: Subproblem, x: np.ndarray, days: int, stored: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the MW shed in each snapshot of a year, and each store's MWh at its end."""
-    form, year = sub.form, sub.year
+    form, year = sub.form, sub.block
     operation, levels, hours = form.operation, form.levels, year.demand.hours
     unit = form.frame.column_unit
     day = (np.cumsum(hours) - hours) // 24

@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_robust.checking import Design, fixed_design
+from pypsa_robust.api.checking import Design, fixed_design
+from pypsa_robust.api.sources import Source, Years
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.methods.periods import period_table
 from pypsa_robust.methods.run import Run, Tested
-from pypsa_robust.methods.weather import Weather, sizes
+from pypsa_robust.paper.periods import period_table
+from pypsa_robust.paper.weather import Weather, sizes
 from pypsa_robust.search.engine import Compute
-from pypsa_robust.sources import Source, Years
 from pypsa_robust.years import ExtraFunctionality
 
 
@@ -55,7 +55,7 @@ def ranked(run: Run, tested: Tested) -> pd.DataFrame:
             f"The test of {', '.join(tested.undecided)} is undecided, so its gaps are not known. "
             "Look for extreme numbers in the model, or leave those years out."
         )
-    weather, design = Weather(run.years, run.options), sizes(run.engine.capacities, tested.x)
+    weather, design = Weather(run.years, run.options), sizes(run.engine.first_stage, tested.x)
     tables = {
         year: period_table(
             weather.balance(year), weather.periods(year), design, tested.gaps.get(year)

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.checking import Design, fixed_design, read_design
+from pypsa_robust.api.checking import Design, fixed_design, read_design
+from pypsa_robust.api.result import Result, load_result
+from pypsa_robust.api.sources import Source, Years
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import ROBUST, STANDARDS
+from pypsa_robust.postsolve.assemble import network_of
+from pypsa_robust.postsolve.dispatch import Dispatch, dispatches
+from pypsa_robust.postsolve.prices import set_prices
+from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.quiet import quiet_libraries
-from pypsa_robust.result import Result, load_result
-from pypsa_robust.results.assemble import network_of
-from pypsa_robust.results.dispatch import Dispatch, dispatches
-from pypsa_robust.results.prices import set_prices
 from pypsa_robust.search.engine import Compute, Engine
-from pypsa_robust.sources import Source, Years
 
 
 def operate(result: Design, source: Source, year: str | int, **keywords: Any) -> pypsa.Network:
@@ -75,7 +76,7 @@ def operated(
         if before is not None:
             before(run.years.labels)
         if terms["max_eens"] and summary["method"] != "check" and not stored.get("outages"):
-            for label, position in run.engine.capacities.allowances.items():
+            for label, position in run.engine.first_stage.positions(ALLOWANCE).items():
                 x[position] = summary["unserved_mwh"].get(label) or 0.0
         for label, found in _in_turn(run.engine, x):
             if found is None:

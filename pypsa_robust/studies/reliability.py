@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pypsa_robust.api.sources import Source
 from pypsa_robust.errors import InputError
+from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.search.goal import EensLimit
-from pypsa_robust.sources import Source
 from pypsa_robust.studies.allowances import ENERGY, POWER, PREFIX, with_drawdown, with_imports
-from pypsa_robust.studies.bench import Bench, Setup, open_bench
+from pypsa_robust.studies.workspace import Setup, Workspace, open_workspace
 
 
 def price_of_reliability(
@@ -70,18 +71,18 @@ def price_of_reliability(
     # Any limit gives the years their allowances. Each goal then sets its own.
     shedding = replace(setup, options=setup.options.model_copy(update={"max_eens": 1.0}))
     setups = {kind: shedding for kind in ("unserved", "eens") if asked[kind]} | setups
-    with open_bench(setup) as bench:
-        tables = [_rows(bench, "none", np.nan, 0.0)]
-        index, centre = bench.run.engine.capacities.index, bench.search.centre
+    with open_workspace(setup) as workspace:
+        tables = [_rows(workspace, "none", np.nan, 0.0)]
+        index, centre = workspace.run.engine.first_stage.index, workspace.search.centre
     for kind, own in setups.items():
-        with open_bench(own, given=[ENERGY, POWER]) as bench:
-            bench.assets = bench.assets[~bench.assets["name"].str.startswith(PREFIX)]
+        with open_workspace(own, given=[ENERGY, POWER]) as workspace:
+            workspace.assets = workspace.assets[~workspace.assets["name"].str.startswith(PREFIX)]
             if centre is not None:
-                wider = bench.run.engine.capacities.index
-                bench.search.centre = (
+                wider = workspace.run.engine.first_stage.index
+                workspace.search.centre = (
                     pd.Series(centre, index).reindex(wider, fill_value=0.0).to_numpy()
                 )
-            tables += [_rows(bench, kind, power, energy) for power, energy in asked[kind]]
+            tables += [_rows(workspace, kind, power, energy) for power, energy in asked[kind]]
     table = pd.concat(tables, ignore_index=True)
     table.insert(4, "saving", table["total_annual_cost"].iloc[0] - table["total_annual_cost"])
     return table
@@ -100,16 +101,20 @@ def _check(asked: dict[str, list[Any]]) -> None:
                 )
 
 
-def _rows(bench: Bench, kind: str, power: float, energy: float) -> pd.DataFrame:
-    capacities, goal = bench.run.engine.capacities, replace(bench.run.goal, eens=None)
+def _rows(workspace: Workspace, kind: str, power: float, energy: float) -> pd.DataFrame:
+    first_stage, goal = workspace.run.engine.first_stage, replace(workspace.run.goal, eens=None)
     if kind == "eens":
         goal = replace(goal, eens=EensLimit(energy, goal.weights))
     else:
         sizes = {POWER: power, ENERGY: energy}
-        fixed = {capacities.index.get_loc(k): v for k, v in sizes.items() if k in capacities.index}
-        goal = replace(goal, fixed=fixed | dict.fromkeys(capacities.allowances.values(), energy))
-    x = bench.optimum(goal).x
-    cost = np.nan if x is None else goal.cost(x, bench.run.engine.evaluate(x))
-    return bench.rows(
+        fixed = {
+            first_stage.index.get_loc(k): v for k, v in sizes.items() if k in first_stage.index
+        }
+        goal = replace(
+            goal, fixed=fixed | dict.fromkeys(first_stage.positions(ALLOWANCE).values(), energy)
+        )
+    x = workspace.optimum(goal).x
+    cost = np.nan if x is None else goal.cost(x, workspace.run.engine.evaluate(x))
+    return workspace.rows(
         x, allowance=kind, power_mw=power, energy_mwh=float(energy), total_annual_cost=cost
-    ).assign(gap=bench.gap(goal, cost))
+    ).assign(gap=workspace.gap(goal, cost))

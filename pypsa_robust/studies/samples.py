@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.constraints.roles import Roles
+from pypsa_robust.api.sources import Source
 from pypsa_robust.errors import InputError
+from pypsa_robust.paper.inequalities.roles import Roles
 from pypsa_robust.proof import Evaluation
-from pypsa_robust.sources import Source
-from pypsa_robust.studies.bench import Setup, open_bench
 from pypsa_robust.studies.subsets import trials
+from pypsa_robust.studies.workspace import Setup, open_workspace
 from pypsa_robust.years import WeatherYears
 
 _SIZES = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200)
@@ -63,8 +63,8 @@ def years_needed(
     random = np.random.default_rng(seed)
     orders = [[labels[i] for i in random.permutation(len(labels))] for _ in range(samples)]
     asked = [(sample, order[:size]) for sample, order in enumerate(orders) for size in sizes]
-    with open_bench(setup) as bench:
-        found = trials(bench, [chosen for _, chosen in asked])
+    with open_workspace(setup) as workspace:
+        found = trials(workspace, [chosen for _, chosen in asked])
     rows = []
     for (sample, chosen), trial in zip(asked, found, strict=True):
         others = [test for label, test in trial.tests.items() if label not in chosen]
@@ -98,8 +98,8 @@ def leave_one_out(source: Source, **keywords: Any) -> pd.DataFrame:
     setup = Setup.of(source, keywords)
     labels = _several(setup)
     subsets = [[other for other in labels if other != label] for label in labels]
-    with open_bench(setup) as bench:
-        found = trials(bench, subsets, rival=bench.robust_optimum()[0])
+    with open_workspace(setup) as workspace:
+        found = trials(workspace, subsets, rival=workspace.robust_optimum()[0])
     return pd.DataFrame(
         {
             "year": label,
@@ -125,8 +125,8 @@ def cross_test(source: Source, **keywords: Any) -> pd.DataFrame:
     """
     setup = Setup.of(source, keywords)
     labels, rows = setup.years.labels, []
-    with open_bench(setup) as bench:
-        for label, trial in zip(labels, trials(bench, [[k] for k in labels]), strict=True):
+    with open_workspace(setup) as workspace:
+        for label, trial in zip(labels, trials(workspace, [[k] for k in labels]), strict=True):
             hours = full_load_hours(setup.years.subset([label]), label)
             rows += [
                 {

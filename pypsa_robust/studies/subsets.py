@@ -11,7 +11,7 @@ from pypsa_robust.methods.lookalikes import refuse_if_design_needs
 from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
-from pypsa_robust.studies.bench import Bench, Setup, open_bench
+from pypsa_robust.studies.workspace import Setup, Workspace, open_workspace
 
 
 @dataclass
@@ -41,8 +41,8 @@ def shares_first_stage(engine: Engine) -> bool:
     # Whether an optimum needs the lookalikes is tested on all of an engine's years.
     if engine.years.depends_on_selection or engine.years.lookalikes:
         return False
-    models, first = engine.models, engine.models.template.split.capacities
-    others = (models.program(k).split.capacities for k in engine.years.labels if models.differs(k))
+    models, first = engine.models, engine.models.template.split.first_stage
+    others = (models.program(k).split.first_stage for k in engine.years.labels if models.differs(k))
     return all(
         np.array_equal(own.lower, first.lower)
         and np.array_equal(own.upper, first.upper)
@@ -52,21 +52,21 @@ def shares_first_stage(engine: Engine) -> bool:
 
 
 @contextmanager
-def open_subset(engine: Engine, labels: Sequence[str]) -> Iterator[Bench]:
-    """Yield a new bench on some of an engine's years, with only their costs and limits."""
+def open_subset(engine: Engine, labels: Sequence[str]) -> Iterator[Workspace]:
+    """Yield a new workspace on some of an engine's years, with only their costs and limits."""
     ordered = [label for label in engine.years.labels if label in labels]
     options = engine.options.model_copy(update={"reference_year": ordered[0]})
-    with open_bench(Setup(engine.years.subset(ordered), options, engine.compute)) as bench:
-        yield bench
+    with open_workspace(Setup(engine.years.subset(ordered), options, engine.compute)) as workspace:
+        yield workspace
 
 
 def in_order_of(engine: Engine, design: pd.Series) -> np.ndarray:
     """Return a design, which is by variable and asset, as an array for an engine."""
-    return design.reindex(engine.capacities.index, fill_value=0.0).to_numpy()
+    return design.reindex(engine.first_stage.index, fill_value=0.0).to_numpy()
 
 
 def trials(
-    bench: Bench, subsets: Sequence[Sequence[str]], rival: np.ndarray | None = None
+    workspace: Workspace, subsets: Sequence[Sequence[str]], rival: np.ndarray | None = None
 ) -> list[Trial]:
     """Design on each subset of the years, and test on the others.
 
@@ -75,16 +75,18 @@ def trials(
     rival : numpy.ndarray, optional
         A design that serves all years, to be costed on each subset. The searches start from it.
     """
-    engine, found = bench.run.engine, []
-    other = None if rival is None else pd.Series(rival, engine.capacities.index)
+    engine, found = workspace.run.engine, []
+    other = None if rival is None else pd.Series(rival, engine.first_stage.index)
     if shares_first_stage(engine):
-        active = list(bench.search.active)
+        active = list(workspace.search.active)
         for labels in subsets:
             if rival is not None:
                 # Most years do not bind, and then the search ends where it starts.
-                bench.search.centre, bench.search.active = rival, list(active)
-            goal = replace(bench.run.goal, weights=engine.years.subset(labels).weights.to_dict())
-            found.append(_design(bench, goal, other))
+                workspace.search.centre, workspace.search.active = rival, list(active)
+            goal = replace(
+                workspace.run.goal, weights=engine.years.subset(labels).weights.to_dict()
+            )
+            found.append(_design(workspace, goal, other))
             _test(engine, found[-1])
         return found
     for labels in subsets:
@@ -99,17 +101,17 @@ def trials(
     return found
 
 
-def _design(bench: Bench, goal: Goal, rival: pd.Series | None) -> Trial:
-    engine, labels = bench.run.engine, list(goal.weights)
+def _design(workspace: Workspace, goal: Goal, rival: pd.Series | None) -> Trial:
+    engine, labels = workspace.run.engine, list(goal.weights)
     trial = Trial(labels)
     if rival is not None:
         x = in_order_of(engine, rival)
         trial.rival_cost = goal.cost(x, engine.evaluate(x, labels))
-    if (best := bench.optimum(goal).x) is not None:
-        trial.design = pd.Series(best, engine.capacities.index)
+    if (best := workspace.optimum(goal).x) is not None:
+        trial.design = pd.Series(best, engine.first_stage.index)
         trial.tests = engine.evaluate(best, labels)
         trial.cost = goal.cost(best, trial.tests)
-        trial.gap = bench.gap(goal, trial.cost)
+        trial.gap = workspace.gap(goal, trial.cost)
     return trial
 
 

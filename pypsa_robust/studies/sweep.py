@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.api import robustify
+from pypsa_robust.api.designing import robustify
 from pypsa_robust.errors import InputError
 from pypsa_robust.model import ScenarioYears
 from pypsa_robust.options import RELIABILITY, Options
 from pypsa_robust.proof import reconciled
 from pypsa_robust.scenario import Scenario, load_scenario
-from pypsa_robust.studies.bench import Bench, Setup, open_bench
+from pypsa_robust.studies.workspace import Setup, Workspace, open_workspace
 
 _MOST_POINTS = 10_000
 
@@ -71,8 +71,8 @@ def sweep(
         if is_own or setup.years.extra_functionality:
             tables |= {k: _run(scenarios[k], points[k], keywords) for k in numbers}
             continue
-        with open_bench(setup) as bench:
-            tables |= {k: _repriced(bench, scenarios[k], points[k]) for k in numbers}
+        with open_workspace(setup) as workspace:
+            tables |= {k: _repriced(workspace, scenarios[k], points[k]) for k in numbers}
     table = pd.concat([tables[number] for number in sorted(tables)], ignore_index=True)
     cost, bound = (table[key].astype(float) for key in ("total_annual_cost", "lower_bound"))
     cost += table["lost_load_cost"].astype(float).fillna(0) if "lost_load_cost" in table else 0
@@ -96,20 +96,20 @@ def _points(values: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(values, point, strict=True)) for point in itertools.product(*lists)]
 
 
-def _repriced(bench: Bench, scenario: Scenario, point: Mapping[str, Any]) -> pd.DataFrame:
-    run = bench.run
+def _repriced(workspace: Workspace, scenario: Scenario, point: Mapping[str, Any]) -> pd.DataFrame:
+    run = workspace.run
     n, cost = ScenarioYears(scenario).network(run.reference), run.goal.capital_cost.copy()
-    for component, assets in run.engine.capacities.assets().groupby("component"):
+    for component, assets in run.engine.first_stage.assets().groupby("component"):
         cost[assets["position"]] = n.c[component].static.loc[assets["name"], "capital_cost"]
     goal = replace(run.goal, capital_cost=cost)
-    found = bench.optimum(goal)
+    found = workspace.optimum(goal)
     if found.x is None:
-        return bench.rows(
+        return workspace.rows(
             None, **point, status="infeasible", total_annual_cost=np.nan, lower_bound=np.nan
         )
     evaluations = run.engine.evaluate(found.x)
     total = goal.cost(found.x, evaluations)
-    return bench.rows(
+    return workspace.rows(
         found.x,
         cost,
         **point,

@@ -16,7 +16,7 @@ from distributed.protocol.pickle import dumps, loads
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
-from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.barrier.hosts import Shares
 from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.watch import current
 from pypsa_robust.workers import resident

@@ -11,7 +11,7 @@ from typing import Any, Self
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.watch import StoppedError, current
-from pypsa_robust.workers.room import Room, granted
+from pypsa_robust.workers.resources import Resources, granted
 from pypsa_robust.workers.versions import differences
 
 _PATIENCE_SECONDS = 600
@@ -128,8 +128,8 @@ class Connection:
             watch.detail = watch.detail.removesuffix(_WAITING)
         return threads
 
-    def room(self, limit: float | None) -> Room:
-        """Return the room of the workers that have joined. The ``limit`` holds for each process."""
+    def resources(self, limit: float | None) -> Resources:
+        """Return what the workers that have joined offer. The ``limit`` holds for each process."""
         try:
             threads = self.threads()
         except StoppedError:
@@ -137,7 +137,7 @@ class Connection:
         memory = {worker: min(self._memory[worker], limit or math.inf) for worker in threads}
         least = min(threads, key=lambda worker: memory[worker] / threads[worker])
         processes = sum(threads.values()) / threads[least]
-        own = Room.local(threads[least], limit)
+        own = Resources.local(threads[least], limit)
         return replace(own, each=memory[least], processes=processes, is_remote=True)
 
     def __enter__(self) -> Self:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.barrier.hosts import Shares
 
 
 class Homes:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from pypsa_robust.cgroups import available_cores
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
-from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.barrier.hosts import Shares
 from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.solvers.highs import use_one_thread
 from pypsa_robust.watch import StoppedError, current, settle

@@ -22,7 +22,7 @@ def test_the_barrier_method_agrees_with_the_simplex(share):
     gaps = shedding.gaps(barrier, x).to_numpy()
     assert 6 * gaps.sum() == pytest.approx(expected, rel=1e-5)
     assert 6 * abs(gaps - shedding.gaps(simplex, x).to_numpy()).sum() <= 0.05 * expected
-    schedule = shedding.dispatch(barrier, x, thrifty=False).values
+    schedule = shedding.dispatch(barrier, x, least_use=False).values
     assert violation(barrier.year.operation, x, schedule) < 1e-4
 
 

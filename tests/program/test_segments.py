@@ -8,7 +8,7 @@ from tests.subproblems import regional_case
 
 def test_fewer_segments_give_a_lower_cost_and_all_of_them_the_optimum():
     case = regional_case()
-    operation, cost = case.form.operation, case.capacities.cost
+    operation, cost = case.form.operation, case.first_stage.cost
     costs = [
         cost @ solve_barrier(case.extensive(Merged.of(operation, starts).operation), 1e-8).x
         for starts in (np.arange(0, 120, 8), np.arange(0, 120, 2), np.arange(120))

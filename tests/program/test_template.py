@@ -5,7 +5,7 @@ from pypsa_robust.options import Options
 from pypsa_robust.program.template import Program
 from pypsa_robust.proof import RejectedError, check_series
 from pypsa_robust.search.models import Models
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years.networks import NetworkYears
 from tests.systems import hydrogen_system
 from tests.years.grids import grid, table
@@ -18,7 +18,7 @@ def test_exchanging_series_gives_the_model_that_pypsa_would_build():
     assert template.accepts(series)
     patched = template.with_series(series).split
     assert patched.operation.upper.slope.shape == built.split.operation.upper.slope.shape
-    x = np.random.default_rng(0).uniform(1, 100, len(patched.capacities))
+    x = np.random.default_rng(0).uniform(1, 100, len(patched.first_stage))
     ours, theirs = patched.operation, built.split.operation
     assert (ours.matrix != theirs.matrix).nnz == 0
     np.testing.assert_array_equal(ours.row_upper, theirs.row_upper)
@@ -68,7 +68,7 @@ def test_inflow_that_could_not_be_spilled_is_not_exchanged():
 @pytest.mark.parametrize("cyclic", [True, False])
 def test_years_share_one_model_though_their_rivers_run_dry_at_other_times(cyclic):
     years = with_rivers([1.0, 0.0, -0.1], [0.0, 0.5, 2.0], cyclic=cyclic)
-    models = Models(years, Options(year_solver="highs"), (), Room.local(1, None))
+    models = Models(years, Options(year_solver="highs"), (), Resources.local(1, None))
     for label in years.labels:
         program, series = models.program(label), years.series(label)
         assert program.split.operation.matrix is models.template.split.operation.matrix

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from pypsa_robust.program.block import Block, Costless
 from pypsa_robust.program.split import Layout
 from pypsa_robust.program.template import Program
-from pypsa_robust.program.year import Costless, Year
 from pypsa_robust.quiet import quiet_libraries
 from tests.trust.islands import islands
 
@@ -16,18 +16,18 @@ from tests.trust.islands import islands
 class Paper:
     """The dull island: 12, 10, 10 and 10 MW of load, and at most 18 MWh of diesel at 50 EUR."""
 
-    year: Year
+    year: Block
     layout: Layout
 
     @classmethod
     def of(cls, n):
         with quiet_libraries():
             split = Program.build(n, None).split
-        year = Year.of("dull", split, split.capacities, Costless.none(len(split.capacities)))
+        year = Block.of("dull", split, split.first_stage, Costless.none(len(split.first_stage)))
         return cls(year, split.layout)
 
     def design(self, **sizes):
-        return np.array([float(sizes[name]) for _, name in self.year.capacities.index])
+        return np.array([float(sizes[name]) for _, name in self.year.first_stage.index])
 
     def schedule(self, shed=0.0, **output):
         y = np.zeros(len(self.year.operation.cost))

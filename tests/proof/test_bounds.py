@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from pypsa_robust.errors import SolverError
-from pypsa_robust.program.capacities import Capacities, Rows
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.proof import (
     NEUTRAL,
     WORST,
@@ -24,7 +24,7 @@ from pypsa_robust.proof import (
     reconciled,
 )
 
-TWO = Capacities(
+TWO = FirstStage(
     index=pd.MultiIndex.from_product([["Generator-p_nom"], ["wind", "gas"]]),
     cost=np.array([2.0, 3.0]),
     lower=np.zeros(2),
@@ -115,9 +115,9 @@ def test_no_multipliers_prove_a_bound_above_the_optimum():
     assert optimum - 3 < max(bounds) <= optimum
 
 
-def is_impossible(capacities, *pairs, allowance=0.0, rows=()):
+def is_impossible(first_stage, *pairs, allowance=0.0, rows=()):
     try:
-        check_impossible(capacities, {"a": allowance}, certificate(*pairs, rows=rows))
+        check_impossible(first_stage, {"a": allowance}, certificate(*pairs, rows=rows))
     except RejectedError:
         return False
     return True

@@ -15,8 +15,9 @@ from pypsa_robust.program.form import Form
 from pypsa_robust.program.segments import Merged
 from pypsa_robust.program.template import AVAILABILITY, LOAD, Program
 from pypsa_robust.proof import TOLERANCE
-from pypsa_robust.search import extensive, refinement
-from pypsa_robust.search.ledger import Ledger
+from pypsa_robust.search import extensive
+from pypsa_robust.search.pool import CutPool
+from pypsa_robust.search.proposers import segments
 from pypsa_robust.solvers.barrier import newton
 from pypsa_robust.solvers.barrier import solve as barrier_solve
 from pypsa_robust.solvers.simplex import solve as simplex_solve
@@ -155,7 +156,7 @@ def test_segments_with_the_wrong_load_give_no_false_bound_and_their_design_is_te
         return replace(merged, operation=replace(merged.operation, **limits))
 
     calls, steps = sabotage(Merged, "of", distorted), []
-    monkeypatch.setattr(refinement, "FIRST_ROWS", 80)
+    monkeypatch.setattr(segments, "FIRST_ROWS", 80)
     result = robustify(with_battery(), route="large", gap=1e-6, progress=steps.append)
     assert calls
     tested = next(step for step in steps if step.tested)
@@ -262,15 +263,15 @@ def test_a_barrier_method_that_inflates_the_costs_does_not_raise_the_bound(
 
 @pytest.mark.thorough
 def test_wasteful_schedules_from_the_barrier_method_do_not_end_the_search(sabotage, monkeypatch):
-    def wasteful(solve, form, gap, crew, **keywords):
+    def wasteful(solve, form, gap, host, **keywords):
         # The design is the optimal one, but its schedules burn diesel while the sun shines.
-        if (point := solve(form, gap, crew=crew, **keywords)) is None:
+        if (point := solve(form, gap, host=host, **keywords)) is None:
             return None
-        fixed = replace(form.capacities, lower=point.x * (1 + 1e-9), upper=point.x * (1 + 1e-9))
-        pairs = crew.workers.each(extensive._stated, {k: (t,) for k, t in crew.terms.items()})
+        fixed = replace(form.first_stage, lower=point.x * (1 + 1e-9), upper=point.x * (1 + 1e-9))
+        pairs = host.workers.each(extensive._stated, {k: (t,) for k, t in host.terms.items()})
         costs = [np.where(own.energy > 0, cost, -cost) for own, cost in pairs]
         operations = [own for own, _ in pairs]
-        other = solve(replace(form, operations=operations, capacities=fixed, costs=costs), gap)
+        other = solve(replace(form, operations=operations, first_stage=fixed, costs=costs), gap)
         return replace(point, schedules=other.schedules)
 
     force_barrier(monkeypatch)
@@ -331,7 +332,7 @@ def test_dispatchers_that_find_no_schedule_do_not_make_a_year_fail(sabotage):
 
 def test_the_summary_gives_the_largest_violation_that_was_accepted(sabotage, said):
     def rounded(schedule, form, x, y):
-        return schedule(form, x, y) * (1 - (2e-9 if form.year.label == "dull" else 1e-10))
+        return schedule(form, x, y) * (1 - (2e-9 if form.block.label == "dull" else 1e-10))
 
     sabotage(Form, "schedule", rounded)
     years = islands()
@@ -344,6 +345,6 @@ def test_the_summary_gives_the_largest_violation_that_was_accepted(sabotage, sai
 
 @pytest.mark.thorough
 def test_a_bound_above_the_cost_ends_the_run_with_an_error_and_not_with_a_gap_of_zero(sabotage):
-    sabotage(Ledger, "lower_bound", lambda *_: 1.01 * COST)
+    sabotage(CutPool, "lower_bound", lambda *_: 1.01 * COST)
     with pytest.raises(pr.SolverError, match="lies above the checked cost"):
         robustify(islands())

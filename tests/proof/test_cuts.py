@@ -102,7 +102,7 @@ def test_a_price_above_that_of_an_endless_supply_is_rejected(unlimited):
 @pytest.mark.parametrize("name", ["dull", "unlimited"])
 def test_any_duals_give_a_cut_that_holds_for_every_design_or_are_rejected(name, kind, request):
     year, rng = request.getfixturevalue(name).year, np.random.default_rng(0)
-    designs = rng.uniform(0, np.linspace(10, 60, 30)[:, None], (30, len(year.capacities)))
+    designs = rng.uniform(0, np.linspace(10, 60, 30)[:, None], (30, len(year.first_stage)))
     values, optimal = zip(*(least(year, x, kind) for x in designs), strict=True)
     size, accepted = np.abs(optimal).max(), 0
     assert size > 0

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pypsa_robust.program.year import Costless
+from pypsa_robust.program.block import Costless
 from pypsa_robust.proof import (
     TOLERANCE,
     Evaluation,

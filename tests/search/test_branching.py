@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pypsa_robust.program.capacities import Capacities, Rows
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.proof import Cut
 from pypsa_robust.search import master as module
 from pypsa_robust.search.goal import Goal
@@ -19,7 +19,7 @@ MOST = 6
 
 def master_of(cost, cuts, upper=MOST):
     count = len(cost)
-    capacities = Capacities(
+    first_stage = FirstStage(
         index=pd.MultiIndex.from_product([["Generator-n_mod"], map(str, range(count))]),
         cost=np.array(cost, dtype=float),
         lower=np.zeros(count),
@@ -28,7 +28,7 @@ def master_of(cost, cuts, upper=MOST):
         rows=Rows.none(count),
         typical=np.ones(count),
     )
-    return Master(capacities, Goal({"a": 1.0}, capacities.cost), cuts, 10.0, "highs")
+    return Master(first_stage, Goal({"a": 1.0}, first_stage.cost), cuts, 10.0, "highs")
 
 
 def drawn(seed):

@@ -11,7 +11,7 @@ from pypsa_robust.options import Options
 from pypsa_robust.search.effort import bytes_needed, fewest_threads
 from pypsa_robust.search.shape import Shape
 from pypsa_robust.search.strategy import choose_strategy
-from pypsa_robust.workers.room import Room
+from pypsa_robust.workers.resources import Resources
 
 OPTIONS = Options(year_solver="highs")
 GRID = Shape(
@@ -27,7 +27,7 @@ GRID = Shape(
 
 
 def laptop(gigabytes, threads=2):
-    return Room(gigabytes * 1e9, gigabytes * 1e9, threads)
+    return Resources(gigabytes * 1e9, gigabytes * 1e9, threads)
 
 
 def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
@@ -52,7 +52,7 @@ def test_a_small_grid_of_which_few_years_fit_takes_the_large_route_and_says_what
 
 def test_a_refusal_names_the_limit_to_give_a_dask_worker():
     def workers(gigabytes):
-        return Room(8e9, 0.8 * gigabytes * 1e9, threads=1, processes=2, is_remote=True)
+        return Resources(8e9, 0.8 * gigabytes * 1e9, threads=1, processes=2, is_remote=True)
 
     with pytest.raises(InputError, match="dask worker --memory-limit") as refusal:
         choose_strategy(GRID, OPTIONS, workers(0.5))
@@ -79,7 +79,7 @@ def test_a_refusal_names_a_limit_that_fits():
 
 
 def test_workers_share_the_years_and_a_run_waits_for_enough_of_them():
-    cluster = Room(4e9, 4e9, threads=1, processes=10, is_remote=True)
+    cluster = Resources(4e9, 4e9, threads=1, processes=10, is_remote=True)
     strategy = choose_strategy(GRID, OPTIONS, cluster)
     assert strategy.years_at_once >= GRID.years
     fewest = fewest_threads(GRID, strategy, cluster)

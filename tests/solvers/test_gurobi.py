@@ -53,7 +53,7 @@ def test_a_master_that_outgrows_the_licence_goes_on_with_highs(monkeypatch, capl
 
 def test_gurobi_solves_the_extensive_form_as_it_stands():
     case = Case.of(hydrogen_system(0, 1, 40)["2001"])
-    cost = case.capacities.cost
+    cost = case.first_stage.cost
     assert cost @ solve_whole(case.extensive(), "gurobi").x == pytest.approx(
         cost @ case.x, rel=1e-6
     )

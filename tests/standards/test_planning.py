@@ -6,9 +6,9 @@ import pytest
 from scipy.stats import binom
 
 import pypsa_robust as pr
+from pypsa_robust.outages import attempts
+from pypsa_robust.outages.attempts import important
 from pypsa_robust.program.outages import Draw, Fleet
-from pypsa_robust.results import attempts
-from pypsa_robust.results.attempts import important
 from pypsa_robust.results.wording import findings
 from tests.systems import one_bus
 

@@ -22,10 +22,12 @@ def windy(*lows):
 
 @pytest.mark.thorough
 def test_a_sweep_matches_fresh_runs_and_shares_engines_where_only_costs_change(monkeypatch):
-    from pypsa_robust.studies import bench
+    from pypsa_robust.studies import workspace as workspace
 
-    opened, open_engine = [], bench.Engine
-    monkeypatch.setattr(bench, "Engine", lambda *a, **k: opened.append(a) or open_engine(*a, **k))
+    opened, open_engine = [], workspace.Engine
+    monkeypatch.setattr(
+        workspace, "Engine", lambda *a, **k: opened.append(a) or open_engine(*a, **k)
+    )
     scenario = pr.load_scenario("demo", {"resolution": 48}, years="2004-2006")
     table = pr.sweep(scenario, {WIND: np.array([0.5, 1, 2]), "demand_factor": [1, 0.9]})
     assert len(opened) == 2

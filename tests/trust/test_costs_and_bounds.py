@@ -106,7 +106,7 @@ def test_where_modules_are_too_many_to_check_the_bound_stays_a_checked_one(monke
     summary = robustify(years).summary
     assert (summary["status"], summary["total_annual_cost"]) == ("robust", pytest.approx(cost))
     assert 0.9 * cost < summary["lower_bound"] < 0.9999 * cost
-    assert "the gap is wider" in caplog.text
+    assert "the gap is wider" in str(summary["caveats"])
 
 
 @pytest.mark.thorough

@@ -12,10 +12,10 @@ import pytest
 
 import pypsa_robust as pr
 from benchmarks.loopback import ENVIRONMENT
+from pypsa_robust.api.sources import open_source
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.models import Models
 from pypsa_robust.solvers.barrier import iterates, newton
-from pypsa_robust.sources import open_source
 from tests.proof.forcing import force_barrier
 from tests.systems import fuelled_system, hydrogen_system, one_bus
 
@@ -243,7 +243,7 @@ def test_calls_go_through_the_scheduler_only_if_the_worker_cannot_be_reached(
 @pytest.mark.slow
 def test_an_idle_worker_takes_a_call_that_may_run_anywhere_and_keeps_nothing(cluster):
     def where(sub):
-        return os.getpid(), sub.year.label
+        return os.getpid(), sub.block.label
 
     cluster.add(2)
     years, options = open_source(fuelled_system(4), None, None, {})

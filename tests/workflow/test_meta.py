@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pypsa_robust as pr
+from pypsa_robust.api.sources import open_source
 from pypsa_robust.program.template import Program
-from pypsa_robust.sources import open_source
 from pypsa_robust.workflow import Origin, Preset, choose_preset
 from pypsa_robust.workflow.settings import merged
 from tests.trust.islands import assert_proven, bare, build, robustify

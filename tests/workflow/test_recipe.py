@@ -4,8 +4,8 @@ import pypsa
 import pytest
 
 import pypsa_robust as pr
+from pypsa_robust.api.sources import open_source
 from pypsa_robust.options import Options
-from pypsa_robust.sources import open_source
 from pypsa_robust.workflow import Recipe
 from tests.trust.islands import bare, build, robustify, series
 from tests.workflow.test_constraints import battery

@@ -2,8 +2,8 @@ import pytest
 import yaml
 
 import pypsa_robust as pr
+from pypsa_robust.api.sources import open_source
 from pypsa_robust.program.template import Program
-from pypsa_robust.sources import open_source
 from pypsa_robust.workflow import choose_preset, load_function
 from tests.years.grids import grid
 

@@ -104,7 +104,7 @@ class _Laps:
 
     def __init__(self, form: Form, x: np.ndarray, solve: Solve, aids: dict[str, Any]) -> None:
         self._solve, self._aids, self._unit = solve, aids, form.unit
-        self._demand = demand = form.year.demand
+        self._demand = demand = form.block.demand
         self._mean_load, self._rounding = demand.mean, 1e-10 * demand.total
         operation, whole = form.operation, (form.levels >= 0).all(axis=0)
         levels = form.levels[:, whole]
@@ -123,7 +123,7 @@ class _Laps:
         self._energy, self._when = operation.energy[columns] * form.unit, when[0]
         self._levels, self._y = np.searchsorted(columns, levels), np.zeros(len(columns))
 
-        net = form.year.net_load(x)
+        net = form.block.net_load(x)
         surplus = -net.sum(axis=1) * demand.hours / form.unit
         size = full.upper[levels].max(axis=0).clip(max=1e4 * abs(surplus).sum())
         self._values = Values(size, form.seasonal(full.upper)[whole], surplus)

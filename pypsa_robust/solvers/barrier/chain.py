@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pypsa_robust.solvers.barrier.fronts import Pattern
-from pypsa_robust.solvers.barrier.lanes import HEIGHT, WIDTH, broadcast, if_above, load, store
 from pypsa_robust.solvers.barrier.local import factor_local, solve_local, solve_outer, subtract
+from pypsa_robust.solvers.barrier.simd import HEIGHT, WIDTH, broadcast, if_above, load, store
 from pypsa_robust.solvers.barrier.tiles import apply_inverse, eliminate, hand_on
 from pypsa_robust.solvers.compiled import dsyrk, helper, kernel
 

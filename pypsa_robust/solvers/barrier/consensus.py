@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.crew import Shares
+from pypsa_robust.solvers.barrier.hosts import Shares
 from pypsa_robust.solvers.barrier.normal import DenseFactor
 
 #: A year rests while its gap has shrunk by this much more than the slowest one's, as a logarithm.

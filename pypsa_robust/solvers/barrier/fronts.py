@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from pypsa_robust.solvers.barrier.lanes import HEIGHT, WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs
+from pypsa_robust.solvers.barrier.simd import HEIGHT, WIDTH
 
 #: What multiplies a term: a column's weight; the shares by which it follows its lower and its
 #: upper bound; and its stiffness between two lower bounds, two upper ones, and one of each.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pypsa_robust.solvers.barrier.fronts import Pattern
-from pypsa_robust.solvers.barrier.lanes import WIDTH, broadcast, larger, load, store
+from pypsa_robust.solvers.barrier.simd import WIDTH, broadcast, larger, load, store
 from pypsa_robust.solvers.compiled import helper
 
 #: The dual regularisation: a pivot that rounding has eaten keeps this share of its diagonal.

@@ -13,26 +13,26 @@ import numpy as np
 
 from pypsa_robust.solvers.barrier.block import Block, Measure, Survey
 from pypsa_robust.solvers.barrier.consensus import Consensus
-from pypsa_robust.solvers.barrier.crew import Calls, Crew
+from pypsa_robust.solvers.barrier.hosts import Calls, Host
 from pypsa_robust.solvers.barrier.iterates import State
 from pypsa_robust.solvers.barrier.steps import CENTRE, CORRECT, PREDICT
 
 _MOST_ITERATIONS, _MOST_REFINEMENTS = 600, 6
-#: The share of the way to the nearest bound that a step goes: while the years step apart, while
-#: they step together, and once the gap is small enough.
-_APART, _TOGETHER, _AT_THE_END = 0.8, 0.9, 0.99
+#: The share of the way to the nearest bound that a step goes: while each year has its own length,
+#: while all have a common one, and once the gap is small enough.
+_OWN_LENGTH, _COMMON_LENGTH, _AT_THE_END = 0.8, 0.9, 0.99
 #: No year rests below this relative gap. The design may still drift along a shallow valley, where
 #: a resting year's linear model soon misleads.
 _RESTLESS = 1e-4
-#: At the wanted gap, the years fall into lockstep once all their steps are this long.
+#: At the wanted gap, all years take a common step length once their steps are this long.
 _LONG = 0.5
 #: The method aims no lower than this share of the wanted gap.
 _AIM = 0.7
 #: A year's step is at most this much longer than that of the limits on the capacities.
 _OVERSTEP = 0.1
-#: A step aims at no more than this share of the mean product: in lockstep, and apart. A year that
-#: lags would only stumble on the way there, and aims at the first share of its own mean.
-_CENTRING, _CENTRING_APART = 0.25, 0.1
+#: A step aims at no more than this share of the mean product: with a common length, and with own
+#: ones. A year that lags would get only a short step, and aims at the first share of its own mean.
+_CENTRING, _CENTRING_OWN = 0.25, 0.1
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
 
@@ -81,9 +81,9 @@ class _Step:
 class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, once the blocks are started at ``x``.
 
-    The crew holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
+    The host holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
     if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until
-    about then, the years may step ``apart`` (see `Consensus`).
+    about then, each year may take its own step length (see `Consensus`).
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
@@ -97,20 +97,20 @@ class Barrier:
 
     def __init__(
         self,
-        crew: Crew,
+        host: Host,
         sizes: Sequence[int],
         limits: Block | None,
         cost: np.ndarray,
         x: np.ndarray,
         wanted: Callable[[Progress], float],
         *,
-        apart: bool,
+        own_lengths: bool,
     ) -> None:
-        self._crew, self._limits, self._years = crew, limits, len(sizes)
+        self._host, self._limits, self._years = host, limits, len(sizes)
         self._sizes = np.array([*sizes, *([] if limits is None else [limits.size])])
         self.count, self.largest = len(self._sizes), int(self._sizes.max())
         self.size = max(int(self._sizes.sum()), 1)
-        self.steps_apart = apart and limits is not None and len(sizes) > 1
+        self.has_own_lengths = own_lengths and limits is not None and len(sizes) > 1
         self._consensus, self._wanted = Consensus(cost, x, self.count), wanted
         self._radius, self._accepts = _FURTHEST, False
         self._measures: dict[int, Measure] = {}
@@ -122,7 +122,7 @@ class Barrier:
 
     def _call(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         years = {k: arguments for k, arguments in calls.items() if k < self._years}
-        found = self._crew.each(function, years) if years else []
+        found = self._host.each(function, years) if years else []
         return found + [function(self._limits, *calls[k]) for k in calls if k not in years]
 
     def each(self, function: Callable[..., Any]) -> list[Any]:
@@ -161,14 +161,22 @@ class Barrier:
             yield progress
             wanted = share * self._wanted(progress)
             is_ending = progress.gap <= wanted
-            self.steps_apart &= not (is_ending and shortest >= _LONG)
+            self.has_own_lengths &= not (is_ending and shortest >= _LONG)
             is_late = is_ending or progress.gap < _RESTLESS * abs(progress.objective)
-            self._consensus.choose(self._crew.shares(), everyone=is_late or not self.steps_apart)
+            self._consensus.choose(
+                self._host.shares(), everyone=is_late or not self.has_own_lengths
+            )
             while (step := self._newton(progress, wanted)) is None:
                 if self._radius <= _NEAREST:
                     return
                 self._radius = max(self._radius / 30, _NEAREST)
-            short = _APART if self.steps_apart else _AT_THE_END if is_ending else _TOGETHER
+            short = (
+                _OWN_LENGTH
+                if self.has_own_lengths
+                else _AT_THE_END
+                if is_ending
+                else _COMMON_LENGTH
+            )
             lengths, shortest = short * step.lengths, step.lengths.min()
             lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
             self._consensus.advance(step.dx, step.offers, lengths)
@@ -176,7 +184,7 @@ class Barrier:
             widest = self._radius * (0.1 if self._inexact else 3)
             self._radius = float(np.clip(min(10 * move, widest), _NEAREST, _FURTHEST))
             before, progress = progress, self._measure()
-            if is_ending and not self.steps_apart and shortest >= 1:
+            if is_ending and not self.has_own_lengths and shortest >= 1:
                 # An error that full steps leave only shrinks with the gap.
                 share /= 1 if 1e-7 < progress.primal < before.primal / 3 else 4
 
@@ -216,9 +224,9 @@ class Barrier:
 
     def _surveyed(self, dx: np.ndarray, offers: np.ndarray, surveys: list[Survey]) -> _Step:
         reach, gap = map(np.array, zip(*surveys, strict=True))
-        if not self.steps_apart:
+        if not self.has_own_lengths:
             reach[:] = reach.max(axis=0)
-        return _Step(dx, offers, 1 / reach.clip(min=_TOGETHER), gap)
+        return _Step(dx, offers, 1 / reach.clip(min=_COMMON_LENGTH), gap)
 
     def _try(self, aim: int, *own: np.ndarray) -> _Step:
         """Return a step, given each block's target and any lengths. See `steps.begin`."""
@@ -239,9 +247,9 @@ class Barrier:
         if not is_ending:
             primal, dual = step.lengths.clip(max=1).T
             left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
-            most = _CENTRING_APART if self.steps_apart else _CENTRING
+            most = _CENTRING_OWN if self.has_own_lengths else _CENTRING
             targets = targets.clip(min=mean * np.clip((left / gap) ** 2, 1e-3, most))
-            if self.steps_apart:
+            if self.has_own_lengths:
                 targets = targets.clip(min=_CENTRING * gaps / sizes.clip(min=1))
             step = self._try(CORRECT, targets)
             self._accepts = True

@@ -5,8 +5,8 @@ from scipy.linalg import lapack
 
 from pypsa_robust.solvers.barrier import chain, steps
 from pypsa_robust.solvers.barrier.fronts import Fronts
-from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, product
+from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.standard import Standard
 from pypsa_robust.solvers.compiled import FACTORS, LETTERS
 

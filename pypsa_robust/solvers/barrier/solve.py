@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pypsa_robust.program.operation import Affine, Operation, scaled
 from pypsa_robust.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
-from pypsa_robust.solvers.barrier.crew import Crew, Here, UnevenError
+from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.extensive import Extensive, Point
@@ -40,7 +40,7 @@ def solve_barrier(
     *,
     floor: float = 0.0,
     rough: bool = False,
-    crew: Crew | None = None,
+    host: Host | None = None,
     iterates: Iterates | None = None,
 ) -> Point | None:
     """Return a point near the optimum; the latest one if time runs out; or None after a stall.
@@ -51,7 +51,7 @@ def solve_barrier(
         It ends within this share of the objective, or within this amount of the optimum.
     rough : bool
         The schedules will not be used, so the rows need only hold to the gap.
-    crew : Crew, optional
+    host : Host, optional
         Holds the years, in place of the extensive form's own.
     iterates : Iterates, optional
         Where an earlier attempt at this solve has left its iterate, and where this one does.
@@ -59,12 +59,12 @@ def solve_barrier(
     Raises
     ------
     UnevenError
-        If the crew wants to spread its years anew. A further call then goes on.
+        If the host wants to spread its years anew. A further call then goes on.
     """
-    crew = crew or Here(extensive.operations, extensive.costs)
+    host = host or LocalHost(extensive.operations, extensive.costs)
     # An overflow only ends the method, which notices it by itself.
     with np.errstate(all="ignore"):
-        return _Solve(extensive, gap, floor, rough, crew, iterates).point()
+        return _Solve(extensive, gap, floor, rough, host, iterates).point()
 
 
 @dataclass
@@ -73,19 +73,19 @@ class _Solve:
     gap: float
     floor: float
     rough: bool
-    crew: Crew
+    host: Host
     iterates: Iterates | None
 
     @cached_property
     def free(self) -> np.ndarray:
-        return self.extensive.capacities.lower < self.extensive.capacities.upper
+        return self.extensive.first_stage.lower < self.extensive.first_stage.upper
 
     def point(self) -> Point | None:
-        # Years that step apart are quicker, and those in lockstep are surer.
-        for apart in (True, False):
-            if (barrier := self._started(apart)) is None:
+        # A step length for each year is quicker, and one for all is surer.
+        for own_lengths in (True, False):
+            if (barrier := self._started(own_lengths)) is None:
                 return None
-            may_differ, found = barrier.steps_apart, self._run(barrier)
+            may_differ, found = barrier.has_own_lengths, self._run(barrier)
             if self.iterates is not None and current().seconds_left > 0:
                 self.iterates.clear()
             if found is not None:
@@ -94,22 +94,22 @@ class _Solve:
                 break
         return None
 
-    def _started(self, apart: bool) -> Barrier | None:
+    def _started(self, own_lengths: bool) -> Barrier | None:
         # A run that never comes here is spared the import of numba.
         from pypsa_robust.solvers.barrier.newton import Barrier
 
         extensive, free = self.extensive, self.free
-        capacities, units, money = extensive.capacities, extensive.units, extensive.money
-        cost = (capacities.cost * units)[free] / money
-        lower, upper = (capacities.lower / units)[free], (capacities.upper / units)[free]
-        make = partial(_block, free=free, held=capacities.lower, units=units, money=money)
-        built = self.crew.build(make)
+        first_stage, units, money = extensive.first_stage, extensive.units, extensive.money
+        cost = (first_stage.cost * units)[free] / money
+        lower, upper = (first_stage.lower / units)[free], (first_stage.upper / units)[free]
+        make = partial(_block, free=free, held=first_stage.lower, units=units, money=money)
+        built = self.host.build(make)
         limits = make(_limits(extensive, free), np.zeros(0)) if free.any() else None
         sizes = [size for size in built if size is not None]
         if len(sizes) < len(built) or (limits is None and free.any()):
             return None
         x = _start(cost, lower, upper, extensive.load)
-        barrier = Barrier(self.crew, sizes, limits, cost, x, self._wanted, apart=apart)
+        barrier = Barrier(self.host, sizes, limits, cost, x, self._wanted, own_lengths=own_lengths)
         target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / barrier.size or 100 * _AMPLENESS
         if not all(barrier.each(methodcaller("start", x, target))):
             return None
@@ -117,7 +117,7 @@ class _Solve:
             states = map(self.iterates.load, range(1, barrier.count))
             if not barrier.restore(first, states):
                 self.iterates.clear()
-                return self._started(apart)
+                return self._started(own_lengths)
             FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
         return barrier
 
@@ -165,19 +165,19 @@ class _Solve:
         for number, progress in enumerate(barrier.iterate()):
             yield progress
             if self.iterates is not None and number:
-                is_uneven = self.crew.is_uneven()
+                is_uneven = self.host.is_uneven()
                 is_due = is_uneven or self.iterates.is_due
                 if is_due and self.iterates.save(barrier.states()) and is_uneven:
                     raise UnevenError
 
     def _solution(self, barrier: Barrier, progress: Progress) -> Point:
-        capacities, free = self.extensive.capacities, self.free
-        x = capacities.lower.copy()
+        first_stage, free = self.extensive.first_stage, self.free
+        x = first_stage.lower.copy()
         x[free] = progress.x * self.extensive.units[free]
         years = dict.fromkeys(range(barrier.count - int(free.any())), ())
-        found = self.crew.each(methodcaller("solution", progress.x), years)
+        found = self.host.each(methodcaller("solution", progress.x), years)
         return Point(
-            x.clip(capacities.lower, capacities.upper),
+            x.clip(first_stage.lower, first_stage.upper),
             [schedule for schedule, _ in found],
             [duals * self.extensive.money for _, duals in found],
             self._error(progress) <= 10,
@@ -211,16 +211,16 @@ def _start(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, load: float) 
 
 def _limits(extensive: Extensive, free: np.ndarray) -> Operation:
     """State the limits on the capacities as an operation that has rows alone."""
-    capacities, rows, nothing = extensive.capacities, extensive.rows(), np.zeros(0, dtype=int)
-    bound = Affine(np.zeros(0), sparse.csr_array((0, len(capacities))))
+    first_stage, rows, nothing = extensive.first_stage, extensive.rows(), np.zeros(0, dtype=int)
+    bound = Affine(np.zeros(0), sparse.csr_array((0, len(first_stage))))
     identity = scaled(sparse.eye_array(len(free), format="csr"), 1 / extensive.units)[free]
     coupling = sparse.vstack([identity, rows.matrix], format="csr")
     count = coupling.shape[0]
     return Operation(
         matrix=sparse.csc_array((count, 0)),
         coupling=coupling,
-        row_lower=np.concatenate([(capacities.lower / extensive.units)[free], rows.lower]),
-        row_upper=np.concatenate([(capacities.upper / extensive.units)[free], rows.upper]),
+        row_lower=np.concatenate([(first_stage.lower / extensive.units)[free], rows.lower]),
+        row_upper=np.concatenate([(first_stage.upper / extensive.units)[free], rows.upper]),
         lower=bound,
         upper=bound,
         cost=np.zeros(0),

@@ -5,8 +5,8 @@ from scipy import sparse
 
 from pypsa_robust.program.operation import Operation, scaled
 from pypsa_robust.solvers.barrier.fronts import elimination_order
-from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import Runs, runs_of
+from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.stages import Stages, places
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.lanes import (
+from pypsa_robust.solvers.barrier.runs import Runs, gather, scatter
+from pypsa_robust.solvers.barrier.simd import (
     WIDTH,
-    Lanes,
+    Vector,
     filled,
     if_above,
     larger,
@@ -21,7 +22,6 @@ from pypsa_robust.solvers.barrier.lanes import (
     store,
     total,
 )
-from pypsa_robust.solvers.barrier.runs import Runs, gather, scatter
 from pypsa_robust.solvers.compiled import helper, kernel
 
 #: A column that nothing else holds back drifts to about this distance from its bound.
@@ -216,12 +216,12 @@ def begin(
 
 @helper
 def _pull(
-    slack: Lanes,
-    price: Lanes,
-    before: Lanes,
-    moved: Lanes,
+    slack: Vector,
+    price: Vector,
+    before: Vector,
+    moved: Vector,
     terms: tuple[bool, float, float, float],
-) -> tuple[Lanes, Lanes]:
+) -> tuple[Vector, Vector]:
     """Return a bound's pull and its stiffness, after a step that has ``moved`` its slack."""
     centres, target, primal, dual = terms
     inverse = 1.0 / slack
@@ -282,7 +282,7 @@ def finish(
 
 
 @helper
-def _inverse(slack: Lanes, price: Lanes) -> Lanes:
+def _inverse(slack: Vector, price: Vector) -> Vector:
     """Return the inverse of their product, which spares a division by each."""
     return 1.0 / if_above(price, 0.0, slack * price, 1.0)
 

@@ -6,17 +6,17 @@ The rows are cut into *strips* of `WIDTH` columns, and a strip is stored row by 
 
 import numpy as np
 
-from pypsa_robust.solvers.barrier.lanes import (
+from pypsa_robust.solvers.barrier.local import LEAST_PIVOT
+from pypsa_robust.solvers.barrier.simd import (
     HEIGHT,
     WIDTH,
-    Lanes,
+    Vector,
     broadcast,
     filled,
     load,
     store,
     total,
 )
-from pypsa_robust.solvers.barrier.local import LEAST_PIVOT
 from pypsa_robust.solvers.compiled import helper
 
 #: From the position ``WIDTH - n`` on, this keeps the first n lanes.
@@ -26,7 +26,7 @@ FIRST_LANES = np.repeat([1.0, 0.0], WIDTH)
 @helper
 def _product(
     strips: np.ndarray, left: int, right: int, start: int, stop: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+) -> tuple[Vector, Vector, Vector, Vector]:
     """Return ``A.T @ B`` over some rows, for `HEIGHT` columns at ``left`` and a strip."""
     a = b = c = d = filled(0.0)
     for k in range(start * WIDTH, stop * WIDTH, WIDTH):

@@ -171,11 +171,11 @@ def gap_terms(point, step):
 
 def inequalities(extensive):
     """Return the cost, and all rows and bounds as ``matrix @ (x, *schedules) <= limits``."""
-    capacities = extensive.capacities
-    cost = np.concatenate([capacities.cost, *extensive.costs])
-    ends = np.cumsum([len(capacities), *map(len, extensive.costs)])
+    first_stage = extensive.first_stage
+    cost = np.concatenate([first_stage.cost, *extensive.costs])
+    ends = np.cumsum([len(first_stage), *map(len, extensive.costs)])
     x, *schedules = np.split(np.eye(len(cost)), ends[:-1])
-    parts = [(x, capacities.upper), (-x, -capacities.lower)]
+    parts = [(x, first_stage.upper), (-x, -first_stage.lower)]
     for operation, y in zip(extensive.operations, schedules, strict=True):
         rows = operation.matrix @ y + operation.coupling @ x
         parts += [

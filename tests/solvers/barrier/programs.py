@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pypsa_robust.program.capacities import Capacities, Rows
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.solvers.barrier.chain import DEPTH
-from pypsa_robust.solvers.barrier.lanes import WIDTH
+from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.extensive import Extensive
 
 
@@ -23,7 +23,7 @@ class Recipe:
     """
 
     snapshots: int = 5
-    capacities: int = 3
+    first_stage: int = 3
     columns: str = "box upper lower"
     lags: tuple[int, ...] = (0, 0, 0, 1, 1)
     cyclic: bool = False
@@ -44,7 +44,7 @@ RECIPES = {
     "no rows": Recipe(lags=()),
     "many local rows": Recipe(snapshots=3, columns="box upper both " * 4, lags=(0,) * 12 + (1,)),
     "many linking rows": Recipe(snapshots=4, lags=(0, 0) + (1,) * 9),
-    "three strips": Recipe(snapshots=3, capacities=11, lags=(0,) * 3 + (1,) * 17, cyclic=True),
+    "three strips": Recipe(snapshots=3, first_stage=11, lags=(0,) * 3 + (1,) * 17, cyclic=True),
     "more rows than one panel": Recipe(snapshots=DEPTH // 5 + 3, lags=(0,) + (1,) * 5, budgets=1),
     "a few long lags": Recipe(snapshots=9, lags=(0, 1, 3)),
     "many long lags": Recipe(snapshots=45, columns="upper", lags=(0, 2, 3, 4)),
@@ -57,8 +57,8 @@ RECIPES = {
     "ranged rows": Recipe(lags=(0, 0, 0, 0, 1, 1, 1, 1), ranged=True),
     "empty rows": Recipe(empty=True),
     "missing kinds": Recipe(snapshots=9, columns="box upper both apart", missing=0.35),
-    "no capacities": Recipe(capacities=0, columns="box above free", cyclic=True, budgets=1),
-    "no edge": Recipe(capacities=0, columns="box above free"),
+    "no capacities": Recipe(first_stage=0, columns="box above free", cyclic=True, budgets=1),
+    "no edge": Recipe(first_stage=0, columns="box above free"),
     "one stage": Recipe(snapshots=1, budgets=1),
     "two stages": Recipe(snapshots=2, cyclic=True),
     **{
@@ -119,7 +119,7 @@ def _entries(rng, recipe, shared):
     """
     count, kinds = recipe.snapshots, len(recipe.lags)
     matrix = np.zeros((kinds, count, shared + kinds, count))
-    coupling = np.zeros((kinds, count, recipe.capacities))
+    coupling = np.zeros((kinds, count, recipe.first_stage))
     for kind, lag in enumerate(recipe.lags):
         back = np.roll(np.eye(count), -lag, axis=1) if recipe.cyclic else np.eye(count, k=-lag)
         matrix[kind, :, shared + kind] = 1.2 * np.eye(count) - 0.9 * back * (lag != 0)
@@ -127,15 +127,17 @@ def _entries(rng, recipe, shared):
             # Some coefficients are the same in all snapshots, which are then stored once.
             values = _signed(rng, (count, 1)) if rng.random() < 0.6 else 1.0
             matrix[kind, :, column] = values * (back if rng.random() < 0.4 else np.eye(count))
-        if recipe.capacities and kind % 2 == 0:
-            coupling[kind, :, rng.integers(recipe.capacities)] = _signed(rng, count) / 2
+        if recipe.first_stage and kind % 2 == 0:
+            coupling[kind, :, rng.integers(recipe.first_stage)] = _signed(rng, count) / 2
     rows = kinds * count
-    return matrix.reshape(rows, (shared + kinds) * count), coupling.reshape(rows, recipe.capacities)
+    return matrix.reshape(rows, (shared + kinds) * count), coupling.reshape(
+        rows, recipe.first_stage
+    )
 
 
 def random_year(rng, recipe, x):
     """Return a year that the design ``x`` serves with room to spare."""
-    count, size, shared = recipe.snapshots, recipe.capacities, recipe.columns.split()
+    count, size, shared = recipe.snapshots, recipe.first_stage, recipe.columns.split()
     own = ["upper", "box", "above"] * len(recipe.lags)
     words = shared + own[: len(recipe.lags)]
     matrix, coupling = _entries(rng, recipe, len(shared))
@@ -210,13 +212,13 @@ def inside(rng, lower, upper):
 
 def random_extensive(recipe, seed, years=2):
     """Return some years that share capacities, the last of which is held in every other program."""
-    rng, size = np.random.default_rng(seed), recipe.capacities
+    rng, size = np.random.default_rng(seed), recipe.first_stage
     x = rng.uniform(1, 3, size)
     operations, worths = zip(*(random_year(rng, recipe, x) for _ in range(years)), strict=True)
     lower, upper = np.zeros(size), np.where(np.arange(size) % 2, 3 * x, np.inf)
     if size and seed % 2:
         lower[-1] = upper[-1] = x[-1]
-    capacities = Capacities(
+    first_stage = FirstStage(
         index=pd.MultiIndex.from_product([["capacity"], range(size)]),
         cost=sum(worths) + rng.uniform(0.1, 1, size),
         lower=lower,
@@ -225,4 +227,4 @@ def random_extensive(recipe, seed, years=2):
         rows=Rows.none(size),
         typical=rng.uniform(30, 300, size),
     )
-    return Extensive(operations, [own.cost for own in operations], capacities, money=2.0, load=3.0)
+    return Extensive(operations, [own.cost for own in operations], first_stage, money=2.0, load=3.0)

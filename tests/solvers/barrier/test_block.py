@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pypsa_robust.solvers.barrier.block import Block
-from pypsa_robust.solvers.barrier.lanes import WIDTH
 from pypsa_robust.solvers.barrier.runs import product
+from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.barrier.standard import Standard
 from pypsa_robust.solvers.barrier.steps import CENTRE, CORRECT, PREDICT
@@ -29,7 +29,7 @@ class Case:
     """A program, a point, and the oracle's steps from it. Nothing else knows a block's layout."""
 
     def __init__(self, recipe, seed):
-        rng, size = np.random.default_rng(seed), recipe.capacities
+        rng, size = np.random.default_rng(seed), recipe.first_stage
         design, units = rng.uniform(1, 3, size), rng.uniform(0.5, 2, size)
         operation, free = random_year(rng, recipe, design).operation, np.ones(size, dtype=bool)
         self.form = Standard(operation, Stages.of(operation), operation.cost, units, free)

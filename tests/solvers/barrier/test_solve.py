@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pypsa_robust.program.capacities import Rows
+from pypsa_robust.program.first_stage import Rows
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import solve_whole
 from pypsa_robust.watch import Watch
@@ -13,21 +13,21 @@ from tests.subproblems import regional_case
 
 def test_the_method_reaches_the_optimum_that_highs_finds():
     case = regional_case()
-    point, cost = solve_barrier(case.extensive(), 1e-8), case.capacities.cost
+    point, cost = solve_barrier(case.extensive(), 1e-8), case.first_stage.cost
     assert point.converged
     assert cost @ point.x == pytest.approx(cost @ case.x, rel=1e-7)
 
 
 def test_an_equation_between_capacities_holds():
     case = regional_case()
-    extensive, capacities = case.extensive(), case.capacities
-    row = sparse.csr_array(([1.0, -2.0], ([0, 0], [0, 1])), shape=(1, len(capacities)))
+    extensive, first_stage = case.extensive(), case.first_stage
+    row = sparse.csr_array(([1.0, -2.0], ([0, 0], [0, 1])), shape=(1, len(first_stage)))
     tied = replace(
-        extensive, capacities=replace(capacities, rows=Rows(row, np.zeros(1), np.zeros(1)))
+        extensive, first_stage=replace(first_stage, rows=Rows(row, np.zeros(1), np.zeros(1)))
     )
     x, expected = solve_barrier(tied, 1e-8).x, solve_whole(tied, "highs").x
     assert x[0] == pytest.approx(2 * x[1], rel=1e-8)
-    assert capacities.cost @ x == pytest.approx(capacities.cost @ expected, rel=1e-7)
+    assert first_stage.cost @ x == pytest.approx(first_stage.cost @ expected, rel=1e-7)
 
 
 def test_a_time_limit_returns_a_point_that_is_not_called_converged():

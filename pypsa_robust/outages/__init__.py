@@ -1,0 +1,1 @@
+"""Plan a design against forced outages, until fresh draws confirm its standard."""

@@ -1,0 +1,1 @@
+"""The loop, the modifications and the inequalities of Kebrich, Engelhardt et al."""

@@ -1,0 +1,1 @@
+"""The paper's inequalities. Users reach them as `pypsa_robust.constraints`."""
