@@ -164,7 +164,8 @@ class Options(BaseModel):
     draws : int
         The draws of outages in each year, on which a design is judged at first.
     max_draws : int or None
-        The most that they grow to, while the verdict is open. By default 3,200 over all years.
+        The most that they grow to, while the verdict is open. By default 3,200 over all years
+        under a limit, and otherwise as many as it takes.
     planning_draws : int
         The other draws in each year, against which it is planned at first.
     seed : int

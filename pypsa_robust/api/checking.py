@@ -100,8 +100,12 @@ def check(
             names = result_files(run.options)
             stack.enter_context(claimed(Path(out), names, source))
             require_ours(Path(out), names, [design])
-        run.record("check", x, run.test(x).evaluations)
-        result = Result.of(assemble(run, Outcome(x), "check"))
+        watch, limit = run.engine.watch, run.options.time_limit
+        watch.allow(None if limit is None else limit - watch.seconds)
+        tested = run.test(x, last=True)
+        run.record("check", x, tested.evaluations)
+        stopped = watch.reason if tested.undecided and watch.seconds_left <= 0 else None
+        result = Result.of(assemble(run, Outcome(x, stopped), "check"))
         if out is not None:
             result.save(out)
         return result

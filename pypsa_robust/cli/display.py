@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pypsa_robust.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER, READING_LOGGER
-from pypsa_robust.results.wording import findings, listed, money, quantity, verdict, without_traces
+from pypsa_robust.results.amounts import quantity
+from pypsa_robust.results.wording import findings, listed, money, verdict, without_traces
 from pypsa_robust.watch import watched
 
 if TYPE_CHECKING:
@@ -126,6 +127,8 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     console = plain_console()
     console.print(table)
     console.print(verdict(summary), style="bold green" if is_met(summary) else "bold red")
+    for caveat in summary["caveats"]:
+        console.print(caveat, style="yellow")
     for line in findings(summary):
         console.print(line)
     console.print(f"Results: {folder} (open report.html; network.nc holds the design)")

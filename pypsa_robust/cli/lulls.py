@@ -8,7 +8,7 @@ import typer
 from pypsa_robust.cli import arguments as arg
 from pypsa_robust.cli.display import live_progress, plain_console
 from pypsa_robust.errors import InputError
-from pypsa_robust.results.wording import quantity
+from pypsa_robust.results.amounts import quantity
 
 if TYPE_CHECKING:
     import pandas as pd

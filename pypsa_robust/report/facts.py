@@ -8,7 +8,8 @@ from typing import Any
 from pypsa_robust.inputs.costs import origin_in_words
 from pypsa_robust.report.charts import technologies
 from pypsa_robust.report.charts.subject import UNDECIDED, Subject
-from pypsa_robust.results.wording import listed, money, money_unit, quantity, share
+from pypsa_robust.results.amounts import quantity
+from pypsa_robust.results.wording import listed, money, money_unit, share
 from pypsa_robust.years.problems import CYCLIC
 
 _MISSING = "\N{EN DASH}"

@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pypsa_robust.results.amounts import power_unit as power_unit
-from pypsa_robust.results.amounts import quantity as quantity
+from pypsa_robust.results.amounts import quantity
 from pypsa_robust.results.standard_wording import against_standard, lost_load, standard
 
 _STOPS = {

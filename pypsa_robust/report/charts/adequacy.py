@@ -9,7 +9,8 @@ import pandas as pd
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, axis, numbers, text
 from pypsa_robust.report.charts.subject import Subject
-from pypsa_robust.results.wording import money, money_unit, power_unit, quantity, share
+from pypsa_robust.results.amounts import power_unit, quantity
+from pypsa_robust.results.wording import money, money_unit, share
 
 _MOST_BUSES = 15
 

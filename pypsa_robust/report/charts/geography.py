@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
-from pypsa_robust.results.wording import quantity
+from pypsa_robust.results.amounts import quantity
 
 _BRANCHES = ("Line", "Link", "Transformer", "Process")
 _WIDEST = 9

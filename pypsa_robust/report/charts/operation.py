@@ -9,7 +9,7 @@ from pypsa_robust.carriers import HYDROGEN, TECHNOLOGIES
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
-from pypsa_robust.results.wording import power_unit, quantity
+from pypsa_robust.results.amounts import power_unit, quantity
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: One for each year that is picked out. Colours are kept for carriers.

@@ -8,7 +8,8 @@ import pandas as pd
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import UNDECIDED, Subject
-from pypsa_robust.results.wording import power_unit, quantity, share
+from pypsa_robust.results.amounts import power_unit, quantity
+from pypsa_robust.results.wording import share
 
 
 def unserved_by_year(subject: Subject) -> Chart | None:

@@ -21,7 +21,8 @@ from pypsa_robust.report.charts.style import (
     tint,
     year_axis,
 )
-from pypsa_robust.results.wording import money_unit, power_unit
+from pypsa_robust.results.amounts import power_unit
+from pypsa_robust.results.wording import money_unit
 
 
 def _largest(values: pd.Series) -> float:

@@ -7,7 +7,8 @@ import pandas as pd
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
-from pypsa_robust.results.wording import money, money_unit, power_unit, quantity, without_traces
+from pypsa_robust.results.amounts import power_unit, quantity
+from pypsa_robust.results.wording import money, money_unit, without_traces
 
 #: Stores share an axis only if the smallest is at least this share of the largest.
 _COMPARABLE = 0.02
