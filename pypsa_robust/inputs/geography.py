@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import geopandas as gpd
 
 _NAME_COLUMNS = ("region", "nuts id", "name", "index", "id", "code")
-_EARTH_RADIUS_KM = 6371.0
 #: Outlines are as fine as a map that is so many pixels wide.
 _OUTLINE_STEPS = 2000
 EQUAL_AREA = "EPSG:6933"
@@ -37,16 +36,6 @@ class Geography:
     potentials: pd.DataFrame | None = None
     distances: pd.DataFrame | None = None
     coordinates: pd.DataFrame | None = None
-
-
-def great_circle_km(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return the distances between all pairs of points given in degrees."""
-    lon, lat = np.radians(x), np.radians(y)
-    haversine = (
-        np.sin((lat[:, None] - lat) / 2) ** 2
-        + np.cos(lat[:, None]) * np.cos(lat) * np.sin((lon[:, None] - lon) / 2) ** 2
-    )
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
 
 
 def shape_files(path: Path) -> list[Path]:

@@ -11,17 +11,24 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.inputs.calendar import HOURS, YearCalendar
-from pypsa_robust.inputs.geography import Geography, great_circle_km
+from pypsa_robust.inputs.geography import Geography
 from pypsa_robust.inputs.supply import Supply
 from pypsa_robust.scenario.sources import Synthetic
 
 MEAN_DEMAND_MW = 10_000.0
 CREDIT = ["The weather and demand are synthetic. They describe no real place."]
+_EARTH_RADIUS_KM = 6371.0
 _QUANTITIES = ("demand", "onwind", "offwind", "solar")
 
 
 def _zone_names(settings: Synthetic) -> list[str]:
     return [f"Z{number + 1}" for number in range(settings.zones)]
+
+
+def _great_circle_km(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    from sklearn.metrics.pairwise import haversine_distances
+
+    return _EARTH_RADIUS_KM * haversine_distances(np.radians([y, x]).T)
 
 
 def geography(settings: Synthetic) -> Geography:
@@ -40,7 +47,7 @@ def geography(settings: Synthetic) -> Geography:
         "solar rooftop": 50_000 * _population_shares(y),
         "H2 Store": 200e6 * coast,
     }
-    distances = np.where(neighbours, great_circle_km(x, y).round(), np.nan)
+    distances = np.where(neighbours, _great_circle_km(x, y).round(), np.nan)
     return Geography(
         potentials=pd.DataFrame(potentials, index=names),
         distances=pd.DataFrame(distances, index=names, columns=names),
@@ -62,7 +69,7 @@ class Weather:
         assert places is not None  # noqa: S101 - for the type checker
         x, self.latitude = places["x"].to_numpy(), places["y"].to_numpy()
         # Nearby zones share their weather.
-        self.mixing = np.linalg.cholesky(np.exp(-great_circle_km(x, self.latitude) / 600))
+        self.mixing = np.linalg.cholesky(np.exp(-_great_circle_km(x, self.latitude) / 600))
 
         hour = (np.arange(HOURS)[:, None] + calendar.first_hour) % HOURS
         self.clock = hour % 24 + 0.5

@@ -1,9 +1,10 @@
 """The `sources` and `calendar` sections: where the data is, and how its time is counted."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from pypsa_robust.names import Name, fold, listing
 from pypsa_robust.scenario.fields import Count, Number, Section, TimeZone, as_list, one_or_many
@@ -36,7 +37,16 @@ Units = Annotated[
     Annotated[str, Tag("<all>")] | Annotated[dict[Name, str], Tag("<columns>")],
     Discriminator(lambda value: "<columns>" if isinstance(value, dict) else "<all>"),
 ]
-_DATE_FORMAT = r"^(spreadsheet|unix|unix-ms|(%[dmbyY][-/., ]*){2,3})$"
+
+
+def _date_format(text: str) -> str:
+    parts = sorted(re.findall("%(.?)", text.replace("%b", "%m").replace("%y", "%Y")))
+    if text not in ("spreadsheet", "unix", "unix-ms") and parts not in (
+        ["Y", "d", "m"],
+        ["d", "m"],
+    ):
+        raise ValueError("must give the date without its time, in %d, %m or %b, and %Y or %y.")
+    return text
 
 
 class Calendar(Section):
@@ -120,7 +130,7 @@ class ReadSpec(Reading, Section):
     """
 
     time_columns: dict[TimePart, Name] | None = None
-    date_format: Annotated[str, Field(pattern=_DATE_FORMAT)] | None = None
+    date_format: Annotated[str, AfterValidator(_date_format)] | None = None
     timezone: TimeZone | None = None
     timestamps: Literal["start", "end", "within"] | None = None
     step: Steps | None = None

@@ -22,6 +22,8 @@ SHOWN = 5
 
 #: A cell that starts otherwise is a word in place of a number.
 _NUMBER_LIKE = r"^\x01?[-+\x{2212}(]?[.,]?\p{Nd}"
+#: A column of nothing but these has lost its numbers, and is no column of remarks.
+_NO_VALUE = re.compile(r"(?i)n\W?[aedv]n?\.?|null|none|missing|empty|#.*|\W*")
 _NO_NAME = (
     "'{}' stands under no name. Name the column, or check the row for a comma within a number."
 )
@@ -189,11 +191,11 @@ class Table:
     def is_text(self, column: int) -> bool:
         """Tell whether a column holds words or dates, and no number."""
         cells = self.columns[column]
-        if is_number(cells[0].as_py()):
+        if self.units[column] or is_number(cells[0].as_py()):
             return False
         filled = cells.filter(pc.not_equal(cells, "")).unique()
         sample = filled.take(np.arange(0, len(filled), max(1, len(filled) // 200))).to_pylist()
-        words = [cell for cell in sample if not re.fullmatch(r"(?i)n/?an?|#.*|\W*", cell)]
+        words = [cell for cell in sample if not _NO_VALUE.fullmatch(cell)]
         # "12 MW" is a faulty number, which must be reported and not passed over as a remark.
         numeric = re.compile(r"[-+]?[\d.,\s]+[a-z%/]{1,5}", re.IGNORECASE)
         return bool(words) and not any(

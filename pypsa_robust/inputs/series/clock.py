@@ -58,7 +58,8 @@ def read_clock(part: Part, spec: ReadSpec, calendar: YearCalendar) -> pd.DataFra
         clock["time"] = clock["time"].where(clock["offset"].notna())
     if "month" in columns or "date" in columns:
         clock = _in_year(clock, part, spec)
-    return clock.assign(local=clock["day"] + clock["time"])
+    local = clock["day"] + clock["time"]
+    return clock.assign(local=local.where(local.between(_new_year(1000), _new_year(9999))))
 
 
 def _new_year(year: int) -> int:

@@ -12,7 +12,7 @@ class Gap:
     Attributes
     ----------
     before, after : int
-        The rows on either side of it. Rows between them are there, but blank.
+        The rows on either side of it.
     start : int
         The first moment of it that a year needs, in minutes since 1970.
     hours, length : float

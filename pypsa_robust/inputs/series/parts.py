@@ -107,6 +107,10 @@ def _by_step(table: Table, columns: dict[str, int], year: int | None) -> Iterato
     for region, marks in filled.items():
         if marks.sum() > 1:
             groups[np.median(np.diff(np.flatnonzero(marks)))].append(region)
+        # An empty year is not in the file, but an empty region is a fault if it is used.
+        elif year is None or len(columns) > 1:
+            groups[0].append(region)
+            filled[region] = np.ones(len(table), bool)
     for regions in groups.values():
         marks = np.any([filled[region] for region in regions], axis=0)
         yield Part(table, {region: columns[region] for region in regions}, year, marks)

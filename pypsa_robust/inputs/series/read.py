@@ -23,7 +23,7 @@ def read_pieces(
 ) -> list[Piece]:
     """Return a file's times. Its values are read, and judged, only once a year needs them."""
     parts = list(split(table, spec, match))
-    if not parts:
+    if not any(table.filled(table.named(name)).any() for name in spec.value_columns) or not parts:
         raise InputError(f"{table.source}: has no values. Export it again.")
     if isinstance(values.files, FactorFiles) and not (spec.dates_have_year or parts[0].year):
         raise InputError(

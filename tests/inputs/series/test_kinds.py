@@ -44,6 +44,11 @@ def test_each_column_may_have_its_values_in_every_second_or_sixth_row(read):
     assert "1 hour is missing" in read.refusal(None, unit="MWh", column="A", step=60)
 
 
+@pytest.mark.parametrize("cell", ["", "MISSING"])
+def test_a_region_without_any_value_is_not_left_out_in_silence(read, cell):
+    assert "column 'B'" in read.refusal(csv({"time": TIMES, "A": 5, "B": cell}), unit="MW")
+
+
 @pytest.mark.parametrize("keys", [{"column": "X2"}, {"column": "south farm"}])
 def test_a_column_is_named_by_either_row_of_the_header(read, keys):
     top = "code,X1,X2\ntime,North farm,South farm\n"

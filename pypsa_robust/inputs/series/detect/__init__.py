@@ -31,7 +31,7 @@ def detect(table: Table, match: Match, request: Request) -> ReadSpec:
     others = detect_times(survey)
     numeric = detect_labels(survey, others)
     detect_year_columns(survey, numeric)
-    if survey.spec.columns_are != "years":
+    if survey.spec.columns_are != "years" or not survey.columns:
         detect_columns(survey, numeric)
     detect_timing(survey)
     detect_unit(survey)

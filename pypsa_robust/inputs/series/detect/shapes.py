@@ -74,5 +74,5 @@ def detect_year_columns(survey: Survey, numeric: list[int]) -> None:
                     f"{table.source}: its columns {listing(years.values(), 3)} may be weather "
                     f"years or regions. Set {survey.request.key}.columns_are to years or regions."
                 )
-    if spec.columns_are != "regions":
+    if spec.columns_are != "regions" and columns:
         survey.found(columns_are="years", column=tuple(map(table.key, years or columns)))

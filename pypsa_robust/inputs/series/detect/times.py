@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.series.detect.survey import Survey
-from pypsa_robust.inputs.series.detect.zones import ZONE_KEY, zone_named
+from pypsa_robust.inputs.series.detect.zones import holds_zones, zone_named
 from pypsa_robust.names import fold
 from pypsa_robust.tables import dates
 from pypsa_robust.tables.grid import is_date, year_named
@@ -54,7 +54,7 @@ def detect_times(survey: Survey) -> list[int]:
     columns = range(len(keys))
     dated = [column for column in columns if _has_dates(table, column, keys[column])]
     has_index = keys[0] in _INDEX and len(keys) > 1
-    times = {c for c in columns if keys[c] in TIME_NAMES or ZONE_KEY.fullmatch(keys[c])}
+    times = {c for c in columns if keys[c] in TIME_NAMES or holds_zones(table, c)}
     times |= {*dated, *([0] if has_index else [])}
     numeric = [column for column in columns if column not in times and not table.is_text(column)]
     unknown = [c for c in numeric if keys[c] not in survey.request.regions and not table.units[c]]
@@ -74,9 +74,7 @@ def detect_times(survey: Survey) -> list[int]:
 def _keys(table: Table) -> list[str]:
     keys = [re.sub(r"(?<=\w) ?(utc|gmt|cet)$", "", column_key(name)) for name in table.names]
     for column, key in enumerate(keys):
-        if key == "offset" and re.fullmatch(r"[-+]\d\d:?\d\d", table.text(0, column)):
-            keys[column] = "utc offset"
-        elif re.match(r"(unix|epoch)(\b|time)", key):
+        if re.match(r"(unix|epoch)(\b|time)", key):
             keys[column] = "timestamp"
         # On their own, MO is Missouri and HR is Croatia.
         elif key in _SHORT and set(_SHORT) <= set(map(fold, table.names)):
@@ -145,7 +143,7 @@ def _roles(survey: Survey, times: list[int], dated: list[int]) -> dict[str, int]
         if seen.count() and named("minute"):
             roles["minute"] = named("minute")[0]
     for column in times:
-        if ZONE_KEY.fullmatch(keys[column]) and not spec.timezone and "period" not in roles:
+        if holds_zones(table, column) and not spec.timezone and "period" not in roles:
             offsets = dates.offsets(pd.Series(table.texts(column)))
             if offsets.nunique() > 1 and offsets.notna().mean() > 0.99:
                 roles["zone"] = column

@@ -13,12 +13,12 @@ from pypsa_robust.inputs.calendar import MINUTES_A_DAY
 from pypsa_robust.inputs.series.detect.notes import Note
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.stamps import offsets_at
-from pypsa_robust.names import fold, listing
+from pypsa_robust.names import listing
 from pypsa_robust.scenario.fields import fixed_zone, seasonal_offsets
 from pypsa_robust.tables.dates import ABBREVIATIONS, offsets
-from pypsa_robust.tables.table import column_key
+from pypsa_robust.tables.table import Table, column_key
 
-ZONE_KEY = re.compile(
+_ZONE_KEY = re.compile(
     r"time ?zone( name| id| offset)?|tz( offset)?|zeitzone|fuseau horaire|(utc|gmt) ?offset"
     r"|offset (from |to )?(utc|gmt)"
 )
@@ -40,6 +40,14 @@ _LOCAL = r"(?i)local[ _]?(\w+ )?(time|date|hour)|(time|date|hour|stamp|zone)s?[\
 @functools.cache
 def _places() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() if "/" in name}
+
+
+def holds_zones(table: Table, column: int) -> bool:
+    """Tell whether a column gives each row's zone or its offset from UTC."""
+    key, first = column_key(table.names[column]), table.text(0, column)
+    return bool(
+        _ZONE_KEY.fullmatch(key) or (key == "offset" and re.match(r"[-+]\d\d:?\d\d", first))
+    )
 
 
 def zone_named(text: str) -> str | None:
@@ -79,7 +87,7 @@ def _noted(notes: list[Note]) -> str:
     """Return the zones that the notes state, or else those that they mention in passing."""
     stated, passing = [], []
     for note in notes:
-        if ZONE_KEY.fullmatch(note.key):
+        if _ZONE_KEY.fullmatch(note.key):
             stated.append(_value(note.values))
         elif said := re.search(_TIMES_IN, note.text):
             stated.append(zone_named(said[1]))
@@ -99,11 +107,10 @@ def _stated(survey: Survey, labels: list[str]) -> Iterator[str | None]:
     """Yield the zones that a file states, from the nearest to the times on."""
     table = survey.table
     yield from map(zone_named, labels)
-    for column, name in enumerate(table.names):
-        if ZONE_KEY.fullmatch(column_key(name)) or fold(name) == "offset":
+    for column in range(len(table.names)):
+        if holds_zones(table, column):
             cells = [*dict.fromkeys(filter(None, table.texts(column)))]
-            zone = _value(cells) if len(cells) == 1 else listing(cells)
-            yield zone if fold(name) != "offset" or ":" in cells[0] else None
+            yield _value(cells) if len(cells) == 1 else listing(cells)
     # Beside a column of local times, a note on UTC speaks of another column.
     noted = _noted(survey.notes)
     yield None if noted == "UTC" and "local" in " ".join(labels).lower() else noted
