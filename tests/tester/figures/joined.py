@@ -45,6 +45,8 @@ class Joined:
 
     def __init__(self, years, weights, *, limits=None, design=None, worst=False):
         self.years, self.weights, self.parts = years, _shares(weights), {}
+        #: The rows of each year, also of those that only set limits.
+        self.rows = {}
         self.cost, self.lower, self.upper, self.integer = (np.zeros(0) for _ in range(4))
         self.row_lower, self.row_upper, self._entries = np.zeros(0), np.zeros(0), []
         count = len(next(iter(years.values())).sizes)
@@ -72,7 +74,7 @@ class Joined:
         rows = self.add_rows(
             np.where(kept, p.row_lower, -np.inf), np.where(kept, p.row_upper, np.inf)
         )
-        matrix = p.matrix.tocoo()
+        self.rows[label], matrix = rows, p.matrix.tocoo()
         self.add(rows[matrix.row], columns[matrix.col], matrix.data)
         ties = self.add_rows(*np.zeros((2, len(self.sizes))))
         self.add(ties, self.sizes, 1)

@@ -97,6 +97,18 @@ class Plain:
         limits = self.weights if all_limits else None
         return Joined(self.years, weights, limits=limits, worst=self.worst)
 
+    def own_optima(self, label):
+        """Return what a year's own design may cost, in a run or a study on all years.
+
+        It has the year's own limits and capital costs, or those that are settled for all years.
+        """
+        settled = self.problem([label], all_limits=True)
+        for other in self.years.keys() - {label}:
+            named = self.years[other].rows.items()
+            rows = settled.rows[other][[r for k, r in named if k.startswith("GlobalConstraint")]]
+            settled.row_lower[rows], settled.row_upper[rows] = -np.inf, np.inf
+        return [best.cost for best in (settled.solve(), self.problem([label]).solve()) if best]
+
     def operation(self, label, design):
         return Joined(self.years, {label: 1.0}, design=design)
 

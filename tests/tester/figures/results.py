@@ -9,6 +9,7 @@ from tests.tester.figures.years import (
     judge_failing,
     judge_levels,
     judge_year,
+    positions,
     shed_in,
 )
 
@@ -49,7 +50,7 @@ def _judge_design(claims, case, about, tables, name, design, standard=ROBUST, sa
         shed[label] = shed_in(year, rows)
         judge_year(claims, plain, label, design, years.loc[label], shed[label], standard)
         if len(rows):
-            at = year.network.snapshots.astype(str).get_indexer(rows["snapshot"])
+            at = positions(year, rows)
             right = np.c_[year.days[at], rows["unserved_mw"] * year.hours[at]]
             claims.close("unserved: day and MWh", rows[["day", "unserved_mwh"]], right, 1e-6)
     in_table = years["unserved_mwh"].to_dict()
@@ -132,10 +133,8 @@ def _judge_reference(claims, case, found, years):
     own = claims.of("reference")
     _judge_design(own, case, reference, found["tables"], "reference", design, saved=saved)
 
-    # Its capital costs and limits are those that count for all years, or the year's own.
-    optima = [plain.problem([label], all_limits=shared).solve() for shared in (True, False)]
     stated, slack = reference["total_annual_cost"], plain.cost_slack(final)
-    if not (costs := [optimum.cost for optimum in optima if optimum]):
+    if not (costs := plain.own_optima(label)):
         return
     best = min(costs, key=lambda cost: abs(cost - stated))
     own.close("total_annual_cost", stated, best, slack)

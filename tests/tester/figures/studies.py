@@ -131,11 +131,7 @@ def ask_bounds(case):
 def judge_bounds(claims, case, found):
     plain, best = case.plain, case.plain.optimum
     slack = COST_SLACK * best.scale
-    # A single year has the limits and capital costs that count for all years, or its own.
-    optima = {
-        label: [plain.problem([label], all_limits=shared).solve().cost for shared in (True, False)]
-        for label in plain.years
-    }
+    optima = {label: plain.own_optima(label) for label in plain.years}
     for name in ("cost_bounds", "compare"):
         bounds, here, single = found[name], claims.of(name), {}
         for label, costs in optima.items():

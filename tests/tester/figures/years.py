@@ -33,8 +33,14 @@ ROBUST = Standard({})
 
 def shed_in(year, rows):
     """Return MW by snapshot and by each bus that is named, from rows of the table `unserved`."""
+    rows = rows.assign(snapshot=positions(year, rows))
     table = rows.pivot_table("unserved_mw", "snapshot", "bus", aggfunc="sum")
-    return table.reindex(year.network.snapshots.astype(str)).fillna(0.0)
+    return table.reindex(range(len(year.hours))).fillna(0.0)
+
+
+def positions(year, rows):
+    """Return where in the year the snapshots of a table's rows are."""
+    return year.network.snapshots.get_indexer(pd.to_datetime(rows["snapshot"], format="ISO8601"))
 
 
 def judge_year(claims, plain, label, design, row, shed, standard=ROBUST):
