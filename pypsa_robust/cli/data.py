@@ -49,9 +49,7 @@ def inspect(
     is_demand = found.key == "sources.demand"
     sums = pd.DataFrame({year: values.sum() for year, values in found.years.items()}).T
     comments = [
-        ""
-        if found.spec.timezone
-        else "Times without an offset are read in calendar.timezone, here UTC.",
+        "" if found.spec.timezone else "Times with no offset are in calendar.timezone, here UTC.",
         f"The first values, {'in MW' if is_demand else 'per unit'}, by their start in UTC:",
         found.first.to_string(max_cols=8),
         *([f"{'MWh' if is_demand else 'Full-load hours'} a year:"] if found.years else []),

@@ -114,7 +114,7 @@ FAULTS = {
     "no header": "A,1,2\nB,1,2\n",
     "no rows of data": "region,a,b\n",
     "is empty": "\n,,\n",
-    "is not text": b"\x89PNG\r\n\x1a\n\x00\x01" + b"\x81" * 50,
+    "is not text": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)),
     "damaged": gzip.compress(CLEAN.encode())[:-12],
     "old or locked Excel": b"\xd0\xcf\x11\xe0 ",
     "Name one with `sheet`": workbook(one=ROWS, two=ROWS),

@@ -22,6 +22,7 @@ TIMES = {
     "day of the year": lambda: {"year": UTC.year, "day": UTC.day_of_year, "hour": UTC.hour},
     "hour of the year": lambda: {"year": UTC.year, "hour": np.arange(1, 8761)},
     "date and hour of the year": lambda: {"date": DAYS, "hour": np.arange(8760)},
+    "hours under any name": lambda: {"Data": DAYS, "Godzina": UTC.hour + 1},
     "no year": lambda: {"Month": UTC.month, "Day": UTC.day, "Hour": UTC.hour},
     "no year, in words": lambda: {"Time stamp": written("%b %d, %I:%M %p")},
     "ten past": lambda: {"time": written("%Y%m%d:%H10")},

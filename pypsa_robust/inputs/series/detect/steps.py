@@ -53,7 +53,7 @@ def _steps(where: str, clocks: list[pd.DataFrame]) -> tuple[int, ...]:
     if max(steps) > LONGEST_STEP or MINUTES_A_DAY % max(steps):
         raise InputError(
             f"{where}: the times are {max(steps) / 60:g} hours apart. Give a value for every hour, "
-            "quarter of an hour or up to six hours, each with its time of day."
+            "quarter of an hour or up to six hours, and name the time of day in `time_columns`."
         )
     for gaps in filter(len, each):
         steps |= set(gaps[lasting(gaps) & (gaps <= LONGEST_STEP) & (MINUTES_A_DAY % gaps == 0)])

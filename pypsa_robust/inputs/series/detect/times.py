@@ -135,7 +135,10 @@ def _roles(survey: Survey, times: list[int], dated: list[int]) -> dict[str, int]
         first = [c for c in times if keys[c] in _INDEX or _counts(table, c)] + named("date") + hours
         return {"date" if table.is_text(c) else "count": c for c in first[:1]}
 
-    if hours and not (dated and _has_times(table, roles["date"])):
+    is_timed = bool(dated) and _has_times(table, roles["date"])
+    if dated and not (is_timed or hours):
+        hours = [c for c in range(len(keys)) if _is_time_of_day(table, c, roles["date"])]
+    if hours and not is_timed:
         # Hours from 1, or more than 24 of them, are the numbers of a day's periods.
         seen = table.series(hours[0])
         is_period = {1, 2, 3} <= set(seen) and (seen.min() == 1 or seen.quantile(0.9) > 24)
@@ -148,6 +151,13 @@ def _roles(survey: Survey, times: list[int], dated: list[int]) -> dict[str, int]
             if offsets.nunique() > 1 and offsets.notna().mean() > 0.99:
                 roles["zone"] = column
     return roles
+
+
+def _is_time_of_day(table: Table, column: int, date: int) -> bool:
+    """Tell whether a column of any name holds times, or hours, that tell a date's rows apart."""
+    cells = table.columns[column].unique()
+    is_time = matches(cells, r"^\x01?([01]?\d|2[0-5])(:\d\d.*)?$").all()
+    return bool(is_time) and len(cells) > 3 and table.repeats([date, column]) < 0.01
 
 
 def _has_times(table: Table, column: int) -> bool:
