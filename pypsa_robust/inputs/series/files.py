@@ -12,7 +12,7 @@ from pypsa_robust.inputs.calendar import HOURS
 from pypsa_robust.inputs.patterns import Match, expand
 from pypsa_robust.inputs.series.detect import Request, detect, open_table
 from pypsa_robust.inputs.series.detect.notes import credit
-from pypsa_robust.inputs.series.read import read_pieces
+from pypsa_robust.inputs.series.read import is_used, read_pieces
 from pypsa_robust.inputs.series.timeline import Piece, Timeline
 from pypsa_robust.inputs.series.values import Values
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
@@ -57,12 +57,11 @@ class Series:
         by_region: dict[str, list[Piece]] = defaultdict(list)
         names: dict[str, str] = {}
         for match in matches:
-            is_needed = not (used and match.year) or match.year in used
-            with (problems if is_needed else Problems()).gathered():
+            with (problems if is_used(match.year, used) else Problems()).gathered():
                 table = open_table(match, files)
                 self.specs.append(spec := detect(table, match, request))
                 credits += credit(table)
-                for piece in read_pieces(table, spec, match, calendar, self.values):
+                for piece in read_pieces(table, spec, match, calendar, self.values, used):
                     for region in piece.regions:
                         by_region[names.setdefault(fold(region), region)].append(piece)
         if not by_region and not problems:

@@ -1,6 +1,6 @@
 """Read a table of time series as a complete `ReadSpec` says."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -19,9 +19,17 @@ NO_YEAR = "has no dates with a year, so its weather year is unknown"
 
 
 def read_pieces(
-    table: Table, spec: ReadSpec, match: Match, calendar: YearCalendar, values: Values
+    table: Table,
+    spec: ReadSpec,
+    match: Match,
+    calendar: YearCalendar,
+    values: Values,
+    used: Collection[int],
 ) -> list[Piece]:
-    """Return a file's times. Its values are read, and judged, only once a year needs them."""
+    """Return a file's times. Its values are read, and judged, only once a year needs them.
+
+    If years are `used`, the rows of any other year may be faulty, and are then left out.
+    """
     parts = list(split(table, spec, match))
     if not any(table.filled(table.named(name)).any() for name in spec.value_columns) or not parts:
         raise InputError(f"{table.source}: has no values. Export it again.")
@@ -30,7 +38,17 @@ def read_pieces(
             f"{match.path}: {NO_YEAR}. Add them, or put the year in the file's name and write "
             "{year} in the path."
         )
-    return [_piece(part, spec, calendar, values) for part in parts]
+    pieces, problems = [], Problems()
+    for part in parts:
+        with (problems if is_used(part.year, used) else Problems()).gathered():
+            pieces.append(_piece(part, spec, calendar, values))
+    problems.raise_if_any()
+    return pieces
+
+
+def is_used(year: int | None, used: Collection[int]) -> bool:
+    """Tell whether a year may be among those in use. Either may be unknown."""
+    return not (used and year) or year in used
 
 
 def _piece(part: Part, spec: ReadSpec, calendar: YearCalendar, values: Values) -> Piece:

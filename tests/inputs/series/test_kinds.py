@@ -84,6 +84,13 @@ def test_a_faulty_file_of_a_year_that_is_not_used_does_no_harm(project):
     assert "w2017.csv" in project.problems(keys)[0]
 
 
+def test_a_year_of_counted_rows_may_be_short_if_it_is_not_used(project):
+    rows = pd.DataFrame({"year": [2017] * 1460 + [2018] * 1460, "hour": [*range(1460)] * 2})
+    project.write("wind.csv", csv(rows.assign(A=[*FEW, *FEW], B=0).drop(9)))
+    assert_array_equal(project.load({"years": 2018})["onwind"][0, :, 0], HELD)
+    assert "9 is missing" in project.problems()[0]
+
+
 def test_lone_columns_serve_the_one_region_whatever_they_are_called(project):
     project.write("demand.csv", csv({"time": TIMES, "ABC_MW": 5}))
     project.write("wind.csv", csv({"time": TIMES, "site 7": FEW}))

@@ -1,5 +1,6 @@
 """Detect a file's step, and the end of a row that its times mark."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -29,10 +30,12 @@ def detect_timing(survey: Survey) -> None:
     """Find the fields `timezone`, `step` and `timestamps` from the rows that have values."""
     table, roles, clocks = survey.table, survey.roles, []
     for part in split(table, survey.spec, survey.match):
-        clock = read_clock(part, survey.spec, survey.request.calendar)
-        clocks.append(clock[part.filled[clock.index]].dropna(subset="local"))
+        # Reading says what is wrong with the times, if their year is in use.
+        with contextlib.suppress(InputError):
+            clock = read_clock(part, survey.spec, survey.request.calendar)
+            clocks.append(clock[part.filled[clock.index]].dropna(subset="local"))
     if not any(map(len, clocks)):
-        return  # Reading says what is wrong.
+        return
     columns = [roles[role] for role in ("date", "time", "period", "count") if role in roles]
     where = table.where(None, columns[0] if columns else None)
     clock, is_dated = pd.concat(clocks, ignore_index=True), "date" in roles or "day" in roles
