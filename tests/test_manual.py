@@ -1,7 +1,10 @@
+import doctest
 import re
+import runpy
 import shlex
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -10,6 +13,24 @@ import pypsa_robust as pr
 from pypsa_robust.cli import main
 
 ROOT = Path(__file__).parents[1]
+
+
+def test_the_reference_pages_are_those_of_the_code():
+    pages = runpy.run_path(str(ROOT / "docs/reference.py"))["pages"]()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, "run `python docs/reference.py`"
+
+
+@pytest.mark.thorough
+def test_the_examples_in_docstrings_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    public, results = {name: getattr(pr, name) for name in pr.__all__}, []
+    for path in (ROOT / "pypsa_robust").rglob("*.py"):
+        if ">>>" in path.read_text(encoding="utf-8"):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+            results.append(doctest.testmod(import_module(name), extraglobs=public))
+    assert sum(own.attempted for own in results) >= 10
+    assert not any(own.failed for own in results)
 
 
 @pytest.mark.thorough

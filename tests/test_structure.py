@@ -9,7 +9,7 @@ PACKAGE = Path(pypsa_robust.__file__).parent
 LAYERS = [
     {"bundled", "cgroups", "drafts", "errors", "limits", "names", "netcdf", "options", "quiet"},
     {"carriers", "text", "watch"},
-    {"tables"},
+    {"tables", "formats"},
     {"years"},
     {"scenario"},
     {"inputs", "workflow"},

@@ -104,7 +104,7 @@ def robustify(
 
     Examples
     --------
-    >>> result = robustify(load_scenario("demo", {"resolution": 12}))
+    >>> result = robustify(load_scenario("demo", {"resolution": 24}, years="2004-2006"))
     >>> result.summary["status"]
     'robust'
     """
@@ -127,7 +127,11 @@ def robustify(
         # With outages, other engines choose the design, and this one tests it as it is given.
         given = None if settings.outages else ()
         engine = stack.enter_context(Engine(weather, settings, compute, given=given))
-        checkpoint = None if out is None else Checkpoint(Path(out), _identity(engine, settings))
+        checkpoint = (
+            None
+            if out is None
+            else Checkpoint(Path(out), identity_of(engine, settings, _FREE_ON_RESUME))
+        )
         run, figures = Run(engine, settings, progress=progress, checkpoint=checkpoint), None
         attempts = (
             Attempts(engine, checkpoint, progress, resume=resume) if settings.outages else None
@@ -152,17 +156,6 @@ def robustify(
         if outcome.stopped == "interrupted":
             raise Interrupted(result)
         return result
-
-
-def _identity(engine: Engine, options: Options) -> dict[str, Any]:
-    identity = identity_of(engine, options, _FREE_ON_RESUME)
-    if not options.outages:
-        return identity
-    # Some checkpoints describe their draws under the plain names. Their run starts anew.
-    return {
-        key if key in Options.model_fields else f"{key} of the years": value
-        for key, value in identity.items()
-    }
 
 
 def _refuse_unsuited(options: Options) -> None:

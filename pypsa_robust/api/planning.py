@@ -45,6 +45,8 @@ class Plan:
     ----------
     strategy : str
         In a sentence.
+    proposers : tuple of str
+        The ways to find a design, in the order in which they would be asked.
     gap : float
         Where the search would end.
     seconds : tuple of float
@@ -64,6 +66,7 @@ class Plan:
     capacities: int
     route: str
     strategy: str
+    proposers: tuple[str, ...]
     gap: float
     seconds: tuple[float, float]
     memory: float
@@ -127,6 +130,7 @@ def plan(
         capacities=shape.capacities,
         route=strategy.route,
         strategy=_described(shape, strategy),
+        proposers=strategy.proposers,
         gap=strategy.gap,
         seconds=(_RANGE[0] * seconds, _RANGE[1] * seconds),
         memory=here,

@@ -76,6 +76,7 @@ def described(found: "Plan") -> str:
         "Size": f"{found.years} x {found.snapshots:,} snapshots. A year has about {found.rows:,} "
         f"rows and {found.columns:,} columns, and there are {found.capacities:,} capacities.",
         "Strategy": f"{found.strategy} The gap is {100 * found.gap:g}%.",
+        "Proposers": ", ".join(found.proposers),
         "Time": f"{' to '.join(map(_duration, found.seconds))}, on cores as fast as these.",
         "Memory": f"{memory}. Ask for a third more.",
     }

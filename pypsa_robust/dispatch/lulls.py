@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from pypsa_robust.program.segments import merging_costs
+from pypsa_robust.program.segments import merging_order
 
 #: The share of a surplus that comes back out of a seasonal store, roughly.
 _ROUND_TRIP = 0.4
@@ -35,7 +35,7 @@ def energy_costs(net_load: np.ndarray) -> np.ndarray:
     size = abs(net_load).mean(axis=0) + 1e-9
     whole = net_load.sum(axis=1, keepdims=True) / size.sum()
     local = np.arcsinh(2 * net_load / size) * np.sqrt(size / size.sum()) / 2
-    return merging_costs(np.hstack([local, np.arcsinh(2 * whole)]))
+    return merging_order(np.hstack([local, np.arcsinh(2 * whole)]))
 
 
 def thinned(costs: np.ndarray, count: int) -> np.ndarray:

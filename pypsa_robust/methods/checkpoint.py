@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.formats import VERSIONS, migrated
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.solvers.barrier.iterates import Iterates
 
-FORMAT_VERSION = 1
 FILE_NAME, _ITERATES = "checkpoint.npz", "iterates"
 #: The folders of a run and of each of its solves have such names.
 _DIGEST = "[0-9a-f]" * 16
@@ -82,19 +82,15 @@ class Checkpoint:
             return None
         again = "Leave out --resume to start again."
         try:
-            with np.load(self.path, allow_pickle=False) as stored:
-                arrays = dict(stored)
+            with np.load(self.path, allow_pickle=False) as file:
+                arrays = dict(file)
             header = json.loads(arrays.pop("header").tobytes())
-            version, identity, values = (
-                header[key] for key in ("format_version", "identity", "values")
-            )
+            stored = {key: header[key] for key in ("format_version", "identity")}
+            stored["values"] = {**header["values"], **arrays}
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path} is damaged or no checkpoint. {again}") from error
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, which is newer than this release. "
-                "Update pypsa-robust."
-            )
+        stored = migrated("checkpoint", stored, self.path)
+        identity = stored["identity"]
         # A key that one side lacks is an option that a later release added.
         if changed := [
             key for key in identity if self.identity.get(key, identity[key]) != identity[key]
@@ -104,13 +100,17 @@ class Checkpoint:
                 f"{', '.join(changed)}. Restore them, or use another --out. {again}"
             )
         self._is_ours = True
-        return {**values, **arrays}
+        return stored["values"]
 
     def save(self, state: State) -> None:
         """Replace the stored state. That of an earlier run is set aside, not overwritten."""
         arrays = {key: value for key, value in state.items() if isinstance(value, np.ndarray)}
         values = {key: value for key, value in state.items() if key not in arrays}
-        header = {"format_version": FORMAT_VERSION, "identity": self.identity, "values": values}
+        header = {
+            "format_version": VERSIONS["checkpoint"],
+            "identity": self.identity,
+            "values": values,
+        }
         arrays["header"] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
         partial = self.path.with_name(f".{FILE_NAME}.partial")
         partial.unlink(missing_ok=True)

@@ -187,11 +187,8 @@ class Run:
                     "There is no checkpoint to resume from, so the run starts anew."
                 )
             return
-        # Cuts that were stored without passing the check prove nothing, and none has its duals for
-        # prices. Nor do cuts hold for a standard if negative loads reduced what they could shed.
-        # The designs find them anew.
-        is_current = stored.get("sheds_gross_demand") or not standard_of(self.options)
-        if stored.get("checked") and is_current and not self.options.prices:
+        # Stored cuts lack the duals that prices need. The designs find them anew.
+        if "cut_years" in stored and not self.options.prices:
             self.engine.pool.cuts += unpack_cuts(stored)
             self.engine.pool.has_costs |= stored["has_costs"]
         pairs = zip(stored["steps"], stored["designs"], strict=True)
@@ -356,8 +353,6 @@ class Run:
             {
                 **pack_cuts(self.engine.pool.cuts),
                 "has_costs": self.engine.pool.has_costs,
-                "checked": True,
-                "sheds_gross_demand": True,
                 "steps": steps,
                 "designs": np.array([step.design for step in self.steps]),
                 **{f"method_{key}": value for key, value in self.state.items()},

@@ -13,6 +13,7 @@ from pypsa.network.power_flow import apply_transformer_types
 
 from pypsa_robust import proof
 from pypsa_robust.errors import SolverError
+from pypsa_robust.formats import VERSIONS
 from pypsa_robust.methods.run import Outcome, Run, Tested, finite, relative_gap
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.postsolve import tables
@@ -23,7 +24,7 @@ from pypsa_robust.postsolve.obstacles import obstacles
 from pypsa_robust.postsolve.prices import design_prices, implied_voll, set_prices
 from pypsa_robust.postsolve.reliability import reliability_table
 from pypsa_robust.program.first_stage import FirstStage
-from pypsa_robust.results.record import FORMAT_VERSION, Record
+from pypsa_robust.results.record import Record
 
 _LIBRARIES = ("pypsa-robust", "pypsa", "linopy", "highspy")
 
@@ -165,7 +166,7 @@ def _summary(
     longest = [found.hours.max() for found in final.evaluations.values() if len(found.hours)]
     longest.append(run.engine.models.template.split.demand.hours.max())
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": VERSIONS["result"],
         "status": status,
         "method": method,
         "total_annual_cost": capital if total is None else total,

@@ -9,9 +9,8 @@ from scipy import sparse
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.names import listing
-from pypsa_robust.program.demand import Demand
+from pypsa_robust.program.demand import LOST_HOURS, Demand
 from pypsa_robust.program.first_stage import ALLOWANCE, LEVELS, FirstStage
-from pypsa_robust.program.lost_load import LOST_HOURS
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales
 from pypsa_robust.program.split import Layout, Split

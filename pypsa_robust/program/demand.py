@@ -13,6 +13,8 @@ from pypsa_robust.years.shedding import own_shedding
 
 #: The column that marks the buses of a modified year at which a reserve may go unmet.
 MAY_LACK = "may lack (added by pypsa-robust)"
+#: A typical year's lost load is the mean load of so many hours.
+LOST_HOURS = 10.0
 #: All that could make a generator run, or its model other than linear.
 _ON_DISPATCH = (
     *("p_nom", "p_nom_extendable", "p_max_pu", "p_min_pu", "p_set", "p_init", "e_sum_min"),

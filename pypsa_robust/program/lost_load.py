@@ -1,6 +1,6 @@
 """Load that a reliability standard lets a year shed: at a price, or within an allowance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +10,14 @@ from scipy import sparse
 
 from pypsa_robust.errors import Problems
 from pypsa_robust.names import listing, suggest
-from pypsa_robust.program.demand import Demand
+from pypsa_robust.options import Options, standard_of
+from pypsa_robust.program.demand import LOST_HOURS, Demand
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.split import Split
+from pypsa_robust.program.template import Program
+from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.alignment import consumers_of
-
-#: A typical year's lost load is the mean load of so many hours.
-LOST_HOURS = 10.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,17 @@ class LostLoad:
         energy[first:] *= np.tile(prices.isna(), len(weights))
         split = replace(split, operation=replace(operation, cost=cost, energy=energy))
         return split if self.prices is not None else _with_allowance(split, self.labels, label)
+
+
+def standard(
+    years: WeatherYears, options: Options, template: Program
+) -> Callable[[str, Split], Split] | None:
+    """Return the change that lets each year shed as the options' standard allows, if any."""
+    if options.voll is not None:
+        return LostLoad(
+            prices_by_bus(options.voll, template.network, template.split.demand)
+        ).applied
+    return LostLoad(labels=years.labels).applied if standard_of(options) else None
 
 
 def _with_allowance(split: Split, labels: Sequence[str], label: str) -> Split:

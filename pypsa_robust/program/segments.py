@@ -3,7 +3,6 @@
 The segments keep the order of time, so a seasonal store still sees the whole year.
 """
 
-import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,38 +62,26 @@ def _groups(segment: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, sparse.c
     return group, sparse.csc_array((np.ones(len(key)), group, members), shape=shape).tocsr()
 
 
-def merging_costs(values: np.ndarray) -> np.ndarray:
-    """Return what it costs to remove the boundary before each snapshot, by Ward's method.
+def merging_order(values: np.ndarray) -> np.ndarray:
+    """Return the step at which Ward's method removes the boundary before each snapshot.
 
-    Neighbouring segments merge in the order of the variance that this hides. Keeping
-    the n dearest boundaries gives n segments.
+    Neighbouring segments merge in the order of the variance that this hides. Keeping the n last
+    boundaries gives n segments.
 
     Parameters
     ----------
     values : numpy.ndarray
         The series to follow, by snapshot and any second axis.
     """
+    # It takes over a second to import, and only large networks come here.
+    from sklearn.cluster import ward_tree
+
     count = len(values)
-    sums = np.vstack([np.zeros(values.shape[1]), np.cumsum(values, axis=0, dtype=float)])
-    before, after = list(range(-1, count)), list(range(1, count + 2))
-    costs, current = np.full(count, np.inf), [0.0] * count
-
-    def price(edge: int) -> tuple[float, int]:
-        start, stop = before[edge], after[edge]
-        left, right = edge - start, stop - edge
-        apart = (sums[edge] - sums[start]) / left - (sums[stop] - sums[edge]) / right
-        current[edge] = float(apart @ apart + 1e-12) * left * right / (left + right)
-        return current[edge], edge
-
-    queue, highest = sorted(price(edge) for edge in range(1, count)), 0.0
-    while queue:
-        cost, edge = heapq.heappop(queue)
-        if cost != current[edge] or costs[edge] < np.inf:
-            continue
-        costs[edge] = highest = max(highest, cost)
-        start, stop = before[edge], after[edge]
-        after[start], before[stop] = stop, start
-        for neighbour in (start, stop):
-            if 0 < neighbour < count:
-                heapq.heappush(queue, price(neighbour))
-    return costs
+    steps, first = np.full(count, np.inf), list(range(count))
+    if count > 1:
+        merges = ward_tree(values, connectivity=sparse.eye_array(count, k=1, format="csr"))[0]
+        for step, pair in enumerate(merges):
+            earlier, later = sorted(first[segment] for segment in pair)
+            steps[later] = step
+            first.append(earlier)
+    return steps

@@ -21,8 +21,6 @@ from pypsa_robust.results.price_file import read_prices, write_prices
 from pypsa_robust.results.summary import read_summary
 from pypsa_robust.years.files import read_network
 
-FORMAT_VERSION = 1
-
 
 @dataclass(repr=False, eq=False)
 class Record:
@@ -69,7 +67,7 @@ def read_record(folder: Path) -> Record:
         raise InputError(
             f"{folder} has no {SUMMARY}, so it holds no result. Pass a run's --out folder."
         )
-    summary = read_summary(path, FORMAT_VERSION)
+    summary = read_summary(path)
     types, tables, problems = summary.pop("tables"), {}, Problems()
     for name in (*TABLES, *OPTIONAL_TABLES):
         file = folder / f"{name}.csv"

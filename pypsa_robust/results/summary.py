@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NoReturn
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.formats import migrated
 from pypsa_robust.results.outage_summary import OutageSummary
 from pypsa_robust.text import unreadable
 
@@ -86,11 +87,11 @@ class _Summary(_Design):
     tables: dict[str, dict[str, _ColumnType]]
 
 
-def read_summary(path: Path, version: int) -> dict[str, Any]:
+def read_summary(path: Path) -> dict[str, Any]:
     """Return a stored summary, or raise an `InputError` that names each faulty key."""
     try:
         summary = json.loads(path.read_bytes(), object_pairs_hook=_once, parse_constant=_no_number)
-        found = summary["format_version"]
+        summary = {"format_version": summary["format_version"], **summary}
     except OSError as error:
         raise unreadable(path, error) from error
     except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -98,11 +99,7 @@ def read_summary(path: Path, version: int) -> dict[str, Any]:
         raise InputError(
             f"{path} is damaged or not a result's summary ({cause}). {_REMEDY}"
         ) from error
-    if found != version:
-        raise InputError(
-            f"{path} has format version {found!r}, but this release reads up to {version}. "
-            "Update pypsa-robust."
-        )
+    summary = migrated("result", summary, path)
     try:
         valid = _Summary.model_validate(summary)
         faults = [*_contradictions(valid), *_decided_after_all(valid)]

@@ -1,4 +1,4 @@
-"""The one place that decides how a network is solved. No choice here can change an answer."""
+"""The one choice of how a network is solved. A choice moves a cost only within the gap."""
 
 import logging
 from dataclasses import dataclass

@@ -44,7 +44,7 @@ def operate(result: Design, source: Source, year: str | int, **keywords: Any) ->
     Examples
     --------
     >>> from pypsa_robust import load_scenario, robustify
-    >>> coarse = load_scenario("demo", {"resolution": 24})
+    >>> coarse = load_scenario("demo", {"resolution": 24}, years="2003-2005")
     >>> operate(robustify(coarse), coarse, 2003).is_solved
     True
     """

@@ -46,7 +46,7 @@ def sweep(
 
     Examples
     --------
-    >>> coarse = load_scenario("demo", {"resolution": 24})
+    >>> coarse = load_scenario("demo", {"resolution": 24}, years="2003-2005")
     >>> table = sweep(coarse, {"technologies.onwind.cost_factor": [0.8, 1.2]})
     >>> table["total_annual_cost"].is_monotonic_increasing
     True

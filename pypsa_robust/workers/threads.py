@@ -67,7 +67,7 @@ class Threads:
 
     Unlike processes, threads need no ``__main__`` guard, import nothing again and share their
     memory. A year that is new starts from the bases of one that is not. They are copied before
-    any solve of a call begins, so results do not depend on the number of threads.
+    any solve of a call begins, so they do not depend on which thread is quicker.
     """
 
     def __init__(self, make: Make, count: int | None = None) -> None:

@@ -29,18 +29,11 @@ def design_for(n, **sizes):
     return design
 
 
-@settings(max_examples=1)
+@settings(max_examples=4)
+@example(922)  # its standing losses make near ties
 @given(st.integers(0, 10_000))
 @pytest.mark.thorough
 def test_the_fast_and_the_plain_test_agree_hour_by_hour(seed):
-    check_that_the_ways_agree(seed)
-
-
-@pytest.mark.slow
-@settings(max_examples=6)
-@example(922)  # its standing losses make near ties
-@given(st.integers(0, 10_000))
-def test_the_two_ways_agree_on_many_systems(seed):
     check_that_the_ways_agree(seed)
 
 

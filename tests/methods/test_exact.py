@@ -25,7 +25,7 @@ def assert_proven(summary, cost):
 
 
 @pytest.mark.slow
-@settings(max_examples=2)
+@settings(max_examples=8)
 @given(seeds)
 def test_exact_equals_all_years_in_one_lp(seed):
     years = hydrogen_system(seed)

@@ -1,5 +1,9 @@
 """The German models against independent LPs and the paper's published results."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 import pypsa_robust as pr
@@ -43,6 +47,18 @@ def test_three_critical_years_give_the_forty_year_optimum():
     reference = summary["reference"]
     assert reference["total_annual_cost"] == pytest.approx(ALONE[TABLE][1987] * 1e9, rel=1e-4)
     assert reference["unserved_mwh"]["1994"] == pytest.approx(1161.8e3, rel=5e-3)
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's peak of resident memory")
+def test_forty_years_give_their_optimum_in_about_the_memory_that_was_planned(tmp_path):
+    command = [sys.executable, "-m", "pypsa_robust", "run", TABLE, "--quiet", "--out", tmp_path]
+    with subprocess.Popen([*command, "--workers", "2"], stdout=subprocess.DEVNULL) as process:
+        peak = 1024 * os.wait4(process.pid, 0)[2].ru_maxrss
+    summary = pr.load_result(tmp_path).summary
+    assert summary["total_annual_cost"] == pytest.approx(ROBUST[TABLE]["1980-2019"] * 1e9, rel=1e-4)
+    assert summary["binding_years"] == ["1987", "1994", "2010"]
+    assert pr.plan(TABLE, workers=2).memory == pytest.approx(peak, rel=0.35)
 
 
 @pytest.mark.slow

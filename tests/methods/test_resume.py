@@ -115,9 +115,9 @@ def test_a_checkpoint_that_holds_a_pickle_or_a_later_format_is_refused(tmp_path)
     np.savez(checkpoint.path, header=np.array([{"a": 1}], dtype=object))
     with pytest.raises(pr.InputError, match="damaged"):
         checkpoint.load()
-    header = json.dumps({"format_version": 2, "identity": {}, "values": {}}).encode()
+    header = json.dumps({"format_version": 99, "identity": {}, "values": {}}).encode()
     np.savez(checkpoint.path, header=np.frombuffer(header, np.uint8))
-    with pytest.raises(pr.InputError, match="format version 2"):
+    with pytest.raises(pr.InputError, match="format version 99"):
         checkpoint.load()
     checkpoint.save({"x": np.arange(2)})
     assert (tmp_path / "checkpoint.previous.npz").exists()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pypsa_robust.program.segments import Merged, merging_costs
+from pypsa_robust.program.segments import Merged, merging_order
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from tests.subproblems import regional_case
 
@@ -19,4 +19,4 @@ def test_fewer_segments_give_a_lower_cost_and_all_of_them_the_optimum():
 def test_segments_keep_a_peak_and_merge_what_is_flat():
     values = np.zeros((100, 1))
     values[40], values[70:] = 9, 2
-    assert sorted(np.argsort(-merging_costs(values))[:4]) == [0, 40, 41, 70]
+    assert sorted(np.argsort(-merging_order(values))[:4]) == [0, 40, 41, 70]

@@ -52,6 +52,6 @@ def test_a_summary_is_refused_with_each_key_that_is_missing_or_wrong(tmp_path):
     path = tmp_path / "summary.json"
     path.write_text(json.dumps({"format_version": 1, "gap": "0,1", "reference": {}}), "utf-16")
     with pytest.raises(InputError) as caught:
-        read_summary(path, 1)
+        read_summary(path)
     for fault in ("status is missing", "gap is wrong", "reference.year is missing"):
         assert f"summary.json: {fault}" in str(caught.value)

@@ -13,7 +13,7 @@ OPEN = {"undecided_years": ["2004"], "unserved_mwh": {"2004": None, "2005": 0.0,
 def read_with(folder, keys):
     path = folder / "summary.json"
     path.write_text(json.dumps(json.loads(STORED.read_bytes()) | keys))
-    return read_summary(path, 1)
+    return read_summary(path)
 
 
 @pytest.mark.parametrize("keys", [OPEN, {"largest_violation": None}, {"largest_violation": 1e-9}])

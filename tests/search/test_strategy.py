@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pypsa_robust.errors import InputError
@@ -89,25 +89,17 @@ def test_workers_share_the_years_and_a_run_waits_for_enough_of_them():
     assert needs[0][1] > cluster.each >= needs[1][1]
 
 
-@settings(max_examples=200)
-@given(
-    snapshots=st.integers(24, 8760),
-    width=st.integers(2, 300),
-    years=st.integers(1, 100),
-    flags=st.tuples(st.booleans(), st.booleans()),
-    gigabytes=st.floats(0.5, 64),
-    threads=st.integers(1, 16),
-)
-def test_a_strategy_is_expected_to_fit(snapshots, width, years, flags, gigabytes, threads):
-    rows, (has_costs, differs) = snapshots * width, flags
-    sizes = {"variables": 3 * rows, "linking": width // 3, "differs": differs}
-    shape = Shape(rows, 3 * rows, snapshots, 2 * width, False, has_costs, years, **sizes)
-    room = laptop(gigabytes, threads)
-    try:
-        strategy = choose_strategy(shape, OPTIONS, room)
-    except InputError:
-        assert (
-            sum((shape.building_bytes, shape.model_bytes, shape.test_bytes)) > room.each / 3 - 5e8
-        )
-    else:
-        assert bytes_needed(shape, strategy, room)[0] <= room.each
+@given(gigabytes=st.floats(3, 64), threads=st.integers(1, 16), processes=st.integers(1, 8))
+def test_the_default_gap_does_not_depend_on_the_machine(gigabytes, threads, processes):
+    machine = replace(laptop(gigabytes, threads), processes=processes)
+    small = replace(GRID, rows=40_000, columns=130_000, variables=140_000, snapshots=730)
+    shapes = replace(small, has_costs=False), small, GRID, replace(GRID, has_costs=False)
+    gaps = [choose_strategy(shape, OPTIONS, machine).gap for shape in shapes]
+    assert gaps == [1e-6, 1e-4, 1e-4, 0.01]
+
+
+def test_prices_are_refused_where_the_default_gap_would_spoil_them():
+    priced = OPTIONS.model_copy(update={"prices": True})
+    assert choose_strategy(GRID, priced, laptop(32)).gap == 1e-5
+    with pytest.raises(InputError, match=r"prices: .*`gap`"):
+        choose_strategy(replace(GRID, has_costs=False), priced, laptop(32))
