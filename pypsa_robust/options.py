@@ -113,6 +113,8 @@ STANDARDS = ("voll", "max_eens", "max_lole")
 RELIABILITY = (*STANDARDS, "outages")
 #: The values that ask for all demand to be served on the unmodified data, and nothing else.
 ROBUST: dict[str, Any] = {**dict.fromkeys(RELIABILITY), "prices": False}
+#: Where all demand must be served, draws confirm that at most this share of the years would fail.
+FAILING_SHARE = 0.02
 
 
 class Outage(BaseModel):

@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainccinv, stdtrit
 
-from pypsa_robust.options import Options, standard_of
+from pypsa_robust.options import FAILING_SHARE, Options, standard_of
 from pypsa_robust.proof.verdict import Evaluation
 
 #: The rows that hold a limit on energy are exact to this share of it.
 _ROUNDING = 1e-7
 #: Of the runs whose designs miss their standard under outages, at most 1 in 20 says otherwise.
 CONFIDENCE = 0.95
-#: Where all demand must be served, draws confirm that at most this share of the years would fail.
-FAILING_SHARE = 0.02
 
 
 def lost_hours(gaps: pd.DataFrame, hours: pd.Series) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pypsa_robust.proof.standards import FAILING_SHARE
+from pypsa_robust.options import FAILING_SHARE
 from pypsa_robust.results.amounts import quantity
 
 

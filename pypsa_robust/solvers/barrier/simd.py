@@ -18,7 +18,7 @@ from pypsa_robust.solvers.compiled import intrinsic
 WIDTH, HEIGHT = 8, 4
 #: What kernels are annotated with.
 Vector = Any
-_VECTOR, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ("contract",)
+_LLVM_VECTOR, _FLAGS = ir.VectorType(ir.DoubleType(), WIDTH), ("contract",)
 
 
 class _VectorType(types.Type):
@@ -31,7 +31,7 @@ _VECTOR = _VectorType("Vector")
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, own: Any) -> None:
-        super().__init__(manager, own, _VECTOR)
+        super().__init__(manager, own, _LLVM_VECTOR)
 
 
 def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -44,7 +44,7 @@ def _widened(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind == _VECTOR:
         return value
     number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
+    first = builder.insert_element(ir.Constant(_LLVM_VECTOR, None), number, ir.IntType(32)(0))
     return _shuffled(builder, first, [0] * WIDTH)
 
 
@@ -94,7 +94,7 @@ def _reader(kind: Any, then: Callable[..., Any]) -> Callable[..., Any]:
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """Return the values from a flat position of an array on."""
-    generate = _reader(_VECTOR, lambda context, builder, value: value)
+    generate = _reader(_LLVM_VECTOR, lambda context, builder, value: value)
     return (_VECTOR(array, types.intp), generate) if _is_flat(array) else None
 
 
@@ -111,7 +111,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         own = _widened(context, builder, signature.args[2], values[2])
-        builder.store(own, _address(context, builder, signature, values, _VECTOR), align=8)
+        builder.store(own, _address(context, builder, signature, values, _LLVM_VECTOR), align=8)
 
     return (types.void(array, types.intp, value), generate) if _is_flat(array) else None
 
