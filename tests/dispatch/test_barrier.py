@@ -23,7 +23,7 @@ def test_the_barrier_method_agrees_with_the_simplex(share):
     assert 6 * gaps.sum() == pytest.approx(expected, rel=1e-5)
     assert 6 * abs(gaps - shedding.gaps(simplex, x).to_numpy()).sum() <= 0.05 * expected
     schedule = shedding.dispatch(barrier, x, least_use=False).values
-    assert violation(barrier.year.operation, x, schedule) < 1e-4
+    assert violation(barrier.block.operation, x, schedule) < 1e-4
 
 
 def test_a_plant_of_size_zero_with_ramp_limits_gets_a_cut_of_usable_size():
