@@ -33,16 +33,16 @@ def read_pieces(
     parts = list(split(table, spec, match))
     if not any(table.filled(table.named(name)).any() for name in spec.value_columns) or not parts:
         raise InputError(f"{table.source}: has no values. Export it again.")
-    if isinstance(values.files, FactorFiles) and not (spec.dates_have_year or parts[0].year):
-        raise InputError(
-            f"{match.path}: {NO_YEAR}. Add them, or put the year in the file's name and write "
-            "{year} in the path."
-        )
     pieces, problems = [], Problems()
     for part in parts:
         with (problems if is_used(part.year, used) else Problems()).gathered():
             pieces.append(_piece(part, spec, calendar, values))
     problems.raise_if_any()
+    if isinstance(values.files, FactorFiles) and not (spec.dates_have_year or parts[0].year):
+        raise InputError(
+            f"{match.path}: {NO_YEAR}. Add them, or put the year in the file's name and write "
+            "{year} in the path."
+        )
     return pieces
 
 
