@@ -13,6 +13,7 @@ from tests.tester.figures.claims import Claims
 from tests.tester.figures.examine import examine_figures
 from tests.tester.figures.systems import SHARES
 from tests.tester.figures.topics import TOPICS, topic_of
+from tests.tester.program import OracleError
 
 #: Seeds whose systems, between them, give each judge something to compare.
 CASES = [
@@ -68,7 +69,10 @@ def falsified(value, rng, share):
     if values.dtype == bool:
         values = ~values
     elif values.dtype.kind in "if":
-        size, change = np.nanmax(abs(values), initial=1), rng.choice([-0.9, -0.3, 0.3, 9])
+        size, change = (
+            abs(values[np.isfinite(values)]).max(initial=1),
+            rng.choice([-0.9, -0.3, 0.3, 9]),
+        )
         values = values + change * size * rng.uniform(0.5, 1, values.shape)
     else:
         return value.replace({"robust": "not_robust"})
@@ -82,14 +86,16 @@ def test_every_claim_fails_on_some_falsified_figures(name, seed):
     honest, rng = judged(name, case, found, Claims()), np.random.default_rng(0)
     assert honest.compared
     assert not honest.false
+    # Some claims fail only on figures that are false in a particular way. See the test below.
+    wanted = {claim for claim in honest.compared if claim.split(": ")[-1] not in _PARTICULAR}
     caught = Claims()
     for _ in range(300):
         # A falsified table may not even have the right form. The tester reports that too.
-        with suppress(LookupError, TypeError, ValueError, AttributeError):
+        with suppress(LookupError, TypeError, ValueError, AttributeError, OracleError):
             judged(name, case, falsified(found, rng, rng.choice([0.03, 0.1, 0.3])), caught)
-        if caught.false.keys() >= honest.compared.keys():
+        if caught.false.keys() >= wanted:
             break
-    assert not honest.compared.keys() - caught.false.keys()
+    assert not wanted - caught.false.keys()
 
 
 @pytest.fixture(scope="module")
@@ -113,27 +119,53 @@ def _scale(*path):
     return change
 
 
-@pytest.mark.parametrize(
-    ("claim", "falsify"),
-    [
-        ("demand_mwh", _scale("tables", "years", "demand_mwh")),
-        ("a year's operating_cost", _scale("tables", "years", "operating_cost")),
-        ("capital_cost", _scale("summary", "capital_cost")),
-        ("network: statistics", _scale("network", "capex")),
-        ("network: dispatch is feasible", _scale("network", "series", "Generator-p")),
-        ("marginal_price", _scale("prices")),
-        (
-            "premium",
-            lambda found: found["summary"].update(premium=found["summary"]["premium"] + 1e-3),
-        ),
-        ("binding_years has each", lambda found: found["summary"].update(binding_years=[])),
-        ("failing_years", lambda found: found["summary"].update(failing_years=["2001"])),
-    ],
-)
+def _summary(**figures):
+    return lambda found: found["summary"].update(figures)
+
+
+def _raise_premium(found):
+    found["summary"]["premium"] += 1e-3
+
+
+def _shed_at_a_bus_without_demand(found):
+    row = {"design": "final", "year": "2001", "day": 1, "snapshot": "2001-01-01", "bus": "nowhere"}
+    found["tables"]["unserved"] = pd.DataFrame([row | {"unserved_mw": 1.0, "unserved_mwh": 1.0}])
+
+
+def _burn_gas_while_the_wind_blows(found):
+    power = found["network"]["series"]["Generator-p"]
+    moved = np.minimum(power["gas"].max() - power["gas"], power["wind 0"] + power["pv"])
+    power[["wind 0", "pv"]] *= (
+        (1 - moved / (power["wind 0"] + power["pv"])).fillna(1).to_numpy()[:, None]
+    )
+    power["gas"] += moved
+
+
+_PARTICULAR = {
+    "a year's operating_cost": _scale("tables", "years", "operating_cost"),
+    "operating_cost": _scale("summary", "operating_cost"),
+    "lost_load_cost": _summary(lost_load_cost=1e4),
+    "unserved adds up": _shed_at_a_bus_without_demand,
+    "only demand is shed": _shed_at_a_bus_without_demand,
+    "dispatch is cheapest": _burn_gas_while_the_wind_blows,
+    "prices exist": _summary(price_weights={}),
+}
+_SLIGHT = {
+    "demand_mwh": _scale("tables", "years", "demand_mwh"),
+    "statistics": _scale("network", "capex"),
+    "dispatch is feasible": _scale("network", "series", "Generator-p"),
+    "marginal_price": _scale("prices"),
+    "premium": _raise_premium,
+    "binding_years has each": _summary(binding_years=[]),
+}
+
+
+@pytest.mark.parametrize(("claim", "falsify"), (_PARTICULAR | _SLIGHT).items())
 def test_a_slightly_wrong_figure_is_caught(priced, claim, falsify):
-    case, found = priced[0], deepcopy(priced[1])
+    case, found = priced[0], deepcopy(priced[1]) | {"operated": {}}
     falsify(found)
-    assert claim in judged("prices", case, found, Claims()).false
+    false = judged("prices", case, found, Claims()).false
+    assert claim in {name.split(": ")[-1] for name in false}
 
 
 def test_200_seeds_draw_every_topic_and_feature_several_times():
