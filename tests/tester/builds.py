@@ -26,7 +26,7 @@ class SharedYears(NetworkYears):
             if label is None:  # The paper's loop has modified it.
                 return build(n, extra_functionality, order)
             known = self._built.get(label)
-            if known is None or not (order is None or order.equals(known.split.capacities.index)):
+            if known is None or not (order is None or order.equals(known.split.first_stage.index)):
                 self._built[label] = build(n, extra_functionality, order)
             return self._built[label]
 

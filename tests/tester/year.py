@@ -37,6 +37,7 @@ class Year:
         self.sizes = sizes
         #: The rows that hold only shared columns.
         self.limits = abs(program.matrix) @ ~shared == 0
+        self.limits[loads.rows] = False  # A balance is empty where no asset can reach its bus.
         self.demand, self.peak = loads.power @ loads.hours, loads.peak
 
     def capital_cost(self, design):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tests.tester.demand import drawn_by_loads
-from tests.tester.figures.plain import ENERGY_SLACK
+from tests.tester.figures.plain import COST_SLACK, ENERGY_SLACK
 
 #: The outputs of a solved network that are a variable of PyPSA's model, by the variable.
 _DISPATCH = {"Link-p": "Link-p0"} | {
@@ -70,24 +70,25 @@ def judge_year(claims, plain, label, design, row, shed, standard=ROBUST):
     within = excess.max() <= ENERGY_SLACK * year.peak
     if not claims.holds("only demand is shed", within, f"{excess.nlargest(1).to_dict()} MW more"):
         return
-    found = _shedding(plain, label, design, shed).solve()
+    # The table leaves out traces. They can be worth much, so they are allowed only if needed.
+    found = _shedding(plain, label, design, shed, 0) or _shedding(plain, label, design, shed, 1e-6)
     if total.any():
         claims.holds("unserved by bus and snapshot", found, "no schedule sheds like that")
     if found and (row["passes"] or standard.chooses_to_shed) and pd.notna(row["operating_cost"]):
-        slack = plain.cost_slack(design) / min(plain.weights.values())
+        slack = plain.cost_slack(design) / min(plain.weights.values()) + COST_SLACK * found.scale
         claims.close("a year's operating_cost", row["operating_cost"], found.cost, slack)
     elif row["passes"]:
         claims.holds("a year's operating_cost", False, "there is none, though the year passes")
 
 
-def _shedding(plain, label, design, shed):
-    """Return the operation of a design in which each bus sheds as stated."""
+def _shedding(plain, label, design, shed, traces):
+    """Return the cheapest operation of a design in which each bus sheds as stated, or None."""
     year = plain.years[label]
     problem = plain.operation(label, design).let_shed(label)
     stated = shed.reindex(columns=year.loads.table.columns, fill_value=0.0).to_numpy()
-    slack = np.where(stated > 0, 1e-5, 1e-6) * year.peak
+    slack = np.where(stated > 0, 1e-5, traces) * year.peak
     problem.hold_near(problem.parts[label].shed, stated, slack)
-    return problem
+    return problem.solve()
 
 
 def judge_failing(claims, stated, unserved, plain):
