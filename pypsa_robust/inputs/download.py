@@ -5,11 +5,10 @@ import hashlib
 import logging
 import os
 import re
-import time
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 import pooch
 import requests
@@ -18,12 +17,9 @@ from pypsa_robust.bundled import bundled
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.inputs.study import YEARS, on_disk, require_covered
 
-logger = logging.getLogger(__name__)
-
 COMMIT = "125366fc24a3a43ef7d94ef78baa7f3333b71c7f"
 BASE_URL = f"https://raw.githubusercontent.com/FZJ-IEK3-VSA/Robust-Capacity-Expansion/{COMMIT}"
 _TIMEOUT_SECONDS = 30
-_FIRST_PAUSE_SECONDS = 1.0
 
 
 def manifest(years: Iterable[str] | None = None) -> dict[str, str]:
@@ -80,45 +76,32 @@ def fetch(
             f"{folder}: these files are not as published, and a download would replace them: "
             f"{', '.join(taken)}. Move or delete them, or choose another folder with --data."
         )
-    for name, checksum in files.items():
+    pooch.get_logger().setLevel(logging.WARNING)
+    mirror = pooch.Pooch(folder, f"{base_url.rstrip('/')}/", files, retry_if_failed=retries)
+    for name in files:
         if name in faulty:
-            _download(f"{base_url.rstrip('/')}/{quote(name)}", folder / name, checksum, retries)
+            _download(mirror, name)
         done(name)
     return len(faulty)
 
 
-def _download(url: str, path: Path, checksum: str, retries: int) -> None:
+def _download(mirror: pooch.Pooch, name: str) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        mirror.fetch(name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
+    except (requests.RequestException, ValueError) as error:
+        url, response = mirror.get_url(name), getattr(error, "response", None)
+        if response is not None and response.status_code in (400, 401, 404, 410):
+            raise InputError(
+                f"{url}: the server answered {response.status_code}. Check --base-url."
+            ) from None
+        is_network = isinstance(error, requests.RequestException)
+        cause = type(error).__name__ if is_network else "it does not have the published checksum"
+        raise SolverError(
+            f"{url}: the download failed ({cause}). Run the command again, which keeps the files "
+            "that arrived, or give a mirror with --base-url."
+        ) from None
     except OSError as error:
         raise InputError(
-            f"{path.parent}: cannot be made ({error.strerror}). Choose another folder with --data."
+            f"{mirror.path / name}: cannot be written ({error.strerror or error}). Free some "
+            "space, or choose another folder with --data."
         ) from None
-    pooch.get_logger().setLevel(logging.WARNING)
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=1 << 16)
-    for attempt in range(retries + 1):
-        try:
-            pooch.retrieve(url, checksum, path.name, path.parent, downloader=downloader)
-        except requests.HTTPError as error:
-            status = error.response.status_code if error.response is not None else 0
-            cause = f"the server answered {status}"
-            if status in (400, 401, 404, 410):
-                raise InputError(f"{url}: {cause}. Check --base-url.") from None
-        except requests.RequestException as error:
-            cause = f"the connection failed ({type(error).__name__})"
-        except ValueError:
-            cause = "the download does not have the published checksum"
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be written ({error.strerror or error}). Free some space, or "
-                "choose another folder with --data."
-            ) from None
-        else:
-            return
-        if attempt < retries:
-            logger.warning("%s: %s. Trying again.", path.name, cause)
-            time.sleep(min(30, _FIRST_PAUSE_SECONDS * 2**attempt))
-    raise SolverError(
-        f"{url}: {cause}, {retries + 1} times. Run the command again, which keeps the files "
-        "that arrived, or give a mirror with --base-url."
-    )
