@@ -19,7 +19,7 @@ import psutil
 import pypsa
 
 import pypsa_robust as pr
-from pypsa_robust.cgroups import available_cores
+from pypsa_robust.support.cgroups import available_cores
 
 T = TypeVar("T")
 #: A command is killed when its processes hold this share of the machine's memory.

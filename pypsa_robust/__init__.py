@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from pypsa_robust.errors import InputError, RobustError, SolverError
-from pypsa_robust.quiet import excuse_our_variables
+from pypsa_robust.support.quiet import excuse_our_variables
 
 if TYPE_CHECKING:
     from pypsa_robust import constraints as constraints

@@ -9,9 +9,9 @@ import pypsa
 from pypsa_robust.api.methods import find_method
 from pypsa_robust.api.sources import open_source
 from pypsa_robust.methods.run import Run
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.strategy import settle_solvers
+from pypsa_robust.support.quiet import quiet_libraries
 
 
 def wind_only(wind, load=10.0):

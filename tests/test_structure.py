@@ -7,8 +7,8 @@ import pypsa_robust
 PACKAGE = Path(pypsa_robust.__file__).parent
 #: A part may import only those on earlier lines.
 LAYERS = [
-    {"bundled", "cgroups", "drafts", "errors", "limits", "names", "netcdf", "options", "quiet"},
-    {"carriers", "text", "watch"},
+    {"errors", "options"},
+    {"support"},
     {"tables", "formats"},
     {"years"},
     {"scenario"},

@@ -17,10 +17,10 @@ import pytest
 from scipy import sparse
 
 import pypsa_robust as pr
-from pypsa_robust import watch
 from pypsa_robust.api.designing import Interrupted
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.solvers.barrier import newton
+from pypsa_robust.support import watch
 from tests.proof.forcing import force_barrier
 from tests.trust.islands import bare, build, operated, robustify, series, sizes_in, thorough
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +12,19 @@ import pypsa
 from pypsa_robust.api.result import Result
 from pypsa_robust.api.sources import Source, Years, open_source
 from pypsa_robust.errors import InputError
-from pypsa_robust.methods.given import broken_limits, design_of, sizes_of, with_design
+from pypsa_robust.methods.given import broken_limits, design_of, resizes, sizes_of, with_design
 from pypsa_robust.methods.lookalikes import refuse_if_design_needs
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.options import ROBUST
 from pypsa_robust.postsolve.assemble import assemble
 from pypsa_robust.postsolve.feasibility import Feasibility
 from pypsa_robust.program.first_stage import ALLOWANCE
-from pypsa_robust.quiet import READING_LOGGER, quiet_libraries
 from pypsa_robust.results.files import result_files
 from pypsa_robust.results.folder import claimed, require_ours
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
-from pypsa_robust.watch import watched
+from pypsa_robust.support.quiet import READING_LOGGER, quiet_libraries
+from pypsa_robust.support.watch import watched
 from pypsa_robust.workflow import Recipe, is_none
 from pypsa_robust.years import ExtraFunctionality
 from pypsa_robust.years.files import read_network
@@ -135,6 +135,15 @@ def fixed_design(
         sizes, recipe = sizes_of(design, where), Recipe.of(design, folder)
         weather, settings = open_source(source, years, extra_functionality, options, recipe)
         settings = settle_solvers(settings.model_copy(update=ROBUST if terms is None else terms))
+        if years is not None and (
+            isinstance(settings.voll, Mapping) or resizes(sizes, weather.network(weather.labels[0]))
+        ):
+            # Only all years tell where there is demand, and which sizes are each year's own. But
+            # some may have been left out just because they cannot be read.
+            with suppress(InputError):
+                whole, _ = open_source(source, None, extra_functionality, options, recipe)
+                if set(weather.labels) <= set(whole.labels):
+                    weather = whole.subset(weather.labels)
         weather = with_design(weather, design, sizes, where)
         if recipe is not None and recipe.had_function and is_none(extra_functionality):
             weather.caveats.append(

@@ -16,12 +16,12 @@ from pypsa_robust.options import ROBUST, Options
 from pypsa_robust.outages.attempts import Attempts
 from pypsa_robust.paper.modifications.base import Modification
 from pypsa_robust.postsolve.assemble import assemble
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.files import CHECKPOINTS, result_files
 from pypsa_robust.results.folder import claimed
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.strategy import settle_solvers
-from pypsa_robust.watch import watched
+from pypsa_robust.support.quiet import quiet_libraries
+from pypsa_robust.support.watch import watched
 from pypsa_robust.years import ExtraFunctionality
 
 #: A run may be resumed with other values of these.

@@ -20,12 +20,12 @@ from pypsa_robust.program.block import Costless
 from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.effort import Speed, bytes_needed, seconds_needed
 from pypsa_robust.search.engine import Compute
 from pypsa_robust.search.memory import check_building
 from pypsa_robust.search.shape import Shape
 from pypsa_robust.search.strategy import Strategy, choose_strategy, settle_solvers
+from pypsa_robust.support.quiet import quiet_libraries
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years import ExtraFunctionality, WeatherYears

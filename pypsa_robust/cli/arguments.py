@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.quiet import SOLVER_LOGGER
+from pypsa_robust.support.quiet import SOLVER_LOGGER
 
 #: The exit status after Ctrl-C.
 INTERRUPTED = 130

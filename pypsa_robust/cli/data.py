@@ -127,8 +127,8 @@ def verify(data: arg.DataFolder = None, years: arg.YearList = None) -> None:
     """Check the German data against the published files' checksums."""
     from pypsa_robust.inputs import download
     from pypsa_robust.inputs.folders import data_folder
-    from pypsa_robust.names import listing
     from pypsa_robust.scenario import parse_years
+    from pypsa_robust.support.names import listing
 
     folder = data_folder(data)
     files = download.manifest(parse_years(years) if years else None)

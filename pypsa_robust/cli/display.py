@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pypsa_robust.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER, READING_LOGGER
 from pypsa_robust.results.amounts import quantity
 from pypsa_robust.results.wording import findings, listed, money, verdict, without_traces
-from pypsa_robust.watch import watched
+from pypsa_robust.support.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER, READING_LOGGER
+from pypsa_robust.support.watch import watched
 
 if TYPE_CHECKING:
     from rich.console import Console

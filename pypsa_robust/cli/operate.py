@@ -33,10 +33,10 @@ def operate(
     keywords |= arg.given(solver=solver, workers=workers, memory_limit=memory_limit)
     folder = out or (result.parent if result.is_file() else result) / "operation"
     with live_progress(quiet):
-        from pypsa_robust.netcdf import NETCDF_LOCK
         from pypsa_robust.results.files import operation_files
         from pypsa_robust.results.folder import replacing, require_ours
         from pypsa_robust.studies.operation import operated
+        from pypsa_robust.support.netcdf import NETCDF_LOCK
 
         names: dict[str, str] = {}
 

@@ -10,7 +10,7 @@ from pypsa_robust.program.form import TYPICAL, Form
 from pypsa_robust.program.operation import Operation
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import Extensive, Point
-from pypsa_robust.watch import current
+from pypsa_robust.support.watch import current
 
 _GAP = 1e-8
 #: The weight of what breaks ties, beside 1 for a typical cost.

@@ -13,10 +13,10 @@ from pypsa_robust.dispatch.simplex import Bases
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.program.form import Form
 from pypsa_robust.proof import Cut, Evaluation, RejectedError, Schedule, Tolerance
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.solvers import UnboundedError
 from pypsa_robust.solvers.extensive import SIMPLEX_ROWS
 from pypsa_robust.solvers.gurobi import LicenceError
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 #: Shedding first costs this many times the dearest usual asset, and then that many times more.
 _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6

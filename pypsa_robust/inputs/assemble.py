@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pypsa_robust import limits
-from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs import regions as lineup
 from pypsa_robust.inputs.cache import cached
@@ -22,8 +20,10 @@ from pypsa_robust.inputs.regional import sited
 from pypsa_robust.inputs.sizes import existing_corridors, scaled_potentials
 from pypsa_robust.inputs.sources import Opened, open_sources, source_files
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
-from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario import Scenario, format_years
+from pypsa_robust.support import limits
+from pypsa_robust.support.carriers import TECHNOLOGIES
+from pypsa_robust.support.names import fold, listing
 
 logger = logging.getLogger(__name__)
 

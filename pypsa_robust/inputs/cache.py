@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pypsa_robust.drafts import DRAFT_SUFFIX, draft_of
 from pypsa_robust.inputs.folders import cache_folder
-from pypsa_robust.netcdf import NETCDF_LOCK
+from pypsa_robust.support.drafts import DRAFT_SUFFIX, draft_of
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 
 logger = logging.getLogger(__name__)
 

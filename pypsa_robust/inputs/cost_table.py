@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs import cost_units
-from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.scenario.costs import CostFile
 from pypsa_robust.scenario.technologies import Technology
+from pypsa_robust.support.carriers import carrier_named
+from pypsa_robust.support.names import fold, listing, suggest
 from pypsa_robust.tables.layout import read_table
 
 _COLUMNS = (("technology", "carrier"), ("parameter",), ("value",), ("unit", "units"))

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from pypsa_robust.carriers import ELECTRICITY, HYDROGEN
-from pypsa_robust.names import fold
 from pypsa_robust.scenario.technologies import Technology
+from pypsa_robust.support.carriers import ELECTRICITY, HYDROGEN
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables import units
 
 MONEY = ("capex", "opex", "marginal_cost", "fuel_cost", "power_capex", "power_opex")

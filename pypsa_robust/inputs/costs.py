@@ -7,16 +7,16 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pypsa_robust.bundled import bundled
-from pypsa_robust.carriers import ELECTRICITY, TECHNOLOGIES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.cost_doubts import bare_shares, free_supply, unknown_emissions
 from pypsa_robust.inputs.cost_table import CostTable, Rows
 from pypsa_robust.inputs.cost_units import scenario_unit
-from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.costs import CostFile
 from pypsa_robust.scenario.technologies import Technology, keys_of
+from pypsa_robust.support.bundled import bundled
+from pypsa_robust.support.carriers import ELECTRICITY, TECHNOLOGIES
+from pypsa_robust.support.names import fold, listing, suggest
 
 _CAPITAL = ("capex", "opex", "lifetime")
 _POWER = tuple(f"power_{parameter}" for parameter in _CAPITAL)

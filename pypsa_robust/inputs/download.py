@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 import pooch
 import requests
 
-from pypsa_robust.bundled import bundled
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.inputs.study import YEARS, on_disk, require_covered
+from pypsa_robust.support.bundled import bundled
 
 COMMIT = "125366fc24a3a43ef7d94ef78baa7f3333b71c7f"
 BASE_URL = f"https://raw.githubusercontent.com/FZJ-IEK3-VSA/Robust-Capacity-Expansion/{COMMIT}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold, suggest
+from pypsa_robust.support.names import fold, suggest
 
 if TYPE_CHECKING:
     import geopandas as gpd

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, suggest
+from pypsa_robust.support.names import fold, suggest
 
 Groups = dict[str, list[int]]
 #: Starts the name of a further demand's variable. No technology has a dot in its name.

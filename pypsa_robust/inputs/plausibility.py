@@ -5,8 +5,8 @@ import xarray as xr
 
 from pypsa_robust.inputs.calendar import HOURS
 from pypsa_robust.inputs.nodes import series_of
-from pypsa_robust.names import listing
 from pypsa_robust.scenario import Scenario
+from pypsa_robust.support.names import listing
 
 #: No real load peaks at so many times the level that it keeps under in 99% of its hours.
 _SPIKE = 3

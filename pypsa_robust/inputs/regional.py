@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pypsa_robust import limits
-from pypsa_robust.carriers import NICE_NAMES
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.geography import centres, read_shapes
-from pypsa_robust.names import fold, suggest
 from pypsa_robust.scenario.sources import PotentialFile, TableFile
 from pypsa_robust.scenario.technologies import Technology
+from pypsa_robust.support import limits
+from pypsa_robust.support.carriers import NICE_NAMES
+from pypsa_robust.support.names import fold, suggest
 from pypsa_robust.tables import units
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.table import Table

@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from pypsa_robust import limits
-from pypsa_robust.carriers import GENERATORS
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.regional import sited
 from pypsa_robust.inputs.sources import Opened
 from pypsa_robust.inputs.supply import ANY_REGION
-from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.scenario import Scenario
+from pypsa_robust.support import limits
+from pypsa_robust.support.carriers import GENERATORS
+from pypsa_robust.support.names import fold, listing, suggest
 
 
 def _natural(name: str) -> list[str]:

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, suggest
 from pypsa_robust.scenario import Scenario
+from pypsa_robust.support.names import fold, suggest
 
 
 def scaled_potentials(scenario: Scenario, inputs: xr.Dataset) -> np.ndarray:

@@ -17,9 +17,9 @@ from pypsa_robust.inputs.series.detect.quantities import measures
 from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.inputs.study import Study
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
-from pypsa_robust.names import fold
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
+from pypsa_robust.support.names import fold
 
 
 @dataclass

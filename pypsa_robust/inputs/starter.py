@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pypsa_robust.bundled import bundled
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs import synthetic
 from pypsa_robust.inputs.calendar import YearCalendar
-from pypsa_robust.names import listing
 from pypsa_robust.scenario.json_schema import json_schema_text
 from pypsa_robust.scenario.sources import Synthetic
+from pypsa_robust.support.bundled import bundled
+from pypsa_robust.support.names import listing
 
 _REGIONS = ["North", "South"]
 _ZONES = [0, 2]

@@ -22,10 +22,10 @@ from pypsa_robust.inputs.regional import amounts, read_matrix, region_names
 from pypsa_robust.inputs.series.detect import Request
 from pypsa_robust.inputs.series.files import Series
 from pypsa_robust.inputs.supply import Supply
-from pypsa_robust.names import listing
 from pypsa_robust.scenario import format_years
 from pypsa_robust.scenario.sources import STUDY_YEARS as YEARS
 from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
+from pypsa_robust.support.names import listing
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.reading import Reading
 

@@ -5,7 +5,7 @@ from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import design_for_reference, no_design, search
 from pypsa_robust.methods.standards import to_standard
 from pypsa_robust.options import standard_of
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 
 def exact(run: Run) -> Outcome:

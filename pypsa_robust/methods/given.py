@@ -50,6 +50,16 @@ def sizes_of(n: pypsa.Network, where: str) -> Sizes:
     return {component: size.clip(lower=0) for component, size in sizes.items()}
 
 
+def resizes(sizes: Sizes, n: pypsa.Network) -> bool:
+    """Return whether a design gives one of a year's fixed assets another size."""
+    for component, attr in NOMINAL.items():
+        static = active_assets(n, component)
+        own = static.loc[~static[f"{attr}_extendable"].astype(bool), attr].astype(float)
+        if not np.allclose(*own.align(sizes[component], join="inner")):
+            return True
+    return False
+
+
 def with_design(years: WeatherYears, design: pypsa.Network, sizes: Sizes, where: str) -> NotedYears:
     """Return the years with their fixed assets at the design's sizes. The assets must match.
 

@@ -14,11 +14,11 @@ from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
-from pypsa_robust.quiet import PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.quiet import PROGRESS_LOGGER
+from pypsa_robust.support.watch import StoppedError
 
 #: Once the time is up, or after Ctrl-C, the last tests of the best design get so many seconds.
 _GRACE = {"time_limit": 10.0, "interrupted": 3.0}

@@ -9,7 +9,7 @@ from pypsa_robust.methods.run import Outcome, Run, relative_gap
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.loop import optimise
 from pypsa_robust.search.state import Optimum, SearchState, Trial, UnlimitedCostError
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 
 def search(

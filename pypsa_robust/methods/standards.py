@@ -5,7 +5,7 @@ from pypsa_robust.methods.search import no_design, search
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.loop import rough_start
 from pypsa_robust.search.state import Optimum
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 
 def to_standard(run: Run) -> Outcome:

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from pypsa.costs import annuity
 
-from pypsa_robust.carriers import COLOURS, ELECTRICITY, NICE_NAMES
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import listing
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.technologies import Technology
+from pypsa_robust.support.carriers import COLOURS, ELECTRICITY, NICE_NAMES
+from pypsa_robust.support.names import listing
 
 Rows = dict[str, list[dict[str, Any]]]
 _ORDER = ("Carrier", "Bus", "Load", "Generator", "Store", "StorageUnit", "Link", "GlobalConstraint")

@@ -11,15 +11,15 @@ import pandas as pd
 import pypsa
 import shapely
 
-from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.assemble import load_all
 from pypsa_robust.inputs.cache import digest
 from pypsa_robust.inputs.calendar import HOURS, YearCalendar
 from pypsa_robust.inputs.nodes import further_demands, series_of
 from pypsa_robust.model.assets import Rows, asset_rows, bus_name, load_name
-from pypsa_robust.quiet import either_string_type
 from pypsa_robust.scenario import Scenario, format_years, load_scenario
+from pypsa_robust.support.carriers import TECHNOLOGIES
+from pypsa_robust.support.quiet import either_string_type
 from pypsa_robust.years.base import WeatherYears, YearSeries
 
 ScenarioLike = Scenario | str | os.PathLike[str]

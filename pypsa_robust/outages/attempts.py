@@ -19,9 +19,9 @@ from pypsa_robust.postsolve.adequacy import Figures, Sample, limit_of, most_draw
 from pypsa_robust.postsolve.fleet import Failing
 from pypsa_robust.program.outages import Draw
 from pypsa_robust.proof.standards import draws_without_failure, risk_of
-from pypsa_robust.quiet import PROGRESS_LOGGER
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.quiet import PROGRESS_LOGGER
+from pypsa_robust.support.watch import StoppedError
 
 #: The most rounds of planning and trying, and the most designs that are judged.
 _MOST_ROUNDS, _MOST_ATTEMPTS = 12, 4

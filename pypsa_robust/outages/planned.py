@@ -24,7 +24,7 @@ from pypsa_robust.postsolve.fleet import Failing
 from pypsa_robust.program.outages import Draw, DrawnYears
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.sizes import at_least
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 from pypsa_robust.years.views import ChangedYears
 
 #: An asset of fewer units is planned one unit at a time, which is exact.

@@ -16,7 +16,7 @@ from pypsa_robust.postsolve.draws import Loss, losses
 from pypsa_robust.postsolve.fleet import Failing
 from pypsa_robust.program.outages import Draw, Fleet
 from pypsa_robust.proof import standards
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 #: By default, the draws of all years together grow to so many at most.
 _MOST_DRAWS = 3200

@@ -13,7 +13,7 @@ from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.loop import optimise
 from pypsa_robust.search.state import SearchState
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 #: A year binds if it fails with this share less of every capacity, and what the gap leaves spare.
 _SMALLER, _MOST_SPARE = 1e-4, 0.01

@@ -14,7 +14,7 @@ from pypsa_robust.dispatch.screening import screen
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.proof import Schedule
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 from pypsa_robust.years.attributes import outputs
 from pypsa_robust.years.demand import consumption, shares_of
 

@@ -16,7 +16,7 @@ from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.builder import subproblem_of
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.strategy import Strategy
-from pypsa_robust.watch import current
+from pypsa_robust.support.watch import current
 
 _BATCH = 50
 

@@ -9,12 +9,12 @@ import pypsa
 
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.methods.lookalikes import refusal
-from pypsa_robust.names import suggest
 from pypsa_robust.options import Outage
 from pypsa_robust.postsolve.tables import asset_table
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.outages import Fleet
 from pypsa_robust.search.engine import Engine
+from pypsa_robust.support.names import suggest
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.problems import named
 from pypsa_robust.years.shedding import own_shedding

@@ -11,7 +11,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Tested
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 _MOST_PLACES, _MOST_SPANS, _MOST_INOPERABLE = 3, 3, 3
 

@@ -9,7 +9,7 @@ from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Run, Tested
 from pypsa_robust.proof import Evaluation
 from pypsa_robust.search.sizes import at_least, priced_fairly
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 _SCALES = 0.97, 0.99, 1.01, 1.03
 

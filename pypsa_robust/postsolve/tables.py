@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.carriers import STORES
 from pypsa_robust.methods.run import Step, Tested
 from pypsa_robust.paper.inequalities.roles import ELECTRIC, active, demand_buses
 from pypsa_robust.postsolve.dispatch import Dispatch
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof import lost_hours
+from pypsa_robust.support.carriers import STORES
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.demand import consumption, shares_of, withdrawal
 
@@ -151,7 +151,7 @@ def unserved_table(designs: Mapping[str, Tested]) -> pd.DataFrame:
                 name,
                 label,
                 days_of(hours)[when],
-                gaps.index[when].astype(str),
+                gaps.index.astype(str)[when],
                 gaps.columns[where],
                 power[when, where],
                 power[when, where] * hours.to_numpy()[when],

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import sparse
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import listing
 from pypsa_robust.program.demand import LOST_HOURS, Demand
 from pypsa_robust.program.first_stage import ALLOWANCE, LEVELS, FirstStage
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales
 from pypsa_robust.program.split import Layout, Split
+from pypsa_robust.support.names import listing
 
 #: A cost this many times the next lower one is a deterrent, and says nothing about prices.
 _PROHIBITIVE = 1e4

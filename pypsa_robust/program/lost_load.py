@@ -9,13 +9,13 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.errors import Problems
-from pypsa_robust.names import listing, suggest
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.program.demand import LOST_HOURS, Demand
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.split import Split
 from pypsa_robust.program.template import Program
+from pypsa_robust.support.names import listing, suggest
 from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.alignment import consumers_of
 

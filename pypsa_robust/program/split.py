@@ -13,11 +13,11 @@ from linopy.matrices import MatrixAccessor
 from scipy import sparse
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import listing
 from pypsa_robust.program.demand import Demand
 from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales, typical_capacities
+from pypsa_robust.support.names import listing
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.problems import named
 

@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from pypsa_robust.drafts import draft_of
 from pypsa_robust.report import facts
 from pypsa_robust.report.charts import (
     adequacy,
@@ -24,6 +23,7 @@ from pypsa_robust.report.charts.style import Chart
 from pypsa_robust.report.charts.subject import Subject
 from pypsa_robust.results import wording
 from pypsa_robust.results.record import Record
+from pypsa_robust.support.drafts import draft_of
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold, listing
+from pypsa_robust.support.names import fold, listing
 from pypsa_robust.years.csv_folder.cells import TRUTH, open_table, texts
 
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is our own mark.

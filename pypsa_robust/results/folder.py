@@ -10,11 +10,11 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from pypsa_robust.drafts import draft_of
 from pypsa_robust.errors import InputError
 from pypsa_robust.results import manifest, unlisted
 from pypsa_robust.results.files import CHECKPOINTS, NETWORK, OPERATION, RESULT, SUMMARY
 from pypsa_robust.results.manifest import MANIFEST, Entry, checksum, is_ours
+from pypsa_robust.support.drafts import draft_of
 
 _LOCK, _STAGING, _COMPLETE = (f".pypsa-robust.{kind}" for kind in ("lock", "staging", "complete"))
 #: What release 0.1 calls the lock and the folder of complete files.

@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from pypsa_robust.drafts import draft_of
 from pypsa_robust.results.unlisted import is_recognised
+from pypsa_robust.support.drafts import draft_of
 
 MANIFEST = ".pypsa-robust.jsonl"
 

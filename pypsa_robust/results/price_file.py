@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.netcdf import NETCDF_LOCK
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 
 
 def write_prices(prices: pd.DataFrame, path: Path) -> None:

@@ -11,14 +11,14 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.netcdf import NETCDF_LOCK
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.results.csv import column_signatures, read_table, write_table
 from pypsa_robust.results.files import NETWORK, OPTIONAL_TABLES, PRICES, SUMMARY, TABLES
 from pypsa_robust.results.folder import finish_pending, replacing
 from pypsa_robust.results.manifest import is_ours
 from pypsa_robust.results.price_file import read_prices, write_prices
 from pypsa_robust.results.summary import read_summary
+from pypsa_robust.support.netcdf import NETCDF_LOCK
+from pypsa_robust.support.quiet import quiet_libraries
 from pypsa_robust.years.files import read_network
 
 

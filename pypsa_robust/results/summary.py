@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pypsa_robust.errors import InputError
 from pypsa_robust.formats import migrated
 from pypsa_robust.results.outage_summary import OutageSummary
-from pypsa_robust.text import unreadable
+from pypsa_robust.support.text import unreadable
 
 _REMEDY = "Restore the file, or run again."
 _ColumnType = Annotated[str, Field(pattern="^(text|number|integer|boolean)(:[0-9a-f]+)?$")]

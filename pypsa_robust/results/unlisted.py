@@ -11,9 +11,9 @@ from typing import Any
 
 import netCDF4
 
-from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.results import files
 from pypsa_robust.results.csv import read_table
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 
 #: By the name of its CSV file, a column that a study's table has.
 _STUDIES = {

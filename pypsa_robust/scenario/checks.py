@@ -3,8 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from pypsa_robust.carriers import ELECTRICITY, GENERATORS, TECHNOLOGIES
-from pypsa_robust.names import fold, suggest
 from pypsa_robust.scenario.system import Demand
 from pypsa_robust.scenario.technologies import (
     TYPES,
@@ -14,6 +12,8 @@ from pypsa_robust.scenario.technologies import (
     plain_name,
 )
 from pypsa_robust.scenario.yamlfile import Key
+from pypsa_robust.support.carriers import ELECTRICITY, GENERATORS, TECHNOLOGIES
+from pypsa_robust.support.names import fold, suggest
 
 Findings = Iterator[tuple[Key, str]]
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pypsa_robust.names import Name
 from pypsa_robust.scenario.fields import Section
 from pypsa_robust.scenario.sources import TableFile, Year
 from pypsa_robust.scenario.technologies import Fraction, Positive
+from pypsa_robust.support.names import Name
 
 
 class Inflation(Section):

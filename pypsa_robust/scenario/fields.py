@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import Name, fold, suggest
+from pypsa_robust.support import limits
+from pypsa_robust.support.names import Name, fold, suggest
 
 
 class Section(BaseModel):

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold
 from pypsa_robust.scenario.fields import parse_years
 from pypsa_robust.scenario.sources import STUDY_YEARS
 from pypsa_robust.scenario.yamlfile import Key, parse_yaml
+from pypsa_robust.support.carriers import carrier_named
+from pypsa_robust.support.names import fold
 
 _BY_CARRIER = {
     ("technologies",),

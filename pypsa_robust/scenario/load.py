@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from pypsa_robust import limits
-from pypsa_robust.bundled import bundled
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import suggest
 from pypsa_robust.scenario.layers import Layer, override_layer
 from pypsa_robust.scenario.schema import Overrides, Scenario
 from pypsa_robust.scenario.yamlfile import read_yaml
+from pypsa_robust.support import limits
+from pypsa_robust.support.bundled import bundled
+from pypsa_robust.support.names import suggest
 
 
 def bundled_scenarios() -> list[str]:

@@ -6,9 +6,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from pypsa_robust.names import suggest
 from pypsa_robust.scenario.layers import Layer
 from pypsa_robust.scenario.yamlfile import Key
+from pypsa_robust.support.names import suggest
 
 
 def explain(error: ValidationError, model: type[BaseModel], layer: Layer) -> Iterator[str]:

@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationError
 
-from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import Name, fold
+from pypsa_robust.formats import VERSIONS
 from pypsa_robust.options import Options, conflicts
 from pypsa_robust.scenario.checks import contradictions, misplaced_keys
 from pypsa_robust.scenario.costs import CostFile
@@ -19,6 +18,8 @@ from pypsa_robust.scenario.messages import explain
 from pypsa_robust.scenario.sources import Calendar, FactorFiles, Sources
 from pypsa_robust.scenario.system import Co2, Demand
 from pypsa_robust.scenario.technologies import Amount, Fraction, Technology, bundled_technologies
+from pypsa_robust.support.carriers import carrier_named
+from pypsa_robust.support.names import Name, fold
 
 Overrides = Mapping[str, Any] | Iterable[str]
 Nodes = Annotated[
@@ -79,7 +80,7 @@ class Scenario(Options):
         Where the data comes from.
     """
 
-    format_version: Count = Field(1, ge=1, le=1)
+    format_version: Count = Field(VERSIONS["scenario"], ge=1, le=VERSIONS["scenario"])
     name: Name = "scenario"
     description: str = ""
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from pypsa_robust.names import Name, fold, listing
 from pypsa_robust.scenario.fields import Count, Number, Section, TimeZone, as_list, one_or_many
 from pypsa_robust.scenario.technologies import Amount, Positive
+from pypsa_robust.support.names import Name, fold, listing
 from pypsa_robust.tables.reading import Reading
 
 #: The calendar years of the German data.

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
-from pypsa_robust.bundled import bundled
-from pypsa_robust.carriers import ELECTRICITY, TECHNOLOGIES
-from pypsa_robust.names import Name, fold
 from pypsa_robust.scenario.fields import Number, Section
 from pypsa_robust.scenario.yamlfile import read_yaml
+from pypsa_robust.support.bundled import bundled
+from pypsa_robust.support.carriers import ELECTRICITY, TECHNOLOGIES
+from pypsa_robust.support.names import Name, fold
 
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]

@@ -6,9 +6,9 @@ from typing import Any
 
 import yaml
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
-from pypsa_robust.text import decode, unreadable
+from pypsa_robust.support import limits
+from pypsa_robust.support.text import decode, unreadable
 
 Key = tuple[str | int, ...]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pypsa_robust.proof import Boxes, Certificate, RejectedError
 from pypsa_robust.solvers import Problem, Solution, highs
-from pypsa_robust.watch import current
+from pypsa_robust.support.watch import current
 
 _WHOLE, _FAINT = 1e-9, 1e-8
 

@@ -18,10 +18,10 @@ from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.form import Form, Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.strategy import Strategy
 from pypsa_robust.solvers import COMPILED
 from pypsa_robust.solvers.barrier.stages import suits
+from pypsa_robust.support.quiet import quiet_libraries
 from pypsa_robust.years import ExtraFunctionality, YearSeries
 
 #: A year's series, or what reads its network; or None for the template's own year.

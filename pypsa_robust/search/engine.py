@@ -22,7 +22,7 @@ from pypsa_robust.search.effort import bytes_needed, fewest_threads
 from pypsa_robust.search.models import Keys, Models
 from pypsa_robust.search.pool import CutPool
 from pypsa_robust.search.strategy import settle_solvers
-from pypsa_robust.watch import watched
+from pypsa_robust.support.watch import watched
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.resources import Resources
 from pypsa_robust.workers.threads import Calls, Threads, Workers

@@ -16,7 +16,6 @@ from pypsa_robust.program.block import dearest_usual
 from pypsa_robust.program.first_stage import RISK, FirstStage, Rows
 from pypsa_robust.program.form import TYPICAL, unit_of
 from pypsa_robust.program.operation import Operation
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.sizes import at_least
@@ -36,6 +35,7 @@ from pypsa_robust.solvers.barrier.hosts import UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import SIMPLEX_ROWS, Extensive, Point, solve_whole
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 from pypsa_robust.workers.threads import LostError
 
 #: Shedding for an hour costs as much as this many of the dearest capacity do in a year.

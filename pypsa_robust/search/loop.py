@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.confirm import confirm
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
@@ -20,6 +19,7 @@ from pypsa_robust.search.state import (
     SearchState,
     UnlimitedCostError,
 )
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 
 def optimise(

@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 from pypsa_robust import proof
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof import Boxes, Certificate, Cut, RejectedError
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.branching import Tree, branch_and_bound
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.tail import Tail
 from pypsa_robust.solvers import SOLVERS, Basis, Problem, Solution, UnboundedError, inconclusive
 from pypsa_robust.solvers.gurobi import LicenceError
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 _TOLERANCE, _FAINTEST = 1e-9, 2e-11
 #: Solvers take a limit of this size for infinite, and refuse a row that nothing can then meet.

@@ -14,12 +14,12 @@ from pypsa_robust.program.block import Costless
 from pypsa_robust.program.changes import Changes
 from pypsa_robust.program.form import Frame
 from pypsa_robust.program.template import Program
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.search.builder import Builder, Source
 from pypsa_robust.search.memory import check_building
 from pypsa_robust.search.shape import Shape, building_bytes
 from pypsa_robust.search.strategy import choose_strategy
-from pypsa_robust.watch import current
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.watch import current
 from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years import WeatherYears, YearSeries
 from pypsa_robust.years.attributes import INFLOW

@@ -11,7 +11,7 @@ from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.proof import Certificate, Cut, CutKind
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Master
-from pypsa_robust.watch import StoppedError, current
+from pypsa_robust.support.watch import StoppedError, current
 
 
 @dataclass

@@ -17,7 +17,7 @@ from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Relaxed
 from pypsa_robust.search.state import Candidate, Observer, SearchState, Trial
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 #: A year that has passed this often in a row, at no cost, is tested only when the others pass.
 _PATIENCE = 2

@@ -14,7 +14,7 @@ from pypsa_robust.program.operation import scaled
 from pypsa_robust.proof import Evaluation, keeps_limits
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.solvers import Problem, highs
-from pypsa_robust.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError
 
 #: The barrier method uses up to this many typical flows of a free capacity for no reason.
 _PLAUSIBLE = 30

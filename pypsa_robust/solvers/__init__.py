@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.solvers import gurobi, highs, others
 from pypsa_robust.solvers.problem import Basis, Problem, Solution, UnboundedError, UndecidedError
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 Solve = Callable[[Problem, Basis | None], Solution | None]
 

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_robust.cgroups import available_cores
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.quiet import SOLVER_LOGGER
 from pypsa_robust.solvers.problem import (
     AT_LOWER,
     AT_UPPER,
@@ -23,7 +21,9 @@ from pypsa_robust.solvers.problem import (
     UnboundedError,
     UndecidedError,
 )
-from pypsa_robust.watch import current, interruptibly
+from pypsa_robust.support.cgroups import available_cores
+from pypsa_robust.support.quiet import SOLVER_LOGGER
+from pypsa_robust.support.watch import current, interruptibly
 
 #: ``coefficients @ values[columns] <= limit``
 LazyRow = tuple[np.ndarray, np.ndarray, float]

@@ -12,7 +12,6 @@ import numpy as np
 from highspy._core import _Highs
 
 from pypsa_robust.errors import SolverError
-from pypsa_robust.quiet import SOLVER_LOGGER
 from pypsa_robust.solvers.problem import (
     AT_LOWER,
     AT_UPPER,
@@ -23,7 +22,8 @@ from pypsa_robust.solvers.problem import (
     UnboundedError,
     UndecidedError,
 )
-from pypsa_robust.watch import current, interruptibly
+from pypsa_robust.support.quiet import SOLVER_LOGGER
+from pypsa_robust.support.watch import current, interruptibly
 
 Status, _Callback = highspy.HighsModelStatus, highspy.cb.HighsCallbackType
 _STATUSES = np.array(

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pypsa_robust.errors import SolverError
 from pypsa_robust.solvers.problem import Basis, Problem, Solution, UnboundedError
-from pypsa_robust.watch import current
+from pypsa_robust.support.watch import current
 
 
 def solve(name: str, problem: Problem, basis: Basis | None = None) -> Solution | None:

@@ -18,8 +18,8 @@ from pypsa_robust.postsolve.assemble import network_of
 from pypsa_robust.postsolve.dispatch import Dispatch, dispatches
 from pypsa_robust.postsolve.prices import set_prices
 from pypsa_robust.program.first_stage import ALLOWANCE
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.engine import Compute, Engine
+from pypsa_robust.support.quiet import quiet_libraries
 
 
 def operate(result: Design, source: Source, year: str | int, **keywords: Any) -> pypsa.Network:

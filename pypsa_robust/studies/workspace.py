@@ -14,7 +14,6 @@ from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
 from pypsa_robust.methods.run import Run, relative_gap
 from pypsa_robust.options import RELIABILITY, Options
 from pypsa_robust.postsolve.tables import asset_table, by_carrier
-from pypsa_robust.quiet import quiet_libraries
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.loop import optimise, rough_start
@@ -22,6 +21,7 @@ from pypsa_robust.search.models import Keys
 from pypsa_robust.search.sizes import sized
 from pypsa_robust.search.state import Optimum, SearchState
 from pypsa_robust.search.strategy import settle_solvers
+from pypsa_robust.support.quiet import quiet_libraries
 from pypsa_robust.years import WeatherYears
 
 

@@ -15,14 +15,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold, listing, suggest
-from pypsa_robust.netcdf import NETCDF_LOCK
+from pypsa_robust.support import limits
+from pypsa_robust.support.names import fold, listing, suggest
+from pypsa_robust.support.netcdf import NETCDF_LOCK
+from pypsa_robust.support.text import decode, unreadable
 from pypsa_robust.tables.delimited import split_text
 from pypsa_robust.tables.grid import NATIVE, Grid, check_size, is_number
 from pypsa_robust.tables.reading import Reading
-from pypsa_robust.text import decode, unreadable
 
 
 def read_grid(path: Path, reading: Reading, region: str | None = None) -> Grid:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
+from pypsa_robust.support import limits
 
 #: Starts a cell that a spreadsheet holds as a number, whose decimal mark is therefore a point.
 NATIVE = "\x01"

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables.formats import read_grid
 from pypsa_robust.tables.grid import NATIVE, SAMPLE_ROWS, Grid, is_date, is_number, year_named
 from pypsa_robust.tables.reading import Reading

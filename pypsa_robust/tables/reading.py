@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt
 
-from pypsa_robust.names import Name
+from pypsa_robust.support.names import Name
 
 
 def _known_encoding(name: str) -> str:

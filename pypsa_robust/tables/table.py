@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, listing, suggest
+from pypsa_robust.support.names import fold, listing, suggest
 from pypsa_robust.tables.dates import split_cells
 from pypsa_robust.tables.grid import NATIVE, is_number, year_named
 from pypsa_robust.tables.units import split_unit

@@ -3,7 +3,7 @@
 import re
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 POWER = {f"{prefix}W": factor for prefix, factor in _PREFIXES.items()}

@@ -15,10 +15,10 @@ from distributed.protocol.pickle import dumps, loads
 
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.solvers.barrier.hosts import Shares
 from pypsa_robust.solvers.gurobi import ENVIRONMENTS
-from pypsa_robust.watch import current
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.watch import current
 from pypsa_robust.workers import resident
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.homes import Homes

@@ -9,8 +9,8 @@ from importlib import import_module
 from typing import Any, Self
 
 from pypsa_robust.errors import InputError, SolverError
-from pypsa_robust.quiet import FALLBACK_LOGGER
-from pypsa_robust.watch import StoppedError, current
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.watch import StoppedError, current
 from pypsa_robust.workers.resources import Resources, granted
 from pypsa_robust.workers.versions import differences
 

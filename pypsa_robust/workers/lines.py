@@ -15,7 +15,7 @@ from distributed.actor import ProxyRPC
 from distributed.protocol import to_serialize
 from distributed.protocol.pickle import dumps, loads
 
-from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 #: A worker that does not answer in this time is taken to be behind a firewall.
 _KNOCK_SECONDS = 2

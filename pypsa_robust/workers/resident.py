@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
 from pypsa_robust.solvers.gurobi import ENVIRONMENTS
-from pypsa_robust.watch import Watch
+from pypsa_robust.support.watch import Watch
 from pypsa_robust.workers.threads import Calls
 
 #: Makes a year's subproblem from its label and its source.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import psutil
 
-from pypsa_robust.cgroups import available_cores, memory_limit
+from pypsa_robust.support.cgroups import available_cores, memory_limit
 
 
 @dataclass(frozen=True)

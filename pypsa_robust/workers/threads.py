@@ -7,12 +7,12 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from pypsa_robust.cgroups import available_cores
 from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
 from pypsa_robust.solvers.barrier.hosts import Shares
 from pypsa_robust.solvers.gurobi import ENVIRONMENTS
 from pypsa_robust.solvers.highs import use_one_thread
-from pypsa_robust.watch import StoppedError, current, settle
+from pypsa_robust.support.cgroups import available_cores
+from pypsa_robust.support.watch import StoppedError, current, settle
 
 Make = Callable[[str], Subproblem]
 #: The further arguments of a call, by year.

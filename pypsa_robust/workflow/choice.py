@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, listing, suggest
 from pypsa_robust.scenario.yamlfile import read_yaml
+from pypsa_robust.support.names import fold, listing, suggest
 from pypsa_robust.workflow.meta import EUR, Origin, is_composed
 from pypsa_robust.workflow.preset import NAME, Preset
 from pypsa_robust.workflow.settings import Settings, custom_constraints, lookup, merged, refusals

@@ -11,7 +11,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import suggest
+from pypsa_robust.support.names import suggest
 from pypsa_robust.years import ExtraFunctionality
 
 

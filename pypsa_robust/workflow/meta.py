@@ -11,7 +11,7 @@ import netCDF4
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.netcdf import NETCDF_LOCK
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 from pypsa_robust.workflow.settings import lookup
 from pypsa_robust.years.files import read_network
 

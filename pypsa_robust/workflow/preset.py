@@ -10,7 +10,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import listing
+from pypsa_robust.support.names import listing
 from pypsa_robust.workflow import constraints
 from pypsa_robust.workflow.meta import is_composed, release
 from pypsa_robust.workflow.settings import SOLAR, Settings, merged

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.years.attributes import LOAD, active_assets
 
 _MASS = re.compile(r"([kmg]?t|k?g|(kilo|mega)?ton(ne)?s?)( ?(co2\S*|h2|nh3))?([ /].*)?")

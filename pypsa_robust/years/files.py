@@ -10,8 +10,8 @@ import netCDF4
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.netcdf import NETCDF_LOCK
-from pypsa_robust.quiet import either_string_type
+from pypsa_robust.support.netcdf import NETCDF_LOCK
+from pypsa_robust.support.quiet import either_string_type
 from pypsa_robust.years.attributes import input_series
 from pypsa_robust.years.csv_folder import import_folder
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import suggest
+from pypsa_robust.support.names import suggest
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.formulation import Formulation
 

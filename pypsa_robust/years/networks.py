@@ -13,7 +13,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.quiet import READING_LOGGER
+from pypsa_robust.support.quiet import READING_LOGGER
 from pypsa_robust.years.alignment import Alignment
 from pypsa_robust.years.attributes import AVAILABILITY
 from pypsa_robust.years.base import ExtraFunctionality, WeatherYears, YearSeries

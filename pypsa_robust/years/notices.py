@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import fold, suggest
-from pypsa_robust.quiet import READING_LOGGER
+from pypsa_robust.support.names import fold, suggest
+from pypsa_robust.support.quiet import READING_LOGGER
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.demand import carries_energy
 from pypsa_robust.years.formulation import Formulation
@@ -17,6 +17,8 @@ from pypsa_robust.years.shedding import lookalikes, own_shedding
 
 #: A network of fewer hours is no whole year. One of 360 days is.
 _SHORTEST_YEAR = 8600
+#: PyPSA-Eur gives a year's potential of these as a store that starts full.
+_YEARLY_STOCKS = ("non-sequestered HVC", "solid biomass", "biogas", "municipal solid waste")
 _LOOKALIKE = (
     "switched off, since it looks like load shedding. If it is supply, name it in "
     "`supply_generators`."
@@ -97,7 +99,8 @@ def _depletable(n: pypsa.Network, component: str) -> pd.Index:
     """Return the stores of energy that may end a year below their initial level."""
     stores = active_assets(n, component)
     is_energy = carries_energy(n)[stores["bus"]].to_numpy()
-    stores = stores[~stores[CYCLIC[component]].astype(bool) & is_energy]
+    is_stock = stores["carrier"].isin(_YEARLY_STOCKS)
+    stores = stores[~stores[CYCLIC[component]].astype(bool) & is_energy & ~is_stock]
     if component == "StorageUnit":
         return stores.index[stores["state_of_charge_initial"] > 0]
     least = n.get_switchable_as_dense("Store", "e_min_pu")[stores.index].iloc[-1]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import listing
+from pypsa_robust.support.names import listing
 from pypsa_robust.years.attributes import NOMINAL, active_assets
 from pypsa_robust.years.demand import forced_intake
 from pypsa_robust.years.formulation import Formulation

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.years.alignment import lookalikes_of
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.demand import forced_intake

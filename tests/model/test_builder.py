@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.model import ScenarioYears, build_network
 from pypsa_robust.scenario import load_scenario
+from pypsa_robust.support.carriers import TECHNOLOGIES
 from tests.inputs.files import Project, hourly
 from tests.refusals import problems_of
 

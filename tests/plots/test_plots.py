@@ -7,8 +7,8 @@ import shapely
 
 import pypsa_robust as pr
 from pypsa_robust import plots
-from pypsa_robust.carriers import COLOURS
 from pypsa_robust.report.charts.style import PALETTE, Carriers, numbers
+from pypsa_robust.support.carriers import COLOURS
 from tests.report import cases
 
 OF_A_RESULT = [name for name in plots.__all__ if "result" in getattr(plots, name).__annotations__]

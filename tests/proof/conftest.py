@@ -8,7 +8,7 @@ import pytest
 from pypsa_robust.program.block import Block, Costless
 from pypsa_robust.program.split import Layout
 from pypsa_robust.program.template import Program
-from pypsa_robust.quiet import quiet_libraries
+from pypsa_robust.support.quiet import quiet_libraries
 from tests.trust.islands import islands
 
 

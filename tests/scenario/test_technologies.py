@@ -1,11 +1,11 @@
 import jsonschema
 import pytest
 
-from pypsa_robust.bundled import bundled
-from pypsa_robust.carriers import TECHNOLOGIES
 from pypsa_robust.scenario import load_scenario
 from pypsa_robust.scenario.json_schema import json_schema
 from pypsa_robust.scenario.yamlfile import parse_yaml, read_yaml
+from pypsa_robust.support.bundled import bundled
+from pypsa_robust.support.carriers import TECHNOLOGIES
 from tests.refusals import problems_of
 
 PUMP = {"type": "converter", "input": "electricity", "output": "heat"}

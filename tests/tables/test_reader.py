@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
+from pypsa_robust.support import limits
 from pypsa_robust.tables.layout import read_table
 from pypsa_robust.tables.reading import Reading
 from tests.refusals import problems_of

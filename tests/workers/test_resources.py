@@ -4,8 +4,9 @@ import sys
 import psutil
 import pytest
 
-from pypsa_robust import InputError, cgroups
+from pypsa_robust import InputError
 from pypsa_robust.search.memory import check_building
+from pypsa_robust.support import cgroups
 from pypsa_robust.workers import resources as resources
 
 

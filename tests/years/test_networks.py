@@ -48,6 +48,30 @@ def test_a_store_that_is_not_cyclic_stays_as_modelled_and_is_named():
     assert "Store 'reservoir': not cyclic" in summary["caveats"][0]
 
 
+def test_a_yearly_stock_of_pypsa_eur_needs_no_caveat():
+    n = one_bus([10, 10], wind=[1, 0.5])
+    n.add("Store", "wood", bus="bus", carrier="solid biomass", e_nom=9, e_initial=9)
+    assert not [text for text in pr.robustify({"a": n}).summary["caveats"] if "cyclic" in text]
+
+
+def test_a_year_operated_alone_keeps_its_own_fixed_sizes():
+    years = {label: one_bus([10, 10], wind=[1, 0.5]) for label in "abc"}
+    for n, size in zip(years.values(), (2, 2, 6), strict=True):
+        n.add("Generator", "old", bus="bus", p_nom=size)
+    result = pr.robustify(years, years=["a", "b"])
+    assert pr.operate(result, years, "c").generators.at["old", "p_nom"] == 6
+
+
+def test_a_year_without_a_priced_load_can_be_operated_alone():
+    years = {label: one_bus([10, 10], wind=[1, 0.5]) for label in "ab"}
+    for n in years.values():
+        n.add("Bus", "works")
+        n.add("Link", "spur", bus0="bus", bus1="works", p_nom=9)
+    years["a"].add("Load", "works", bus="works", p_set=3)
+    result = pr.robustify(years, voll={"works": 0.01})
+    assert pr.operate(result, years, "b").loads_t.p.sum().sum() == pytest.approx(20)
+
+
 def test_the_users_networks_are_not_changed_even_when_solved():
     years = {"a": one_bus([10, 10], wind=[1, 0.5]), "b": one_bus([10, 10], wind=[1, 0.25])}
     for n in years.values():

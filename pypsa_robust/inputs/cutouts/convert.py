@@ -21,9 +21,9 @@ from pypsa_robust.inputs.patterns import expand
 from pypsa_robust.inputs.series.stamps import Stamps
 from pypsa_robust.inputs.series.timeline import Piece, Timeline
 from pypsa_robust.inputs.supply import Supply
-from pypsa_robust.names import fold, listing, suggest
-from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.scenario.sources import Atlite, Heating, Panel, Wind
+from pypsa_robust.support.names import fold, listing, suggest
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 
 logger = logging.getLogger(__name__)
 

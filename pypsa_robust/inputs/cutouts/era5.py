@@ -11,9 +11,9 @@ import xarray as xr
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.inputs.cutouts.convert import import_atlite
 from pypsa_robust.inputs.geography import read_shapes
-from pypsa_robust.netcdf import NETCDF_LOCK
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import Atlite
+from pypsa_robust.support.netcdf import NETCDF_LOCK
 
 logger = logging.getLogger(__name__)
 

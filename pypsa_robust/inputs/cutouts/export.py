@@ -9,9 +9,9 @@ import xarray as xr
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.cutouts.convert import Cutouts
-from pypsa_robust.names import fold
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import Atlite
+from pypsa_robust.support.names import fold
 
 
 def convert_all(scenario: Scenario, source: Atlite) -> dict[str, xr.DataArray]:

@@ -8,9 +8,9 @@ import xarray as xr
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.geography import EQUAL_AREA
-from pypsa_robust.names import fold, suggest
 from pypsa_robust.scenario.sources import Heating, Panel, Wind
 from pypsa_robust.scenario.yamlfile import read_yaml
+from pypsa_robust.support.names import fold, suggest
 
 #: The part of a region that must lie within the cutout. Coasts and islets may stick out.
 LEAST_COVER = 0.95

@@ -16,8 +16,8 @@ from pypsa_robust.inputs.series.read import is_used, read_pieces
 from pypsa_robust.inputs.series.timeline import Piece, Timeline
 from pypsa_robust.inputs.series.values import Values
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
-from pypsa_robust.names import fold
 from pypsa_robust.scenario.sources import DemandFiles
+from pypsa_robust.support.names import fold
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_robust.carriers import carrier_named
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.patterns import expand
@@ -17,6 +16,7 @@ from pypsa_robust.inputs.series.read import NO_YEAR
 from pypsa_robust.inputs.series.values import HIGHEST
 from pypsa_robust.scenario import Scenario
 from pypsa_robust.scenario.sources import ReadSpec
+from pypsa_robust.support.carriers import carrier_named
 from pypsa_robust.tables.table import Table, column_key
 from pypsa_robust.tables.units import NO_UNIT
 

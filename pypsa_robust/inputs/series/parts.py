@@ -10,8 +10,8 @@ import pandas as pd
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.patterns import Match
 from pypsa_robust.inputs.supply import ANY_REGION
-from pypsa_robust.names import fold, listing
 from pypsa_robust.scenario.sources import ReadSpec
+from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables.grid import TOTAL, year_named
 from pypsa_robust.tables.table import Table
 

@@ -11,8 +11,8 @@ from pypsa_robust.inputs.series.parts import Part, split
 from pypsa_robust.inputs.series.stamps import read_stamps
 from pypsa_robust.inputs.series.timeline import Piece
 from pypsa_robust.inputs.series.values import Values
-from pypsa_robust.names import fold
 from pypsa_robust.scenario.sources import FactorFiles, ReadSpec
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables.table import Table
 
 NO_YEAR = "has no dates with a year, so its weather year is unknown"

@@ -11,8 +11,8 @@ from pypsa_robust.errors import Problems
 from pypsa_robust.inputs.calendar import HOURS, MINUTES_A_DAY, YearCalendar
 from pypsa_robust.inputs.series.gaps import Gap, advice, interpolate
 from pypsa_robust.inputs.series.stamps import Stamps
-from pypsa_robust.names import listing
 from pypsa_robust.scenario import format_years
+from pypsa_robust.support.names import listing
 from pypsa_robust.tables.table import SHOWN
 
 _NEARLY_A_YEAR = 360 * MINUTES_A_DAY

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 import pypsa
 
-from pypsa_robust.carriers import HYDROGEN
 from pypsa_robust.errors import InputError
+from pypsa_robust.support.carriers import HYDROGEN
 from pypsa_robust.years.attributes import active_assets
 from pypsa_robust.years.demand import carries_energy, consumption
 from pypsa_robust.years.shedding import own_shedding

@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from pypsa_robust.carriers import HYDROGEN, TECHNOLOGIES
 from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
 from pypsa_robust.results.amounts import power_unit, quantity
+from pypsa_robust.support.carriers import HYDROGEN, TECHNOLOGIES
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: One for each year that is picked out. Colours are kept for carriers.

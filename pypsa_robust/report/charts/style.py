@@ -12,7 +12,7 @@ import pypsa
 from matplotlib.colors import is_color_like, to_hex
 from numpy.typing import ArrayLike
 
-from pypsa_robust.carriers import COLOURS, NICE_NAMES
+from pypsa_robust.support.carriers import COLOURS, NICE_NAMES
 
 #: ``data`` and ``layout``, as plotly takes them.
 Chart = dict[str, Any]

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pypsa_robust.drafts import DRAFT_SUFFIX, draft_of
-from pypsa_robust.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.drafts import DRAFT_SUFFIX, draft_of
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
 
 FORMAT_VERSION = 1
 #: Between two saves lie at least so many seconds, and so many times as long as the last one took.

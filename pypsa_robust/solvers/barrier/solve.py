@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.operation import Affine, Operation, scaled
-from pypsa_robust.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
 from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.extensive import Extensive, Point
-from pypsa_robust.watch import current
+from pypsa_robust.support.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
+from pypsa_robust.support.watch import current
 
 if TYPE_CHECKING:
     from pypsa_robust.solvers.barrier.block import Block

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pypsa_robust.quiet import FALLBACK_LOGGER
 from pypsa_robust.solvers import highs
 from pypsa_robust.solvers.compiled import kernel
 from pypsa_robust.solvers.problem import AT_LOWER, AT_UPPER, BASIC, Basis, Problem, Solution
 from pypsa_robust.solvers.simplex.factor import factor, transpose
 from pypsa_robust.solvers.simplex.inverse import Inverse, Matrix
 from pypsa_robust.solvers.simplex.pivots import FAILED, OPTIMAL, Columns, apply, iterate
-from pypsa_robust.watch import current
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.watch import current
 
 #: Stands in for a missing bound. A typical flow is about 100.
 _FAR = 1e9

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables import dates
 from pypsa_robust.tables.formats import read_grid
 from pypsa_robust.tables.grid import NATIVE, SAMPLE_ROWS, is_date, is_number

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, listing, suggest
+from pypsa_robust.support.names import fold, listing, suggest
 from pypsa_robust.tables.grid import is_date
 from pypsa_robust.tables.table import SHOWN, Table
 from pypsa_robust.years.csv_folder import cells

@@ -11,8 +11,8 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.errors import InputError, Problems
-from pypsa_robust.names import fold, listing
-from pypsa_robust.text import decode, unreadable
+from pypsa_robust.support.names import fold, listing
+from pypsa_robust.support.text import decode, unreadable
 from pypsa_robust.years.csv_folder import edited, untouched
 from pypsa_robust.years.csv_folder.schema import Layout, Names, layouts
 from pypsa_robust.years.csv_folder.untouched import Snapshots

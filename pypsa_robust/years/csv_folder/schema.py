@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import pypsa
 
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables.table import column_key
 
 _KINDS = {"string": "text", "geometry": "text", "boolean": "boolean", "int": "integer"}

@@ -4,7 +4,7 @@ import pytest
 from pypsa_robust.solvers.barrier import newton
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.solve import solve_barrier
-from pypsa_robust.watch import Watch, current
+from pypsa_robust.support.watch import Watch, current
 from tests.solvers.barrier.programs import RECIPES, random_extensive
 
 EXTENSIVE = random_extensive(RECIPES["budgets"], 0, years=3)

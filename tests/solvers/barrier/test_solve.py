@@ -7,7 +7,7 @@ from scipy import sparse
 from pypsa_robust.program.first_stage import Rows
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import solve_whole
-from pypsa_robust.watch import Watch
+from pypsa_robust.support.watch import Watch
 from tests.subproblems import regional_case
 
 

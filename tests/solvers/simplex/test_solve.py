@@ -11,7 +11,7 @@ from scipy import sparse
 from pypsa_robust.solvers import Basis, Problem, UnboundedError, highs
 from pypsa_robust.solvers.problem import BASIC
 from pypsa_robust.solvers.simplex.solve import attempt, solve
-from pypsa_robust.watch import StoppedError, Watch
+from pypsa_robust.support.watch import StoppedError, Watch
 
 
 def program(rng, rows, per_column, *, whole=False, boxed=True):

@@ -181,7 +181,17 @@ def judge_binding(claims, case, found):
         if binds:
             claims.holds("binding_years has each", label in stated, f"{stated} lacks {label}")
         elif year.surely_serves(far_smaller):
-            claims.holds("binding_years has no other", label not in stated, f"{label} is in it")
+            is_right = label not in stated or _may_pay(case, label)
+            claims.holds("binding_years has no other", is_right, f"{label} is in it")
+
+
+def _may_pay(case, label):
+    """Whether the year has operating costs, and they pull the design away from the others' own."""
+    plain = case.plain
+    if "costless" in case.system.features:
+        return False
+    others = plain.problem([k for k in plain.years if k != label]).solve()
+    return not others or not np.allclose(others.design, plain.optimum.design, 1e-4, 1e-6)
 
 
 def judge_adequacy(claims, case, found):

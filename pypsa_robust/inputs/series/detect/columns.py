@@ -7,7 +7,7 @@ from pypsa_robust.inputs.series.detect import quantities
 from pypsa_robust.inputs.series.detect.notes import credit, description
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.detect.unit import other_unit, own_units, plant_size
-from pypsa_robust.names import fold, listing
+from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables.grid import TOTAL
 from pypsa_robust.tables.units import POWER
 

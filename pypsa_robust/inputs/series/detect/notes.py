@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables.table import Table, column_key
 
 UNIT_KEY = re.compile(

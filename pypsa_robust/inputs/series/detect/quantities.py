@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from pypsa_robust.carriers import carrier_named
-from pypsa_robust.names import fold
+from pypsa_robust.support.carriers import carrier_named
+from pypsa_robust.support.names import fold
 
 #: The names by which a column says that it is the series, whatever else the file holds.
 _OWN = {

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from pypsa_robust import limits
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.series.detect.columns import is_region
 from pypsa_robust.inputs.series.detect.quantities import is_own
 from pypsa_robust.inputs.series.detect.survey import Survey
-from pypsa_robust.names import fold, listing
+from pypsa_robust.support import limits
+from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables.grid import TOTAL, year_named
 
 _REGION = re.compile(

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.detect.zones import holds_zones, zone_named
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 from pypsa_robust.tables import dates
 from pypsa_robust.tables.grid import is_date, year_named
 from pypsa_robust.tables.table import Table, column_key, matches

@@ -8,7 +8,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.series.detect.notes import UNIT_KEY, description, notes_on
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.values import HIGHEST
-from pypsa_robust.names import fold, listing
+from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables import units
 
 _SIZE = re.compile(

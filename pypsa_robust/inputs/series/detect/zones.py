@@ -13,8 +13,8 @@ from pypsa_robust.inputs.calendar import MINUTES_A_DAY
 from pypsa_robust.inputs.series.detect.notes import Note
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.stamps import offsets_at
-from pypsa_robust.names import listing
 from pypsa_robust.scenario.fields import fixed_zone, seasonal_offsets
+from pypsa_robust.support.names import listing
 from pypsa_robust.tables.dates import ABBREVIATIONS, offsets
 from pypsa_robust.tables.table import Table, column_key
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import chardet
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.names import suggest
+from pypsa_robust.support.names import suggest
 
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 

@@ -6,6 +6,6 @@ from typing import Literal
 
 def bundled(folder: Literal["scenarios", "data"]) -> Path:
     """Return a bundled folder: inside the installed wheel, or at the top of a source checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     installed = package / "_bundled" / folder
     return installed if installed.is_dir() else package.parent / folder

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from pypsa_robust.quiet import PROGRESS_LOGGER
+from pypsa_robust.support.quiet import PROGRESS_LOGGER
 
 T = TypeVar("T")
 _TICK_SECONDS, HEARTBEAT_SECONDS = 0.1, 5.0

@@ -1,6 +1,6 @@
 """The bundled technologies' carriers: their names and colours."""
 
-from pypsa_robust.names import fold
+from pypsa_robust.support.names import fold
 
 GENERATORS = ("onwind", "offwind", "solar", "solar rooftop")
 STORES = ("battery", "H2 Store")
