@@ -23,10 +23,10 @@ _NOTICEABLE = 1e-5
 def refusal(years: WeatherYears) -> InputError:
     """Return the error that asks what these years' lookalikes are."""
     return InputError(
-        f"{named('Generator', years.lookalikes)}: by name or price, this looks like load shedding, "
-        "and the result depends on it. If it is real supply, name it or its carrier in "
-        "`supply_generators`. If it stands for lost load, give it the carrier `load`, or name its "
-        "carrier in `shedding_carriers`."
+        f"{named('Generator', years.lookalikes)}: by name or price, this or its link looks like "
+        "load shedding, and the result depends on it. If it is real supply, name it or its carrier "
+        "in `supply_generators`. If it stands for lost load, give it the carrier `load`, or name "
+        "its carrier in `shedding_carriers`."
     )
 
 

@@ -29,8 +29,10 @@ from pypsa_robust.years.views import ChangedYears
 
 #: An asset of fewer units is planned one unit at a time, which is exact.
 _MANY_UNITS = 20
-#: The most plans against the same draws, and the share of the cost that is worth another.
+#: The most plans against the same draws, and the share of the capital cost that is worth another.
 _MOST_PLANS, _SAVING = 12, 1e-3
+#: The first plan's gap, as a share of its capital cost.
+_ROUGH = 1e-2
 #: A solver's sizes are exact to about this share of a unit.
 _TRACE = 1e-4
 
@@ -135,8 +137,18 @@ class Planner:
         """
         weights = self._engine.years.weights
         draws = {Draw(label, None): float(weight) for label, weight in weights.items()}
-        rough = self._engine.options.model_copy(update={"gap": 1e-2})
-        return self._plan(draws, rough, self._around(np.zeros(len(self._unit))))
+        gap, no_units = _ROUGH, self._around(np.zeros(len(self._unit)))
+        while True:
+            plan = self._plan(draws, self._engine.options.model_copy(update={"gap": gap}), no_units)
+            # Where fuel is most of the cost, a rough cost says little about the sizes.
+            needed = _ROUGH * self._spent(plan) / (abs(_cost(plan)) or 1.0)
+            if not plan.meets or gap <= max(4 * needed, self._engine.strategy.gap):
+                return plan
+            gap = max(needed, self._engine.strategy.gap)
+
+    def _spent(self, plan: Plan) -> float:
+        """Return what a plan's capacities cost."""
+        return float(abs(self._engine.first_stage.cost[: len(plan.design)]) @ np.abs(plan.design))
 
     def fitted(self, draws: Mapping[Draw, float], options: Options) -> Plan:
         """Return the cheapest plan found that lies in its range, or else one that comes close."""
@@ -158,7 +170,7 @@ class Planner:
                 halfway = np.maximum((high + units) / 2, high + 0.5)
                 waiting.insert(0, self._moved(own, above, halfway))
                 self._range = waiting[0] if best is None else self._range
-            elif best is None or _cost(plan) < _cost(best) - _SAVING * abs(_cost(best)):
+            elif best is None or _cost(plan) < _cost(best) - _SAVING * self._spent(best):
                 best, self._range, waiting = plan, own, self._neighbours(own, plan, options)
         meeting = [plan for plan in plans.values() if plan.meets]
         self.latest = (
@@ -222,7 +234,7 @@ class Planner:
     def _plan(self, draws: Mapping[Draw, float], options: Options, own: Range) -> Plan:
         """Return the cheapest design for these draws and this range. A limit may stop the run."""
         memory = self._memory
-        key = memory.key(list(draws.items()), options.max_eens, options.max_lole, own)
+        key = memory.key(list(draws.items()), options.max_eens, options.max_lole, options.gap, own)
         if key in memory.done:
             self.latest = Plan(**memory.done[key])
             return self.latest

@@ -78,6 +78,7 @@ def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = 
     summary = _summary(run, outcome, final, figures, assets, method) | {"network_year": year}
     if (prices := design_prices(run, outcome) if run.options.prices else None) is not None:
         found["payments"], summary["price_weights"] = prices.payments, prices.weights
+        summary["price_inputs"] = {label: run.years.digest(label) for label in prices.weights}
         if saved is not None:
             set_prices(n, prices.table.loc[year])
     checked = [e.violation for e in final.evaluations.values() if e.used is not None]

@@ -70,6 +70,7 @@ class _Summary(_Design):
     implied_voll: float | None = None
     outages: OutageSummary | None = None
     price_weights: dict[str, float] | None = None
+    price_inputs: dict[str, str] = {}
     largest_violation: Annotated[float, Field(ge=0)] | None = None
     obstacles: dict[str, list[_Obstacle]] = {}
     capacity_units: dict[str, str]

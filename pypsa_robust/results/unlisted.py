@@ -1,6 +1,7 @@
 """Know a file of ours by its content, where no manifest lists it.
 
-Release 0.1 wrote no manifest, a copy of a folder may lack it, and checkpoints are never listed.
+Release 0.1 wrote no manifest, and checkpoints are never listed. Content cannot show that a file is
+unchanged, so any later file counts as the user's once it is parted from its manifest.
 """
 
 import json
@@ -39,14 +40,15 @@ def is_recognised(path: Path) -> bool:
                 start = header.read(1024)
             return b'{"format_version": ' in start and b'"identity": {' in start
         if path.name in files.RESULT:
-            return stamp_of(path.parent) is not None and _is_of_result(path)
+            return _holds_unlisted_result(path.parent) and _is_of_result(path)
         if path.suffix.lower() in (".html", ".htm"):
             return _is_page(path)
         if path.suffix.lower() == ".csv":
             return _is_table(path)
         if path.name == "comparison.json":
-            return {"format_version", "dearest_year", "optimum"} <= _json(path).keys()
-        return operation_stamp(path) is not None
+            keys = _json(path).keys()
+            return {"format_version", "dearest_year", "optimum"} <= keys and "versions" not in keys
+        return operation_stamp(path) is not None and "operated" not in _meta(path)["pypsa_robust"]
     return False
 
 
@@ -73,6 +75,10 @@ def operation_stamp(path: Path) -> tuple[Any, ...] | None:
     return None
 
 
+def _holds_unlisted_result(folder: Path) -> bool:
+    return stamp_of(folder) is not None and "caveats" not in _json(folder / files.SUMMARY)
+
+
 def _is_of_result(path: Path) -> bool:
     summary = _json(path.with_name(files.SUMMARY))
     if path.name == files.NETWORK:
@@ -91,6 +97,8 @@ def _is_of_result(path: Path) -> bool:
 
 def _is_page(path: Path) -> bool:
     page = path.read_bytes().rstrip()
+    if b'id="pypsa-robust"' in page:
+        return False
     if path.stem in _STUDIES:
         return b'{"displayModeBar": false' in page and path.with_suffix(".csv").exists()
     return _REPORT_POLICY in page[:1024] and b"pypsa-robust" in page and page.endswith(b"</html>")
@@ -99,11 +107,9 @@ def _is_page(path: Path) -> bool:
 def _is_table(path: Path) -> bool:
     with path.open("rb") as file:
         header = file.readline(2**16).decode()
-    if path.match("atlite-*.csv"):
-        return header.startswith("time (UTC),")
     columns = header.removesuffix("\r\n").split(",") if header.endswith("\r\n") else []
     if columns[:2] == ["rank", "year"] and "ran_out" in columns:
-        return True
+        return _holds_unlisted_result(path.parent)
     if path.stem in _STUDIES:
         return _STUDIES[path.stem] in columns and is_recognised(path.with_suffix(".html"))
     return _COMPARISON.get(path.stem) in columns and is_recognised(path.parent / "comparison.json")

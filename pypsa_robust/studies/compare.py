@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,7 @@ class Comparison:
             "upper_bound": bounds.upper,
             "dearest_year": bounds.dearest_year,
             "optimum": self.optimum,
+            "versions": {"pypsa-robust": version("pypsa-robust")},
         }
         with replacing(Path(folder)) as staging:
             write_table(self.table.reset_index(), staging / "comparison.csv")

@@ -19,15 +19,17 @@ from pypsa_robust.postsolve.dispatch import Dispatch, dispatches
 from pypsa_robust.postsolve.prices import set_prices
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.search.engine import Compute, Engine
-from pypsa_robust.support.quiet import quiet_libraries
+from pypsa_robust.support.quiet import READING_LOGGER, quiet_libraries
+from pypsa_robust.years import WeatherYears
 
 
 def operate(result: Design, source: Source, year: str | int, **keywords: Any) -> pypsa.Network:
     """Return a year's network, solved with a result's design and ready for ``n.statistics()``.
 
-    Load is shed as the result's standard allows, and ``loads_t.p`` is what is served. There are
-    no outages. If the result has prices for this year, they are in ``buses_t.marginal_price``,
-    and the values of stored energy in ``mu_energy_balance``.
+    Load is shed as the result's standard allows, or where the design fails. ``loads_t.p`` is what
+    is served, and ``n.meta["pypsa_robust"]["operated"]`` gives the MWh that are not. There are no
+    outages. If the result has prices for this year's data, they are in
+    ``buses_t.marginal_price``, and the values of stored energy in ``mu_energy_balance``.
 
     Parameters
     ----------
@@ -85,17 +87,33 @@ def operated(
                     "`pypsa-robust check` names the constraints that cannot hold."
                 )
             n = network_of(run, label, x, found)
-            if all_prices is not None and label in summary["price_weights"]:
+            if all_prices is not None and _is_priced(summary, run.years, label):
                 if len(prices := all_prices.loc[label]) != len(n.snapshots):
                     raise InputError(
                         f"{label} has {len(n.snapshots)} snapshots, but the result's prices have "
                         f"{len(prices)}. Pass the source that the result was made from."
                     )
                 set_prices(n, prices)
-            n.meta = {**n.meta, "weather_year": label, "pypsa_robust": summary}
+            shed = float(found.schedule.shed)
+            if shed > 0:
+                READING_LOGGER.warning("In %s, the design leaves %.4g MWh unserved.", label, shed)
+            about = summary | {"operated": {"year": label, "unserved_mwh": shed}}
+            n.meta = {**n.meta, "weather_year": label, "pypsa_robust": about}
             cost = run.goal.capital_cost @ x + found.schedule.cost - found.schedule.shed_cost
             n._objective, n._objective_constant = float(cost), 0.0
             yield label, n
+
+
+def _is_priced(summary: dict[str, Any], years: WeatherYears, label: str) -> bool:
+    """Return whether a result has prices for this year's data, and not just for its label."""
+    if label not in summary["price_weights"]:
+        return False
+    if (priced := summary.get("price_inputs")) and priced[label] != years.digest(label):
+        READING_LOGGER.warning(
+            "%s is not as it was in the result's run, so it gets no prices.", label
+        )
+        return False
+    return True
 
 
 def _summary_and_prices(result: Design) -> tuple[dict[str, Any], pd.DataFrame | None]:

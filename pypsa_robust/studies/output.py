@@ -22,7 +22,7 @@ def save_study(study: str, table: pd.DataFrame, folder: Path, design: Path | Non
     with replacing(folder, design) as staging:
         write_table(table, staging / csv)
         figure = getattr(plots, study)(table)
-        figure.write_html(staging / page, config={"displayModeBar": False})
+        figure.write_html(staging / page, config={"displayModeBar": False}, div_id="pypsa-robust")
 
 
 def overview(study: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import pypsa
 
+from pypsa_robust.years.digest import digest_of_numbers
+
 ExtraFunctionality = Callable[[pypsa.Network, pd.Index], None]
 
 
@@ -53,6 +55,10 @@ class WeatherYears(ABC):
     @abstractmethod
     def fingerprint(self) -> str:
         """Return a digest that changes whenever any year's network does."""
+
+    def digest(self, label: str) -> str:
+        """Return a digest of one year as it was given, whichever years are beside it."""
+        return digest_of_numbers(self.network(label))
 
     def subset(self, labels: Iterable[str]) -> "WeatherYears":
         """Return some of the years, as if the others had never been given."""

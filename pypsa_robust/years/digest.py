@@ -42,6 +42,23 @@ def digest(n: pypsa.Network) -> str:
     return f"{frame.hexdigest()} {series.hexdigest()}"
 
 
+def digest_of_numbers(n: pypsa.Network) -> str:
+    """Hash the numbers that are not PyPSA's defaults. Saving or reordering leaves it the same."""
+    found = hashlib.sha256(n.snapshot_weightings.sort_index(axis=1).to_numpy("f4").tobytes())
+    for c in sorted(n.components.values(), key=lambda c: c.name):
+        if c.name in NOT_MODELLED or c.static.empty:
+            continue
+        inputs = c.defaults.drop(outputs(c), errors="ignore")
+        for attr, default in sorted(inputs.loc[inputs["typ"].isin([float]), "default"].items()):
+            for table in (c.static.reindex(columns=[attr]).T, c.dynamic.get(attr, pd.DataFrame())):
+                values = (table := table.sort_index(axis=1)).to_numpy("f4") + 0.0
+                is_set = ((values != np.float32(default)) & ~np.isnan(values)).any(axis=0)
+                if is_set.any():
+                    found.update(repr((c.name, attr, list(table.columns[is_set]))).encode())
+                    found.update(values[:, is_set].tobytes())
+    return found.hexdigest()[:16]
+
+
 def _update_static(part: Any, name: str, static: pd.DataFrame) -> None:
     if static.empty:
         return

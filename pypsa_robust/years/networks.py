@@ -18,7 +18,7 @@ from pypsa_robust.years.alignment import Alignment
 from pypsa_robust.years.attributes import AVAILABILITY
 from pypsa_robust.years.base import ExtraFunctionality, WeatherYears, YearSeries
 from pypsa_robust.years.differences import Differences
-from pypsa_robust.years.digest import digest
+from pypsa_robust.years.digest import digest, digest_of_numbers
 from pypsa_robust.years.files import read_network, signature
 from pypsa_robust.years.formulation import Formulation
 from pypsa_robust.years.labels import Networks, by_label
@@ -252,6 +252,10 @@ class NetworkYears(WeatherYears):
             return series
         available = series.tables[AVAILABILITY].drop(columns=list(self.lookalikes))
         return replace(series, tables=series.tables | {AVAILABILITY: available})
+
+    def digest(self, label: str) -> str:
+        """See `WeatherYears.digest`."""
+        return digest_of_numbers(self._prepared(self._unsolved(label)))
 
     def fingerprint(self) -> str:
         """See `WeatherYears.fingerprint`."""

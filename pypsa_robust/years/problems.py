@@ -56,6 +56,13 @@ def _unclear_demand(n: pypsa.Network) -> Iterator[str]:
     taking = forced_intake(n).columns
     if active_assets(n, "Load").empty and taking.empty:
         yield "It has no Load, and no Generator that must take power, so there is no demand."
+    limits = n.c.global_constraints.static.query("type == 'operational_limit' and sense != '<='")
+    carriers = n.c.generators.static.loc[own_shedding(n), "carrier"]
+    for name in limits.index[(limits["constant"] > 0) & limits["carrier_attribute"].isin(carriers)]:
+        yield (
+            f"GlobalConstraint '{name}' forces generators to run whose carrier stands for lost "
+            "load, and which are switched off. If they are demand, give them another carrier."
+        )
     generators = n.c.generators.static.loc[taking]
     generators = generators[is_shedding(n, generators)]
     if not generators.empty:

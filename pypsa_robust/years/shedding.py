@@ -47,15 +47,31 @@ def lookalikes(n: pypsa.Network) -> pd.Index:
     generators = generators[
         ~generators.index.isin(declared) & ~generators["carrier"].isin(declared)
     ]
-    cost = n.get_switchable_as_dense("Generator", "marginal_cost")[generators.index].min()
-    price = cost / generators["sign"].abs()
-    words = [fold(f"{name} {carrier}") for name, carrier in generators["carrier"].items()]
+    is_suspect = _is_suspect(n, "Generator", generators)
+    return generators.index[is_suspect | generators["bus"].isin(_behind_suspect_links(n))]
+
+
+def _behind_suspect_links(n: pypsa.Network) -> set[str]:
+    """Return the buses without load whose only way out is a link that looks like shedding."""
+    if (links := active_assets(n, "Link")).empty:
+        return set()
+    is_suspect = _is_suspect(n, "Link", links)
+    others = [links.loc[~is_suspect, "bus0"], active_assets(n, "Load")["bus"]]
+    others += [
+        active_assets(n, c)[end] for c in ("Line", "Transformer") for end in ("bus0", "bus1")
+    ]
+    return set(links.loc[is_suspect, "bus0"]).difference(*others)
+
+
+def _is_suspect(n: pypsa.Network, component: str, assets: pd.DataFrame) -> pd.Series:
+    cost = n.get_switchable_as_dense(component, "marginal_cost")[assets.index].min()
+    price = cost / abs(assets.get("sign", 1.0))
+    words = [fold(f"{name} {carrier}") for name, carrier in assets["carrier"].items()]
     telling, if_priced = (
         np.array([pattern.search(text) is not None for text in words], dtype=bool)
         for pattern in (_TELLING, _TELLING_IF_PRICED)
     )
-    is_paid = generators["p_nom_extendable"].astype(bool) & (
-        generators[["capital_cost", "overnight_cost", "fom_cost"]] > 0
+    is_paid = assets["p_nom_extendable"].astype(bool) & (
+        assets[["capital_cost", "overnight_cost", "fom_cost"]] > 0
     ).any(axis=1)
-    is_suspect = telling | (if_priced & (price > 0)) | (~is_paid & (price >= _DETERRENT))
-    return generators.index[is_suspect]
+    return telling | (if_priced & (price > 0)) | (~is_paid & (price >= _DETERRENT))

@@ -77,6 +77,10 @@ class ChangedYears(WeatherYears):
         other._years = self._years.with_lookalikes()
         return other
 
+    def digest(self, label: str) -> str:
+        """See `WeatherYears.digest`."""
+        return self._years.digest(label)
+
     def series(self, label: str) -> YearSeries | None:
         """See `WeatherYears.series`."""
         return self._years.series(label)

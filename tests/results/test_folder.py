@@ -211,6 +211,14 @@ def test_a_released_result_owns_only_what_its_summary_describes(released, networ
         claim(released)
 
 
+def test_files_that_are_parted_from_their_list_are_the_users(result, network, tmp_path):
+    out = result.save(tmp_path / "out")
+    assert main(["operate", str(out), "--networks", str(network), "--workers", "1"]) == 0
+    copy = shutil.copytree(out, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
+    assert {"network.nc", "report.html", "operation/operation-1.nc"} <= visible(copy)
+    assert not [name for name in visible(copy) if manifest.is_ours(copy / name)]
+
+
 def test_a_copy_of_a_results_network_is_the_users(released):
     (released / "summary.json").unlink()
     with pytest.raises(pr.InputError, match=r"network\.nc"):

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pypsa
 import pytest
 
 import pypsa_robust as pr
@@ -222,3 +223,17 @@ def test_an_asset_is_planned_in_units_even_if_no_robust_design_gives_it_a_size(c
     outages = {"gas": {"rate": 0.1, "mttr": 1, "unit_size": 1}}
     summary = pr.robustify({"y": n}, outages=outages, draws=4, max_draws=16, voll=0.7).summary
     assert summary["lole_hours"] < 6
+
+
+@pytest.mark.thorough
+def test_capacity_that_is_cheap_beside_its_fuel_is_not_overbuilt():
+    n = pypsa.Network(snapshots=range(4))
+    n.snapshot_weightings.loc[:, :] = 2190.0
+    n.add("Bus", "town")
+    n.add("Load", "town", bus="town", p_set=[10.0, 20, 10, 10])
+    plant = {"p_nom_extendable": True, "capital_cost": 100, "marginal_cost": 10}
+    n.add("Generator", "gas", bus="town", carrier="gas", **plant)
+    outages = {"gas": {"rate": 0.1, "mttr": 5, "unit_size": 5}}
+    summary = pr.robustify({"a": n}, outages=outages, max_eens=500, workers=1).summary
+    assert summary["status"] in ("adequate", "robust")
+    assert 25 <= summary["capacities"]["gas"] <= 35

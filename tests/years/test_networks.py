@@ -72,6 +72,15 @@ def test_a_year_without_a_priced_load_can_be_operated_alone():
     assert pr.operate(result, years, "b").loads_t.p.sum().sum() == pytest.approx(20)
 
 
+def test_other_data_under_a_priced_label_gets_no_prices_and_says_what_it_lacks():
+    years = {"a": one_bus([10, 10], wind=[1, 0.5])}
+    result = pr.robustify(years, prices=True)
+    assert pr.operate(result, years, "a").buses_t.marginal_price.to_numpy().any()
+    n = pr.operate(result, {"a": one_bus([10, 13], wind=[1, 0.5])}, "a")
+    assert not n.buses_t.marginal_price.to_numpy().any()
+    assert n.meta["pypsa_robust"]["operated"]["unserved_mwh"] == pytest.approx(3, abs=1e-3)
+
+
 def test_the_users_networks_are_not_changed_even_when_solved():
     years = {"a": one_bus([10, 10], wind=[1, 0.5]), "b": one_bus([10, 10], wind=[1, 0.25])}
     for n in years.values():

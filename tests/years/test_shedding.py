@@ -103,3 +103,22 @@ def test_co2_and_negative_loads_never_count_as_unserved_energy():
     found = operated(years, {"solar": 20, "diesel": 11})
     assert found.by_year["demand_mwh"].to_dict() == {"bright": 40, "dull": 42}
     assert found.unserved_mwh.to_dict() == pytest.approx({"bright": 0, "dull": 1})
+
+
+def test_shedding_through_a_link_is_no_supply():
+    years = islands()
+    for n in years.values():
+        n.add("Bus", "nowhere")
+        n.add("Generator", "source", bus="nowhere", p_nom=99)
+        n.add("Link", "load shedding", bus0="nowhere", bus1="island", p_nom=99)
+    with pytest.raises(pr.InputError, match=r"'source'.*looks like load shedding"):
+        robustify(years)
+
+
+def test_a_sink_that_a_global_constraint_forces_to_run_is_refused():
+    years = with_generator(carrier="load", sign=-1)
+    floor = {"type": "operational_limit", "carrier_attribute": "load", "sense": ">="}
+    for n in years.values():
+        n.add("GlobalConstraint", "works", constant=5, **floor)
+    with pytest.raises(pr.InputError, match="'works' forces generators to run"):
+        NetworkYears(years)
