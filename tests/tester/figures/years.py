@@ -127,8 +127,10 @@ def judge_dispatch(claims, case, label, network, mwh, standard=ROBUST):
         idle = series["Generator-p"].reindex(columns=case.system.switched_off, fill_value=0.0)
         claims.close("own shedding is off", abs(idle).max().max(), 0, 1e-6)
 
-    problem = plain.operation(label, design)
-    problem.let_shed(label, standard.voll, mwh + year.mwh_slack * (mwh > 0) + 1e-7 * year.demand)
+    problem, voll = plain.operation(label, design), standard.voll
+    if voll and not plain.operation(label, design).let_shed(label, voll).solve():
+        voll = None  # The design fails the year, so it must shed at buses without a price too.
+    problem.let_shed(label, voll, mwh + year.mwh_slack * (mwh > 0) + 1e-7 * year.demand)
     cheapest, part = problem.solve(), problem.parts[label]
     for variable, output in _DISPATCH.items():
         places = year.columns.get(variable, pd.DataFrame())
@@ -142,7 +144,7 @@ def judge_dispatch(claims, case, label, network, mwh, standard=ROBUST):
     if not claims.holds("dispatch is feasible", found, f"not with {mwh:.6g} MWh shed"):
         return
     # Without a price, many schedules shed least, and a rule that ignores costs picks one.
-    if standard.voll or not mwh:
+    if voll or not mwh:
         slack = plain.cost_slack(design) / min(plain.weights.values())
         claims.close("dispatch is cheapest", found.cost, cheapest.cost, slack)
     if "factory" not in n.generators.index:
