@@ -22,7 +22,7 @@ from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.solvers.barrier import newton
 from pypsa_robust.support import watch
 from tests.proof.forcing import force_barrier
-from tests.trust.islands import bare, build, operated, robustify, series, sizes_in, thorough
+from tests.trust.islands import bare, build, robustify, series, thorough
 
 Status, Callback = highspy.HighsModelStatus, highspy.cb.HighsCallbackType
 #: Only a test that fails waits this many seconds.
@@ -306,7 +306,8 @@ def test_a_run_that_is_stopped_inside_the_barrier_method_keeps_its_robust_design
     reason, solve, stop, monkeypatch, tmp_path
 ):
     def ready():
-        return watch.current().phase == "exact" and in_a_worker() == (solve == "dispatch")
+        phase = "finding the binding years" if solve == "dispatch" else "exact"
+        return watch.current().phase == phase and in_a_worker() == (solve == "dispatch")
 
     def meanwhile():
         stop(reason)
@@ -328,6 +329,6 @@ def test_a_run_that_is_stopped_before_it_has_a_design_claims_only_what_a_test_co
     numbers = hold_barrier(monkeypatch, lambda: True, lambda: stop("time_limit"))
     result = stopped_run("time_limit", tmp_path, [])
     assert (numbers, result.summary["stopped"]) == ([2], "time_limit")
-    found = operated(two_years(), sizes_in(result))
+    found = pr.check_feasibility(result, two_years(), workers=1)
     assert (result.summary["status"] == "robust") == found.robust
     assert result.summary["unserved_mwh"] == pytest.approx(found.unserved_mwh.to_dict(), abs=1e-4)

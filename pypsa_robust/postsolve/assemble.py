@@ -84,7 +84,8 @@ def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = 
     checked = [e.violation for e in final.evaluations.values() if e.used is not None]
     checked += [] if saved is None else [saved.schedule.violation]
     summary["largest_violation"] = max(checked, default=None)
-    summary["obstacles"], summary["binding_years"] = blocked, binding_years(run, outcome, final)
+    summary["binding_years"], stopped = binding_years(run, outcome, final)
+    summary["obstacles"], summary["stopped"] = blocked, summary["stopped"] or stopped
     summary["caveats"] = [*run.years.provenance.get("caveats", ()), *run.caveats]
     # Through JSON, so that a result is the same before it is saved and after it is loaded.
     summary = json.loads(json.dumps(summary, allow_nan=False))

@@ -22,18 +22,20 @@ _SMALLER, _MOST_SPARE = 1e-4, 0.01
 _FAR_MORE, _NOTABLE = 0.5, 0.01
 
 
-def binding_years(run: Run, outcome: Outcome, final: Tested) -> list[str]:
+def binding_years(run: Run, outcome: Outcome, final: Tested) -> tuple[list[str], str | None]:
     """Return the years whose demand decides a robust optimum, as if modules were divisible.
 
     Where operation is free, the proof of the bound rests on just these years' cuts. With operating
     costs, one cut covers a year's cost and its demand. A year then binds if the capacities earn far
     more in it than usual, or if it fails with a slightly smaller design.
+
+    The second value says why the search for them was cut short, if it was.
     """
     engine, goal, x = run.engine, outcome.optimal_for, outcome.x
     if goal is None or standard_of(run.options):
-        return []
+        return [], None
     engine.watch.phase, binding = "finding the binding years", set[str]()
-    cost = goal.cost(final.x, final.evaluations)
+    cost, stopped = goal.cost(final.x, final.evaluations), None
     try:
         if engine.first_stage.modular:
             goal = replace(goal, divisible=True)
@@ -45,9 +47,10 @@ def binding_years(run: Run, outcome: Outcome, final: Tested) -> list[str]:
         binding |= _paying(engine.pool.certificate(goal, x), goal, least)
         if unclear := [k for k in goal.weights if k not in binding and engine.pool.has_costs[k]]:
             binding |= _failing_with_less(engine, goal, x, cost, bound, unclear)
-    except StoppedError:
+    except StoppedError as stop:
+        stopped = stop.reason
         run.caveats.append("Time ran out before all years were tested for whether they bind.")
-    return [label for label in goal.weights if label in binding]
+    return [label for label in goal.weights if label in binding], stopped
 
 
 def _failing_with_less(

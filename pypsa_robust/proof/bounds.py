@@ -13,6 +13,8 @@ from pypsa_robust.proof.schedules import TOLERANCE, RejectedError
 
 #: A bound may pass a checked cost by this share of its terms, since rows hold to a tolerance.
 _OVERLAP = 1e-6
+#: A capacity runs away beyond so many times its typical size.
+_RUNAWAY = 1e4
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,9 @@ def _least(
     ends = np.nan_to_num(abs(np.where(reduced > 0, *bounds)), posinf=0.0)
     held = 0.0 if cost.any() else abs(reduced) @ np.minimum(ends, first_stage.typical)
     terms = abs(constants.sum()) + abs(cost) @ abs(certificate.x) + held
-    least, _ = cheaper_bounds(
-        reduced, *bounds, first_stage.typical, ROUNDING * terms, certificate.x
-    )
+    # A runaway capacity swells the terms, and its own price must not pass for their rounding.
+    size = np.maximum(first_stage.typical, abs(certificate.x) / _RUNAWAY)
+    least, _ = cheaper_bounds(reduced, *bounds, size, ROUNDING * terms, certificate.x)
     return float(constants.sum() + least), float(abs(constants).sum() + held)
 
 

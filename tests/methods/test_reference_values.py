@@ -1,6 +1,5 @@
 """The German models against independent LPs and the paper's published results."""
 
-import os
 import subprocess
 import sys
 
@@ -52,9 +51,14 @@ def test_three_critical_years_give_the_forty_year_optimum():
 @pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's peak of resident memory")
 def test_forty_years_give_their_optimum_in_about_the_memory_that_was_planned(tmp_path):
-    command = [sys.executable, "-m", "pypsa_robust", "run", TABLE, "--quiet", "--out", tmp_path]
-    with subprocess.Popen([*command, "--workers", "2"], stdout=subprocess.DEVNULL) as process:
-        peak = 1024 * os.wait4(process.pid, 0)[2].ru_maxrss
+    # A child's `ru_maxrss` starts at its parent's, so it reports its own peak.
+    script = (
+        "import sys; from pypsa_robust.cli import main; main(sys.argv[1:]); "
+        "print(open('/proc/self/status').read())"
+    )
+    arguments = ["run", TABLE, "--quiet", "--out", tmp_path, "--workers", "2"]
+    status = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
+    peak = 1024 * int(status.partition("VmHWM:")[2].split()[0])
     summary = pr.load_result(tmp_path).summary
     assert summary["total_annual_cost"] == pytest.approx(ROBUST[TABLE]["1980-2019"] * 1e9, rel=1e-4)
     assert summary["binding_years"] == ["1987", "1994", "2010"]

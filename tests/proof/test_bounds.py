@@ -74,6 +74,13 @@ def test_rounding_in_a_multiplier_keeps_the_bound_and_does_not_raise_it():
     assert 20 - 1e-9 < bound((PEAK, 2 + 1e-12)) <= 20 + 1e-14
 
 
+def test_the_price_of_a_capacity_that_runs_away_is_no_rounding():
+    paid_to_build = replace(TWO, cost=np.array([-2.0, 3.0]))
+    far = replace(certificate(), x=np.array([1e9 * TWO.typical[0], 0.0]))
+    with pytest.raises(RejectedError, match="beyond any limit"):
+        check_bound(paid_to_build, {"a": 0.0}, NEUTRAL, far)
+
+
 def test_a_constraint_between_capacities_raises_the_bound_at_its_price():
     no_more_wind_than_gas = with_row([1, -1], -np.inf, 0.0)
     assert bound((PEAK, 2.5), of=no_more_wind_than_gas, rows=[-0.5]) == 25

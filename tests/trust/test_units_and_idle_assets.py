@@ -71,4 +71,4 @@ def test_a_backstop_that_is_needed_is_paid_for_and_not_mistaken_for_shedding():
     for n in years.values():
         n.c.generators.static.loc["diesel", "p_nom_max"] = 11.0
         n.add("Generator", "backstop", bus="island", p_nom=100, marginal_cost=1e9)
-    assert_proven(robustify(years), 20 * 11 + 1e9 / 2)
+    assert_proven(robustify(years, supply_generators=["backstop"]), 20 * 11 + 1e9 / 2)
