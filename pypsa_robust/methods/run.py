@@ -21,7 +21,7 @@ from pypsa_robust.support.quiet import PROGRESS_LOGGER
 from pypsa_robust.support.watch import StoppedError
 
 #: Once the time is up, or after Ctrl-C, the last tests of the best design get so many seconds.
-_GRACE = {"time_limit": 10.0, "interrupted": 3.0}
+GRACE = {"time_limit": 10.0, "interrupted": 3.0}
 
 
 @dataclass(frozen=True)
@@ -216,11 +216,11 @@ class Run:
             refuse_if_optimum_differs(self.engine, self.goal, outcome.x)
         except (StoppedError, KeyboardInterrupt) as stop:
             reason = stop.reason if isinstance(stop, StoppedError) else "interrupted"
-            watch.allow(_GRACE.get(reason, max(watch.seconds_left, _GRACE["time_limit"])), reason)
+            watch.allow(GRACE.get(reason, max(watch.seconds_left, GRACE["time_limit"])), reason)
             self.save()
             watch.figures = ""
             return replace(self.fallback or Outcome(self._best_design()), stopped=reason)
-        watch.allow(max(watch.seconds_left, _GRACE["time_limit"]))
+        watch.allow(max(watch.seconds_left, GRACE["time_limit"]))
         return outcome
 
     def _best_design(self) -> np.ndarray:

@@ -12,7 +12,7 @@ from math import ceil, inf, sqrt
 import numpy as np
 
 from pypsa_robust.methods.checkpoint import Checkpoint
-from pypsa_robust.methods.run import Outcome, Run, Step, finite
+from pypsa_robust.methods.run import GRACE, Outcome, Run, Step, finite
 from pypsa_robust.options import Options, standard_of
 from pypsa_robust.outages.planned import Memory, Plan, Planner
 from pypsa_robust.postsolve.adequacy import Figures, Sample, limit_of, most_draws
@@ -29,8 +29,6 @@ _MOST_ROUNDS, _MOST_ATTEMPTS = 12, 4
 _POOL, _PICKED = 400, 16
 #: A plan aims at this share of the limit at least, however uncertain its losses are.
 _LEAST_AIM = 0.5
-#: Once the run is stopped, its best design is judged for so many seconds.
-_GRACE = {"interrupted": 3.0, "time_limit": 10.0}
 
 
 @dataclass(frozen=True)
@@ -79,8 +77,8 @@ class Attempts:
             plan, sample = self._search()
         except (StoppedError, KeyboardInterrupt) as stop:
             stopped = stop.reason if isinstance(stop, StoppedError) else "interrupted"
-            if stopped in _GRACE:
-                watch.allow(_GRACE[stopped], stopped)
+            if stopped in GRACE:
+                watch.allow(GRACE[stopped], stopped)
             least = Plan(run.any_design().tolist(), False, False, {}, [])
             plan = self._best or self._planner.latest or least
             sample = self._sample(plan, Draw("", 0, attempt=self._attempt), last=True)
@@ -90,7 +88,7 @@ class Attempts:
         if not (stopped or figures.stopped or run.impossible or _confirm(figures)):
             stopped = "stalled"
         stopped = stopped or figures.stopped
-        watch.allow(max(watch.seconds_left, _GRACE["interrupted"]), watch.reason)
+        watch.allow(max(watch.seconds_left, GRACE["interrupted"]), watch.reason)
         run.steps = plan.steps
         return run, Outcome(sample.final.x, stopped), figures
 
