@@ -134,6 +134,6 @@ def test_ctrl_c_keeps_a_design_and_resuming_solves_nothing_twice(tmp_path):
 
 @pytest.mark.thorough
 def test_a_time_limit_ends_the_rounds(monkeypatch):
-    monkeypatch.setitem(attempts._GRACE, "time_limit", 0.0)
+    monkeypatch.setitem(attempts.GRACE, "time_limit", 0.0)
     summary = planned(max_eens=10, time_limit=1e-3).summary
     assert (summary["status"], summary["stopped"]) == ("not_robust", "time_limit")
