@@ -15,7 +15,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.proof import Schedule
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.support.watch import StoppedError
-from pypsa_robust.years.attributes import outputs
+from pypsa_robust.years.attributes import efficiency_series, outputs
 from pypsa_robust.years.demand import consumption, shares_of
 
 
@@ -72,6 +72,7 @@ def _read(engine: Engine, label: str, x: np.ndarray, schedule: Schedule) -> Disp
     demand = program.split.demand
     n, unserved = engine.years.network(label), demand.gaps(y[len(y) - demand.load.size :])
     _transplant(solved, n, unserved)
+    _convert(solved, n)
     _add_losses(solved, n)
     _add_injections(n)
     return Dispatch(n, unserved, schedule)
@@ -97,6 +98,17 @@ def _transplant(solved: pypsa.Network, n: pypsa.Network, unserved: pd.DataFrame)
     for (component, name, _), power in shed.loc[:, shed.any()].items():
         c = n.c[component]
         c.dynamic["p"][name] += power / c.static.at[name, "sign"]
+
+
+def _convert(solved: pypsa.Network, n: pypsa.Network) -> None:
+    """Give the links the output that the year's own efficiencies make of their input."""
+    flows = n.c.links.dynamic
+    for (_, attr), own in efficiency_series(n).items():
+        port = f"p{attr.removeprefix('efficiency') or 1}"
+        other = solved.c.links.dynamic[attr][own.columns].to_numpy()
+        names = own.columns[(own.to_numpy() != other).any(axis=0)]
+        if (names := names.intersection(flows.get(port, pd.DataFrame()).columns)).size:
+            flows[port][names] = -flows["p0"][names] * own[names]
 
 
 def _add_losses(solved: pypsa.Network, n: pypsa.Network) -> None:

@@ -35,13 +35,18 @@ class Merged:
         row, column = (sums.indices[sums.indptr[:-1]] for sums in (row_sum, column_sum))
         matrix = sparse.csc_array(row_sum @ operation.matrix @ column_sum.T)
         matrix.eliminate_zeros()
+        lower, upper = (own.combined(column_mean) for own in (operation.lower, operation.upper))
+        # A limit on a store's last level alone, as on the atmosphere's, must not be averaged away.
+        last = column_sum.indices[column_sum.indptr[1:] - 1]
+        for mean, own in ((lower, operation.lower), (upper, operation.upper)):
+            np.copyto(mean.constant, own.constant[last], where=np.isinf(mean.constant))
         merged = Operation(
             matrix=matrix,
             coupling=sparse.csr_array(row_sum @ operation.coupling),
             row_lower=row_sum @ operation.row_lower,
             row_upper=row_sum @ operation.row_upper,
-            lower=operation.lower.combined(column_mean),
-            upper=operation.upper.combined(column_mean),
+            lower=lower,
+            upper=upper,
             cost=column_sum @ operation.cost,
             energy=column_sum @ operation.energy,
             column_snapshot=segment[operation.column_snapshot[column]],

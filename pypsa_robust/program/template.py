@@ -8,6 +8,7 @@ import pypsa
 from scipy import sparse
 
 from pypsa_robust.program.demand import Demand, switch_off_shedding
+from pypsa_robust.program.efficiencies import SIMILAR, exchanged_matrix
 from pypsa_robust.program.first_stage import LEVELS
 from pypsa_robust.program.model import create_model
 from pypsa_robust.program.operation import Affine
@@ -15,9 +16,6 @@ from pypsa_robust.program.split import Split, split_model
 from pypsa_robust.years import ExtraFunctionality, YearSeries
 from pypsa_robust.years.attributes import AVAILABILITY, INFLOW, LOAD, active_assets
 from pypsa_robust.years.shedding import own_shedding
-
-#: An exchanged year keeps the template's scales, so its buses' loads must be within this factor.
-_SIMILAR = 2
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Program:
     def accepts(self, series: YearSeries) -> bool:
         """Return whether these series reach the model only where `with_series` puts them."""
         n, split = self.network, self.split
-        keys = set(series.tables) - {INFLOW}
+        keys = {key for key in series.tables if key != INFLOW and key[0] != "Link"}
         if keys != {AVAILABILITY, LOAD} or len(series.snapshots) != len(n.snapshots):
             return False
         available, ours = series.tables[AVAILABILITY], split.demand.by_bus
@@ -74,8 +72,9 @@ class Program:
             and (available.to_numpy() >= 0).all()
             and (n.get_switchable_as_dense(*AVAILABILITY).to_numpy() >= 0).all()
             and own_shedding(n).intersection(available.columns).empty
-            and (np.maximum(ours, theirs) <= _SIMILAR * np.minimum(ours, theirs)).all()
+            and (np.maximum(ours, theirs) <= SIMILAR * np.minimum(ours, theirs)).all()
             and (INFLOW not in series.tables or self._takes(series.tables[INFLOW]))
+            and exchanged_matrix(split, n, series) is not None
         )
 
     def _inflow_places(self, inflow: pd.DataFrame) -> tuple[pd.Index, np.ndarray, np.ndarray]:
@@ -118,6 +117,8 @@ class Program:
             row_lower[rows] = row_upper[rows] = row_lower[rows] + old * hours - new * hours
             upper.constant[spill[spill >= 0]] = new[spill >= 0].clip(min=0)
         operation = replace(operation, row_lower=row_lower, row_upper=row_upper, upper=upper)
+        if (matrix := exchanged_matrix(split, self.network, series)) is not None:
+            operation = replace(operation, matrix=matrix)
         return replace(self, split=replace(split, operation=operation, demand=demand))
 
     def _upper(self, available: pd.DataFrame) -> Affine:

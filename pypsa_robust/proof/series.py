@@ -10,7 +10,7 @@ from pypsa_robust.years import YearSeries
 
 
 def check_series(split: Split, n: pypsa.Network, series: YearSeries) -> None:
-    """Read the availability, the load and the inflow back from a model, or raise `RejectedError`.
+    """Read a year's series back from a model, or raise `RejectedError`.
 
     ``n`` holds the assets, which all years share.
     """
@@ -38,6 +38,18 @@ def check_series(split: Split, n: pypsa.Network, series: YearSeries) -> None:
 
     if (inflow := series.tables.get(("StorageUnit", "inflow"))) is not None:
         _check_inflow(split, n, inflow)
+    for (component, attr), table in series.tables.items():
+        if component == "Link":
+            _check_efficiency(split, n, attr, table)
+
+
+def _check_efficiency(split: Split, n: pypsa.Network, attr: str, table: pd.DataFrame) -> None:
+    layout, port = split.layout, attr.removeprefix("efficiency") or "1"
+    for name, bus in n.c.links.static.loc[table.columns, f"bus{port}"].items():
+        if bus in layout.balance_rows:
+            at = layout.balance_rows[bus].to_numpy(), layout.columns["Link-p"][name].to_numpy()
+            if not np.array_equal(split.operation.matrix[at], table[name]):
+                raise RejectedError(f"the {attr} of {name} is not this year's")
 
 
 def _check_inflow(split: Split, n: pypsa.Network, inflow: pd.DataFrame) -> None:

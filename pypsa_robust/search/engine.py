@@ -18,6 +18,7 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut, Evaluation
+from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.effort import bytes_needed, fewest_threads
 from pypsa_robust.search.models import Keys, Models
 from pypsa_robust.search.pool import CutPool
@@ -74,6 +75,8 @@ class Engine:
         All that the tests so far have proven.
     mean_load, buses
         The reference year's mean load in MW, and the buses with demand.
+    earnings : Earnings or None
+        What the capacities earned in the last extensive form, where the strategy screens them.
     scratch_folder : Path or None
         With a cluster, where long solves store their iterates unless a run has a folder for them.
     """
@@ -89,6 +92,7 @@ class Engine:
         self.years, self.options = years, settle_solvers(options)
         self.compute = compute or Compute()
         self.scratch_folder: Path | None = None
+        self.earnings: Earnings | None = None
         with ExitStack() as stack:
             self.watch = stack.enter_context(watched())
             self.workers: Workers

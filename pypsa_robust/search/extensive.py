@@ -16,8 +16,10 @@ from pypsa_robust.program.block import dearest_usual
 from pypsa_robust.program.first_stage import RISK, FirstStage, Rows
 from pypsa_robust.program.form import TYPICAL, unit_of
 from pypsa_robust.program.operation import Operation
+from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
+from pypsa_robust.search.screening import Screening
 from pypsa_robust.search.sizes import at_least
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.tail import Tail
@@ -79,6 +81,10 @@ class ExtensiveForm:
         Keep the modules whole. There are then no cuts.
     penalty : float
         A factor on the price of shedding.
+    unbuilt : numpy.ndarray or None
+        A guess at the capacities that are not worth building. See `Screening`.
+    cleans : bool
+        Leave no traces of what is not worth building. A test of such a design does not price those.
     """
 
     engine: Engine
@@ -90,6 +96,8 @@ class ExtensiveForm:
     unreduced: bool = False
     modular: bool = False
     penalty: float = 1.0
+    unbuilt: np.ndarray | None = None
+    cleans: bool = False
 
     def bounded_design(self) -> np.ndarray | None:
         """Solve once. Return None if there is no design, or if its cost has no lower limit."""
@@ -267,13 +275,7 @@ class ExtensiveForm:
             )
             return None
         if suited:
-            host, iterates = WorkerHost(engine.workers, terms), self._iterates(first, terms)
-            point = solve_barrier(
-                first, self.gap, rough=self._is_merged, host=host, iterates=iterates
-            )
-            with suppress(LostError):
-                host.release()
-            if point is not None:
+            if (point := self._by_barrier(first, terms)) is not None or self.unbuilt is not None:
                 return point
             FALLBACK_LOGGER.info("The barrier method has stalled. HiGHS takes over.")
         solver = engine.options.year_solver or "highs"
@@ -288,6 +290,27 @@ class ExtensiveForm:
             whole = replace(first, operations=operations, costs=costs, money=money)
             return solve_whole(whole, solver, self.gap if self.modular else None)
         return None
+
+    def _by_barrier(self, first: Extensive, terms: dict[str, Terms]) -> Point | None:
+        """Solve, and note in the engine what the capacities earn."""
+        engine, count = self.engine, len(self.first_stage)
+        host, rough = WorkerHost(engine.workers, terms), self._is_merged
+
+        def iterates(own: FirstStage) -> Iterates | None:
+            return self._iterates(replace(first, first_stage=own), terms)
+
+        if self.goal.is_plain and (self.cleans or engine.strategy.screens):
+            unbuilt = np.zeros(len(first.first_stage), dtype=bool)
+            unbuilt[:count] = False if self.unbuilt is None else self.unbuilt
+            screening = Screening(first, terms, host, self.gap, rough, iterates)
+            point, earned = screening.solve(unbuilt, cleans=self.cleans) or (None, None)
+            if earned is not None:
+                engine.earnings = Earnings(earned.x[:count], earned.worth[:count])
+        else:
+            stored = iterates(first.first_stage)
+            point = solve_barrier(first, self.gap, rough=rough, host=host, iterates=stored)
+        host.release()
+        return point
 
     def _iterates(self, first: Extensive, terms: dict[str, Terms]) -> Iterates | None:
         """Return the place for this problem's iterate. Its gap may differ on resuming."""

@@ -22,7 +22,7 @@ from pypsa_robust.support.quiet import FALLBACK_LOGGER
 from pypsa_robust.support.watch import current
 from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years import WeatherYears, YearSeries
-from pypsa_robust.years.attributes import INFLOW
+from pypsa_robust.years.attributes import INFLOW, efficiency_series
 
 #: Capacities by their variable and name.
 Keys = Collection[tuple[str, str]]
@@ -65,7 +65,8 @@ class Models:
         first = self._changes.block(self._first, self.template.split, first_stage, none)
         frame = Frame.of(first, presolve=options.engine == "fast")
         differs = len(years.labels) > 1 and not years.shares_model(options.engine == "fast")
-        self.shape = replace(Shape.of(first, frame, len(years.labels)), differs=differs)
+        shape = Shape.of(first, frame, len(years.labels))
+        self.shape = replace(shape, differs=differs, has_own_matrix=bool(efficiency_series(n)))
         self.strategy = choose_strategy(self.shape, options, resources)
         self.yearly_cost, self.monotone = first.yearly_cost, first.operation.monotone()
         extra = years.extra_functionality

@@ -32,8 +32,8 @@ class Shape:
         The columns before presolve.
     linking : int
         The rows that tie a snapshot to the one before, such as the stores' balances.
-    differs : bool
-        Whether PyPSA must build each year.
+    differs, has_own_matrix : bool
+        Whether PyPSA must build each year, and whether each has coefficients of its own.
     """
 
     rows: int
@@ -47,6 +47,7 @@ class Shape:
     linking: int = 0
     differs: bool = False
     may_shed: bool = False
+    has_own_matrix: bool = False
 
     @classmethod
     def of(cls, block: Block, frame: Frame, years: int) -> "Shape":
@@ -96,7 +97,7 @@ class Shape:
     @property
     def year_bytes(self) -> float:
         """What a year's subproblem keeps."""
-        return (_OWN_YEAR if self.differs else _YEAR) * self.columns
+        return (_OWN_YEAR if self.differs or self.has_own_matrix else _YEAR) * self.columns
 
     @property
     def block_bytes(self) -> float:

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
+from pypsa_robust.program.block import Block
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import scaled
-from pypsa_robust.proof import Evaluation, keeps_limits
+from pypsa_robust.proof import Evaluation, Schedule, keeps_limits
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.support.watch import StoppedError
@@ -99,7 +100,8 @@ def sized(
     first_stage, costless, found = engine.first_stage, engine.models.costless, dict(evaluations)
     if not costless.marked.any():
         return x, found
-    most = first_stage.lower if engine.strategy.least_use else _PLAUSIBLE * first_stage.typical
+    always = engine.strategy.least_use
+    most = first_stage.lower if always else _PLAUSIBLE * first_stage.typical
     lavish = [
         k for k, e in found.items() if e.used is not None and (e.used > most)[costless.marked].any()
     ]
@@ -111,7 +113,7 @@ def sized(
             )
 
     with suppress(StoppedError):
-        engine.map(_least_use, dict.fromkeys(lavish, (engine.pool.pinned(x),)), enter)
+        engine.map(_least_use, dict.fromkeys(lavish, (engine.pool.pinned(x), always)), enter)
     x, tied = as_used(engine, x, found), costless.marked & ~costless.free
     if tied.any() and all(own.passes or own.fails for own in found.values()):
         least = np.where(tied, np.minimum(_largest(engine, found), x), x)
@@ -122,6 +124,21 @@ def sized(
     return x, found
 
 
-def _least_use(sub: Subproblem, x: np.ndarray) -> tuple[np.ndarray, float] | None:
+def _least_use(sub: Subproblem, x: np.ndarray, always: bool) -> tuple[np.ndarray, float] | None:
+    known = sub.last[1] if sub.last is not None and sub.last[0] == x.tobytes() else None
+    if not always and known is not None and not _has_drifted(sub.block, known):
+        return None
     schedule = shedding.dispatch(sub, x, least_use=True)
     return None if schedule is None else (schedule.used, schedule.violation)
+
+
+def _has_drifted(block: Block, schedule: Schedule) -> bool:
+    """Return whether some costless capacity is used lavishly all year, as in a loop of converters.
+
+    A store that fills from nothing is not.
+    """
+    is_large = block.costless.marked & (schedule.used > _PLAUSIBLE * block.first_stage.typical)
+    operation, flows = block.operation, abs(schedule.values)
+    bounds = (abs(operation.upper.slope) + abs(operation.lower.slope)).tocsc()[:, is_large]
+    each = np.split(flows[bounds.indices], bounds.indptr[1:-1]) if is_large.any() else []
+    return any(not own.size or own.min() > own.max() / _PLAUSIBLE for own in each)

@@ -1,15 +1,23 @@
 """The barrier method's blocks, each on the worker that holds its year."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from pypsa_robust.dispatch.subproblem import Scratch
-from pypsa_robust.search.terms import Terms
+from pypsa_robust.program.operation import Operation
 from pypsa_robust.solvers.barrier.hosts import Calls, Make, Shares
-from pypsa_robust.workers.threads import Workers
+from pypsa_robust.workers.threads import LostError, Workers
+
+
+class Statement(Protocol):
+    """Says what to solve of a year's part, such as its `Terms`."""
+
+    def stated(self, scratch: Scratch) -> tuple[Operation, np.ndarray]:
+        """Return the operation and its objective."""
 
 
 @dataclass(frozen=True)
@@ -17,16 +25,20 @@ class WorkerHost:
     """A `Host` for years whose parts are in their scratch space. They count in this order."""
 
     workers: Workers
-    terms: Mapping[str, Terms]
+    terms: Mapping[str, Statement]
+    #: Where in the scratch space the blocks are.
+    key: str = "block"
 
     def build(self, make: Make) -> list[int | None]:
         """See `Host.build`."""
-        return self.workers.each(_build, {k: (terms, make) for k, terms in self.terms.items()})
+        calls = {label: (self.key, terms, make) for label, terms in self.terms.items()}
+        return self.workers.each(_build, calls)
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         """See `Host.each`."""
         labels = list(self.terms)
-        return self.workers.each(_call, {labels[k]: (function, *own) for k, own in calls.items()})
+        named = {labels[k]: (self.key, function, *own) for k, own in calls.items()}
+        return self.workers.each(_call, named)
 
     def is_uneven(self) -> bool:
         """See `Host.is_uneven`."""
@@ -38,20 +50,20 @@ class WorkerHost:
 
     def release(self) -> None:
         """Free the blocks' memory."""
-        self.workers.each(_release, dict.fromkeys(self.terms, ()))
+        with suppress(LostError):
+            self.workers.each(_release, dict.fromkeys(self.terms, (self.key,)))
 
 
-def _build(scratch: Scratch, terms: Terms, make: Make) -> int | None:
-    _release(scratch)
+def _build(scratch: Scratch, key: str, terms: Statement, make: Make) -> int | None:
     with np.errstate(all="ignore"):
-        block = scratch["block"] = make(*terms.stated(scratch))
+        block = scratch[key] = make(*terms.stated(scratch), scratch.pop(key, None))
     return None if block is None else block.size
 
 
-def _call(scratch: Scratch, function: Callable[..., Any], *arguments: Any) -> Any:
+def _call(scratch: Scratch, key: str, function: Callable[..., Any], *arguments: Any) -> Any:
     with np.errstate(all="ignore"):
-        return function(scratch["block"], *arguments)
+        return function(scratch[key], *arguments)
 
 
-def _release(scratch: Scratch) -> None:
-    scratch.pop("block", None)
+def _release(scratch: Scratch, key: str) -> None:
+    scratch.pop(key, None)

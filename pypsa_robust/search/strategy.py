@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 FIRST_ROWS = 600_000
 #: The years that usually bind.
 HARD_YEARS = 5
-_VAST_ROWS, _MANY_CAPACITIES = 400_000, 25
+_VAST_ROWS, _MANY_CAPACITIES, _WORTH_SCREENING = 400_000, 25, 60
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Strategy:
         From so many rows on, the barrier method solves an extensive form.
     extensive : bool
         Solve the extensive form whenever years become active, and not only after a stall.
+    screens : bool
+        Solve it first without the capacities that are not worth building.
     years_at_once : int
         The most years that one extensive form holds.
     barrier_columns, solver_columns : float
@@ -72,6 +74,7 @@ class Strategy:
     compiled: bool
     barrier_rows: float
     extensive: bool
+    screens: bool
     years_at_once: int
     barrier_columns: float
     solver_columns: float
@@ -92,7 +95,9 @@ class Strategy:
             *("segments",) * (self.merges_from < float("inf")),
             "start",
             *cuts_first,
-            *("sample", "extensive", "level after extensive"),
+            "sample",
+            *("screened",) * self.screens,
+            *("extensive", "level after extensive"),
             *("unreduced extensive", "level to the end", "level within tolerance"),
         )
 
@@ -136,6 +141,7 @@ def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Str
         compiled=follows_time and (large or is_long),
         barrier_rows=3000 if follows_time else float("inf"),
         extensive=is_wide or large or not shortcuts or shape.capacities >= _MANY_CAPACITIES,
+        screens=follows_time and shape.capacities >= _WORTH_SCREENING,
         years_at_once=years_at_once,
         barrier_columns=budget.years_at_once * shape.columns,
         solver_columns=budget.solver_columns,

@@ -20,6 +20,8 @@ NOT_MODELLED = ("SubNetwork", "Shape")
 AVAILABILITY, LOAD, INFLOW = ("Generator", "p_max_pu"), ("Load", "p_set"), ("StorageUnit", "inflow")
 #: The series in which years may differ and still share one model.
 EXCHANGEABLE = (AVAILABILITY, LOAD, INFLOW)
+#: So may the links' series of these names, such as a heat pump's.
+EFFICIENCY = re.compile(r"efficiency(\d*)")
 
 _PORT = re.compile(r"(bus|delay|cyclic_delay|efficiency|rate|p)\d+")
 #: What `n.calculate_dependent_values` overwrites in an asset that has a standard type.
@@ -40,6 +42,17 @@ def definition(c: pypsa.Components, attr: str) -> pd.Series | None:
     if c.name in ("Link", "Process") and (port := _PORT.fullmatch(attr)):
         names += [f"{port[1]}1", port[1]]
     return next((c.defaults.loc[name] for name in names if name in c.defaults.index), None)
+
+
+def efficiency_series(n: pypsa.Network) -> dict[tuple[str, str], pd.DataFrame]:
+    """Return the active links' efficiencies that vary in time, by component and attribute."""
+    active = active_assets(n, "Link").index
+    found = {
+        ("Link", attr): table.loc[:, table.columns.isin(active)]
+        for attr, table in n.c.links.dynamic.items()
+        if EFFICIENCY.fullmatch(attr)
+    }
+    return {key: table for key, table in found.items() if len(table.columns)}
 
 
 def outputs(c: pypsa.Components) -> pd.Index:

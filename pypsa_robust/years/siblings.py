@@ -13,6 +13,7 @@ from pypsa_robust.years.attributes import (
     NOT_MODELLED,
     active_assets,
     definition,
+    efficiency_series,
     stated,
 )
 from pypsa_robust.years.base import YearSeries
@@ -20,7 +21,7 @@ from pypsa_robust.years.shedding import own_shedding
 
 
 def exchangeable_series(n: pypsa.Network, first: pypsa.Network) -> YearSeries | None:
-    """Return a year's `EXCHANGEABLE` series, if nothing else sets it apart from the first year.
+    """Return a year's `EXCHANGEABLE` series and efficiencies, if nothing else sets it apart.
 
     Both networks must be unsolved and aligned.
     """
@@ -45,7 +46,7 @@ def exchangeable_series(n: pypsa.Network, first: pypsa.Network) -> YearSeries | 
         if not _same(tables[key][own], first.get_switchable_as_dense(*key)[own]):
             return None
         tables[key] = tables[key].drop(columns=own)
-    return YearSeries(n.snapshots, tables)
+    return YearSeries(n.snapshots, tables | efficiency_series(n))
 
 
 def _same_assets(n: pypsa.Network, first: pypsa.Network, component: str) -> bool:
@@ -56,6 +57,16 @@ def _same_assets(n: pypsa.Network, first: pypsa.Network, component: str) -> bool
         return True
     exchanged = {attr for owner, attr in EXCHANGEABLE if owner == component}
     varying = _filled(ours.dynamic) | _filled(theirs.dynamic)
+    if component == "Link":
+        # Where the same links have a series, only their static values are left to compare.
+        mine, first_ones = efficiency_series(n), efficiency_series(first)
+        varying -= {
+            key[1]
+            for key, table in mine.items()
+            if key in first_ones and set(table) == set(first_ones[key])
+        }
+        if mine.keys() != first_ones.keys() or any(key[1] in varying for key in mine):
+            return False
     own = {attr for attr in varying if definition(ours, attr) is None}
     dense = varying - own - exchanged
     a, b = (

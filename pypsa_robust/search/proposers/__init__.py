@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from pypsa_robust.search.proposers import callback, extensive, level, sample, segments, start
+from pypsa_robust.search.proposers import (
+    callback,
+    extensive,
+    level,
+    sample,
+    screened,
+    segments,
+    start,
+)
 from pypsa_robust.search.search import Search
 from pypsa_robust.search.state import Candidate
 
@@ -17,6 +25,7 @@ PROPOSERS: dict[str, Proposer] = {
     "callback": callback.propose,
     "level": partial(level.propose, most=150),
     "sample": sample.propose,
+    "screened": screened.propose,
     "extensive": extensive.propose,
     "level after extensive": partial(level.propose, most=25, after="presolved"),
     "unreduced extensive": partial(extensive.propose, unreduced=True),

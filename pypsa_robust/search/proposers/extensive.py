@@ -10,7 +10,7 @@ from pypsa_robust.search.state import Candidate, UnlimitedCostError
 from pypsa_robust.solvers import UnboundedError
 
 #: An extensive form is solved to this share of the gap. The rest is for the design's margin.
-_SHARE_OF_GAP = 0.7
+SHARE_OF_GAP = 0.7
 
 
 def propose(search: Search, *, unreduced: bool = False) -> Iterator[Candidate]:
@@ -18,12 +18,12 @@ def propose(search: Search, *, unreduced: bool = False) -> Iterator[Candidate]:
     if search.goal.direction is not None:
         return
     search.activate(search.master.binding_years())
-    share = 0.25 if unreduced or search.master.first_stage.integer.any() else _SHARE_OF_GAP
+    share = 0.25 if unreduced or search.master.first_stage.integer.any() else SHARE_OF_GAP
     while True:
         years, gap = dict.fromkeys(search.active), share * search.bounds.gap
         try:
             form = search.extensive_form(search.goal, years, gap)
-            solved = replace(form, unreduced=unreduced).design()
+            solved = replace(form, unreduced=unreduced, cleans=True).design()
             break
         except UnboundedError:
             if not search.activate(search.years):

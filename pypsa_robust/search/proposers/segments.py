@@ -146,13 +146,8 @@ class _Segments:
         """Return a rough design for one year, by which to tell the hard years and hours."""
         years, reference = self._search.years, self._engine.options.reference_year
         label = reference if reference is not None and reference in years else years[0]
-        least = self._search.master.first_stage.lower.clip(min=0)
-        bare, one = (self._engine.map(_survey, {label: (x,)})[label] for x in (least, least + 1))
-        # No design is known yet. In its place, all generators are equally large, and ample.
-        supply = bare.net_load - one.net_load
-        net_load = bare.net_load - supply * (1.4 * bare.net_load.sum() / (supply.sum() or 1))
-        starts = thinned(energy_costs(net_load), _SCOUTING_SEGMENTS)
-        return self._solve({label: starts}, [label], 2e-2)
+        starts = first_segments(self._search, [label], _SCOUTING_SEGMENTS)
+        return self._solve(starts, [label], 2e-2)
 
     def _raise_bound(self, x: np.ndarray, count: int) -> None:
         """Solve again with each year at its own weight, and the rest as their slope at a design."""
@@ -173,6 +168,19 @@ class _Segments:
             places = np.linspace(0, len(order) - 1, max(count // _SEGMENTS_A_YEAR, 2)).round()
             whole += [order[int(place)] for place in places]
         return list(dict.fromkeys([*whole, *self._state.active, *filter(None, [self._dearest])]))
+
+
+def first_segments(search: Search, labels: list[str], count: int) -> dict[str, np.ndarray]:
+    """Return the starts of so many segments in each of some years, before any design is known."""
+    least = search.master.first_stage.lower.clip(min=0)
+    return search.engine.map(_first_segments, dict.fromkeys(labels, (least, count)))
+
+
+def _first_segments(sub: Subproblem, least: np.ndarray, count: int) -> np.ndarray:
+    # In place of a design, all generators are equally large, and ample.
+    bare = sub.block.net_load(least)
+    supply = bare - sub.block.net_load(least + 1)
+    return thinned(energy_costs(bare - supply * (1.4 * bare.sum() / (supply.sum() or 1))), count)
 
 
 def _survey(sub: Subproblem, x: np.ndarray) -> Survey:

@@ -3,6 +3,7 @@
 What goes in and out of a block is no larger than the capacities' own system.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,25 @@ class Survey(NamedTuple):
     gap: np.ndarray
 
 
+class _Earlier(NamedTuple):
+    """An iterate of another form, in this one's layout. It has only the ``known`` columns."""
+
+    known: np.ndarray
+    y: np.ndarray
+    slack: np.ndarray
+    price: np.ndarray
+    duals: np.ndarray
+
+
 class Block:
     """An iterate of a standard form. It holds the accepted step, and one on trial."""
 
-    def __init__(self, form: Standard) -> None:
+    def __init__(self, form: Standard, earlier: "Block | None" = None) -> None:
+        """``earlier`` is the same operation's block with other capacities, to go on from."""
         self.form, self.normal = form, Normal(form)
+        #: Duals for all of the operation's rows, for a block that goes on from this one.
+        self.lent: np.ndarray | None = None
+        self._earlier = None if earlier is None else earlier._iterate_for(form)
         self._bounded = form.limits * [[-1], [1]] < _FAR
         #: The number of bounds.
         self.size = int(self._bounded.sum())
@@ -65,12 +80,49 @@ class Block:
         depth = np.minimum(depth, target / np.maximum(abs(form.cost), 1e-100))
         y = np.clip(0.0, lower + depth, upper - depth)
         slack = np.where(bounded, np.stack([y - lower, upper - y], axis=1), 1.0)
+        price, self.duals = target / slack * bounded, np.zeros(len(form.right))
+        if self._earlier is not None:
+            y, slack, price = self._continued(self._earlier, x, lower, upper, target)
         data = form.matrix, form.lower, form.upper, form.cost, distant
-        self.columns = Columns(*data, y, slack, target / slack * bounded, 0 * y, 0 * y)
-        self.duals = np.zeros(len(form.right))
+        self.columns = Columns(*data, y, slack, price, 0 * y, 0 * y)
         self._step, self._trial = (Step(x, 0 * y, self.duals, 0 * slack) for _ in range(2))
-        del self._bounded, form.limits
+        del self._bounded, form.limits, self._earlier
         return True
+
+    def _iterate_for(self, form: Standard) -> "_Earlier":
+        """Return what a form with other capacities can take over of this iterate."""
+        columns, take = self.columns, partial(form.taken_from, self.form)
+        slack, price = (
+            np.stack([take(own[:, 0]), take(own[:, 1])], axis=1)
+            for own in (columns.slack, columns.price)
+        )
+        duals = form.placed(self.lent if self.lent is not None else self.form.row_duals(self.duals))
+        return _Earlier(take(np.ones(self.form.shape)) > 0, take(columns.y), slack, price, duals)
+
+    def _continued(
+        self, earlier: "_Earlier", x: np.ndarray, lower: np.ndarray, upper: np.ndarray, mu: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return columns, slacks and prices that go on from an earlier iterate.
+
+        A column keeps its prices and its place in its box. A new one is where both of its products
+        are ``mu``, at its reduced cost.
+        """
+        form, bounded, self.duals = self.form, self._bounded, earlier.duals
+        paid, width, is_boxed = np.zeros(form.shape), upper - lower, bounded.all(axis=1)
+        product(form.matrix, paid, self.duals, True)
+        tilt = ((form.cost - paid) * width / (2 * mu))[:, None] * [[1], [-1]]
+        central = width[:, None] / (1 + np.exp(np.arcsinh(tilt)))
+        wanted = form.slacks_at(self._coupled(x) - form.right)
+        open_ended = np.stack([wanted - lower, upper - wanted], axis=1)
+        is_inside = (open_ended > 0).all(axis=1) & (wanted != 0)
+        new = np.where((is_boxed & ~is_inside)[:, None], central, open_ended.clip(min=1e-6))
+        old = earlier.slack * np.where(is_boxed, width / earlier.slack.sum(axis=1), 1)[:, None]
+        known = earlier.known[:, None]
+        slack = np.where(bounded, np.where(known, old, new), 1.0)
+        is_low = bounded[:, 0] & (~bounded[:, 1] | (slack[:, 0] < slack[:, 1]))
+        ends = lower + slack[:, 0], upper - slack[:, 1]
+        y = np.select([is_low, bounded[:, 1]], ends, earlier.y)
+        return y, slack, np.where(known, earlier.price, mu / slack) * bounded
 
     def _coupled(self, x: np.ndarray) -> np.ndarray:
         """Return ``coupling @ x``."""

@@ -12,8 +12,9 @@ from pypsa_robust.program.operation import Operation
 if TYPE_CHECKING:
     from pypsa_robust.solvers.barrier.block import Block
 
-#: Makes the block of an operation and its objective, or None if it does not follow time.
-Make = Callable[[Operation, np.ndarray], "Block | None"]
+#: Takes an operation, its objective and any block that it has. Makes a new block, or None if the
+#: operation does not follow time.
+Make = Callable[[Operation, np.ndarray, "Block | None"], "Block | None"]
 #: The further arguments of a call, by the number of the year.
 Calls = Mapping[int, tuple[Any, ...]]
 #: For each worker, the numbers of its years and how many it works on at once.
@@ -45,12 +46,12 @@ class LocalHost:
 
     def __init__(self, operations: Sequence[Operation], costs: Sequence[np.ndarray]) -> None:
         self._pairs = list(zip(operations, costs, strict=True))
-        self._blocks: list[Block | None] = []
+        self._blocks: list[Block | None] = [None] * len(self._pairs)
 
     def build(self, make: Make) -> list[int | None]:
         """See `Host.build`."""
-        self._blocks.clear()
-        self._blocks += (make(*pair) for pair in self._pairs)
+        for year, pair in enumerate(self._pairs):
+            self._blocks[year] = make(*pair, self._blocks[year])
         return [None if block is None else block.size for block in self._blocks]
 
     def each(self, function: Callable[..., Any], calls: Calls) -> list[Any]:

@@ -106,7 +106,7 @@ class Barrier:
         *,
         own_lengths: bool,
     ) -> None:
-        self._host, self._limits, self._years = host, limits, len(sizes)
+        self._host, self.limits, self._years = host, limits, len(sizes)
         self._sizes = np.array([*sizes, *([] if limits is None else [limits.size])])
         self.count, self.largest = len(self._sizes), int(self._sizes.max())
         self.size = max(int(self._sizes.sum()), 1)
@@ -123,7 +123,7 @@ class Barrier:
     def _call(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         years = {k: arguments for k, arguments in calls.items() if k < self._years}
         found = self._host.each(function, years) if years else []
-        return found + [function(self._limits, *calls[k]) for k in calls if k not in years]
+        return found + [function(self.limits, *calls[k]) for k in calls if k not in years]
 
     def each(self, function: Callable[..., Any]) -> list[Any]:
         """Return ``function(block)`` for all blocks."""
@@ -134,6 +134,15 @@ class Barrier:
         active, accepts, self._accepts = self._consensus.active, self._accepts, False
         pairs = zip(active, list(own) or [()] * len(active), strict=True)
         return self._call(_next, {k: (accepts, method, *common, *its) for k, its in pairs})
+
+    def copies(self) -> np.ndarray:
+        """Return each block's own design."""
+        return self._consensus.every_copy()
+
+    def start(self, copies: np.ndarray, target: float) -> bool:
+        """Start each block at its own design. See `Block.start`."""
+        self._consensus.restore(copies)
+        return all(self._call(Block.start, {k: (x, target) for k, x in enumerate(copies)}))
 
     def states(self) -> Iterator[State]:
         """Yield what each block needs to go on later, one at a time."""

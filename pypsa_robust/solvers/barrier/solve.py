@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 from operator import methodcaller
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
+from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import Affine, Operation, scaled
 from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
 from pypsa_robust.solvers.barrier.stages import Stages
+from pypsa_robust.solvers.barrier.unknowns import Unknowns
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
 from pypsa_robust.support.watch import current
@@ -32,6 +35,8 @@ _ROW_ERROR, _LEAK = 1e-7, 1e-8
 _PATIENCE, _PATIENCE_NEAR_END = 15, 4
 #: So many bounds in a year add one too. A large year's steps are short, and HiGHS takes hours.
 _BOUNDS_AN_ITERATION = 100_000
+#: A snapshot has about so many bounds for each capacity.
+_KINDS = 3
 
 
 def solve_barrier(
@@ -62,56 +67,105 @@ def solve_barrier(
         If the host wants to spread its years anew. A further call then goes on.
     """
     host = host or LocalHost(extensive.operations, extensive.costs)
-    # An overflow only ends the method, which notices it by itself.
-    with np.errstate(all="ignore"):
-        return _Solve(extensive, gap, floor, rough, host, iterates).point()
+    return Solve(extensive, gap, host, floor, rough, iterates).point()
 
 
 @dataclass
-class _Solve:
+class Solve:
+    """One run of the method, which may pause and go on with other capacities. See `solve_barrier`.
+
+    Attributes
+    ----------
+    progress : Progress or None
+        That of the last point.
+    """
+
     extensive: Extensive
     gap: float
-    floor: float
-    rough: bool
     host: Host
-    iterates: Iterates | None
+    floor: float = 0.0
+    rough: bool = False
+    iterates: Iterates | None = None
+    progress: Progress | None = None
+    _barrier: Barrier | None = None
 
     @cached_property
-    def free(self) -> np.ndarray:
-        return self.extensive.first_stage.lower < self.extensive.first_stage.upper
+    def unknowns(self) -> Unknowns:
+        """What is left to choose of the capacities."""
+        return Unknowns.of(self.extensive.first_stage, self.extensive.units)
 
-    def point(self) -> Point | None:
+    @cached_property
+    def _cost(self) -> np.ndarray:
+        return self.extensive.first_stage.cost @ self.unknowns.spread / self.extensive.money
+
+    # An overflow only ends the method, which notices it by itself.
+    @np.errstate(all="ignore")
+    def point(self, pause_at: float = 0.0, most: int | None = None) -> Point | None:
+        """Iterate to the gap; or only until it is ``pause_at``, though the rows do not yet hold.
+
+        After a stall it starts afresh, unless it may take no more than the ``most`` iterations.
+        """
         # A step length for each year is quicker, and one for all is surer.
         for own_lengths in (True, False):
-            if (barrier := self._started(own_lengths)) is None:
+            is_new = self._barrier is None
+            if (barrier := self._barrier or self._started(own_lengths)) is None:
                 return None
-            may_differ, found = barrier.has_own_lengths, self._run(barrier)
-            if self.iterates is not None and current().seconds_left > 0:
+            may_differ = barrier.has_own_lengths or not is_new
+            self.progress = found = self._run(barrier, pause_at, most)
+            is_over = found is None or not pause_at
+            if self.iterates is not None and is_over and current().seconds_left > 0:
                 self.iterates.clear()
+            self._barrier = None if found is None else barrier
             if found is not None:
                 return self._solution(barrier, found)
-            if not may_differ:
+            if most or not may_differ:
                 break
         return None
 
-    def _started(self, own_lengths: bool) -> Barrier | None:
+    @np.errstate(all="ignore")
+    def continued(self, first_stage: FirstStage, point: Point, iterates: Iterates | None) -> Solve:
+        """Return a solve within other limits, which goes on from this one's last ``point``."""
+        extensive, earlier = replace(self.extensive, first_stage=first_stage), self._barrier
+        solve = Solve(extensive, self.gap, self.host, self.floor, self.rough, iterates)
+        if earlier is None or self.progress is None or earlier.limits is None:
+            return solve
+        calls = {k: (own / extensive.money,) for k, own in enumerate(point.duals)}
+        self.host.each(_lend, calls)
+        mu, unknowns = self.progress.gap / earlier.size, solve.unknowns
+        copies = np.array([unknowns.near(self.unknowns.design(z)) for z in earlier.copies()])
+        # A new capacity starts as large as it would be on the central path, if it earned nothing.
+        trace = mu * earlier.size / len(self.unknowns) / abs(solve._cost).clip(min=1e-4)
+        inside = unknowns.lower + np.minimum(trace / _KINDS, (unknowns.upper - unknowns.lower) / 2)
+        is_new = abs(self.unknowns.spread).sum(axis=1) @ abs(unknowns.spread) == 0
+        copies = np.where(is_new, inside, copies)
+        barrier = solve._built(np.median(copies, axis=0), earlier.limits, own_lengths=True)
+        if barrier is not None and barrier.count == len(copies) and barrier.start(copies, mu):
+            solve._barrier = barrier
+        return solve
+
+    def _built(self, x: np.ndarray, limits: Block | None, *, own_lengths: bool) -> Barrier | None:
+        """Build the blocks. Given the ``limits`` of an earlier solve, each goes on from its last."""
         # A run that never comes here is spared the import of numba.
         from pypsa_robust.solvers.barrier.newton import Barrier
 
-        extensive, free = self.extensive, self.free
-        first_stage, units, money = extensive.first_stage, extensive.units, extensive.money
-        cost = (first_stage.cost * units)[free] / money
-        lower, upper = (first_stage.lower / units)[free], (first_stage.upper / units)[free]
-        make = partial(_block, free=free, held=first_stage.lower, units=units, money=money)
+        unknowns, goes_on = self.unknowns, limits is not None
+        make = partial(_block, unknowns=unknowns, money=self.extensive.money, goes_on=goes_on)
         built = self.host.build(make)
-        limits = make(_limits(extensive, free), np.zeros(0)) if free.any() else None
+        limits = make(_limits(self.extensive), np.zeros(0), limits) if len(x) else None
         sizes = [size for size in built if size is not None]
-        if len(sizes) < len(built) or (limits is None and free.any()):
+        if len(sizes) < len(built) or (limits is None and len(x)):
             return None
-        x = _start(cost, lower, upper, extensive.load)
-        barrier = Barrier(self.host, sizes, limits, cost, x, self._wanted, own_lengths=own_lengths)
+        return Barrier(
+            self.host, sizes, limits, self._cost, x, self._wanted, own_lengths=own_lengths
+        )
+
+    def _started(self, own_lengths: bool) -> Barrier | None:
+        cost, lower = self._cost, self.unknowns.lower
+        x = _start(cost, lower, self.unknowns.upper, self.extensive.load)
+        if (barrier := self._built(x, None, own_lengths=own_lengths)) is None:
+            return None
         target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / barrier.size or 100 * _AMPLENESS
-        if not all(barrier.each(methodcaller("start", x, target))):
+        if not barrier.start(barrier.copies(), target):
             return None
         if self.iterates is not None and (first := self.iterates.load(0)) is not None:
             states = map(self.iterates.load, range(1, barrier.count))
@@ -130,7 +184,7 @@ class _Solve:
         errors = progress.gap / self._wanted(progress), progress.dual / self.gap
         return float(np.max([*errors, progress.primal / rows, progress.leak / _LEAK]))
 
-    def _run(self, barrier: Barrier) -> Progress | None:
+    def _run(self, barrier: Barrier, pause_at: float, most: int | None) -> Progress | None:
         """Iterate to the aim. Short of it, return the best iterate that is of use.
 
         The blocks keep the schedules and duals of the iterate that is returned.
@@ -138,16 +192,16 @@ class _Solve:
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
         closest = np.full(3, np.inf)
-        for number, progress in enumerate(self._stored_now_and_then(barrier)):
+        for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
             share = progress.gap / (abs(progress.objective) + progress.gap or 1)
             watch.detail = f"barrier iteration {number}, its gap {share:.1e}"
             error, is_late = self._error(progress), watch.seconds_left <= 0
-            idle += 1
-            if error < least or is_late:
+            idle, ends = idle + 1, is_late or share < pause_at
+            if error < least or ends:
                 barrier.each(methodcaller("keep"))
                 best, least, idle = progress, error, 0
-            if error <= 1 or is_late:
+            if error <= 1 or ends:
                 break
             errors = np.array([progress.gap, progress.primal, progress.dual])
             # A gap that closes while the rows stay broken is no progress.
@@ -171,35 +225,37 @@ class _Solve:
                     raise UnevenError
 
     def _solution(self, barrier: Barrier, progress: Progress) -> Point:
-        first_stage, free = self.extensive.first_stage, self.free
-        x = first_stage.lower.copy()
-        x[free] = progress.x * self.extensive.units[free]
-        years = dict.fromkeys(range(barrier.count - int(free.any())), ())
+        first_stage = self.extensive.first_stage
+        years = dict.fromkeys(range(barrier.count - (barrier.limits is not None)), ())
         found = self.host.each(methodcaller("solution", progress.x), years)
         return Point(
-            x.clip(first_stage.lower, first_stage.upper),
+            self.unknowns.design(progress.x).clip(first_stage.lower, first_stage.upper),
             [schedule for schedule, _ in found],
             [duals * self.extensive.money for _, duals in found],
             self._error(progress) <= 10,
         )
 
 
+def _lend(block: Block, duals: np.ndarray) -> None:
+    block.lent = duals
+
+
 def _block(
     operation: Operation,
     cost: np.ndarray,
-    free: np.ndarray,
-    held: np.ndarray,
-    units: np.ndarray,
+    earlier: Block | None,
+    *,
+    unknowns: Unknowns,
     money: float,
+    goes_on: bool,
 ) -> Block | None:
-    """Return an operation's block. The capacities that are not ``free`` are ``held``."""
+    """Return an operation's block, which ``goes_on`` from its earlier one or starts afresh."""
     from pypsa_robust.solvers.barrier.block import Block
     from pypsa_robust.solvers.barrier.standard import Standard
 
-    operation = operation.fixed(~free, held)
     if (stages := Stages.of(operation)) is None:
         return None
-    return Block(Standard(operation, stages, cost / money, units, free))
+    return Block(Standard(operation, stages, cost / money, unknowns), earlier if goes_on else None)
 
 
 def _start(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, load: float) -> np.ndarray:
@@ -209,18 +265,18 @@ def _start(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, load: float) 
     return base + np.minimum(_AMPLENESS * load / max(len(cost), 1) * bought, (upper - base) / 2)
 
 
-def _limits(extensive: Extensive, free: np.ndarray) -> Operation:
+def _limits(extensive: Extensive) -> Operation:
     """State the limits on the capacities as an operation that has rows alone."""
     first_stage, rows, nothing = extensive.first_stage, extensive.rows(), np.zeros(0, dtype=int)
     bound = Affine(np.zeros(0), sparse.csr_array((0, len(first_stage))))
-    identity = scaled(sparse.eye_array(len(free), format="csr"), 1 / extensive.units)[free]
+    identity = scaled(sparse.eye_array(len(first_stage), format="csr"), 1 / extensive.units)
     coupling = sparse.vstack([identity, rows.matrix], format="csr")
     count = coupling.shape[0]
     return Operation(
         matrix=sparse.csc_array((count, 0)),
         coupling=coupling,
-        row_lower=np.concatenate([(first_stage.lower / extensive.units)[free], rows.lower]),
-        row_upper=np.concatenate([(first_stage.upper / extensive.units)[free], rows.upper]),
+        row_lower=np.concatenate([first_stage.lower / extensive.units, rows.lower]),
+        row_upper=np.concatenate([first_stage.upper / extensive.units, rows.upper]),
         lower=bound,
         upper=bound,
         cost=np.zeros(0),

@@ -8,6 +8,7 @@ from pypsa_robust.solvers.barrier.fronts import elimination_order
 from pypsa_robust.solvers.barrier.runs import Runs, runs_of
 from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.stages import Stages, places
+from pypsa_robust.solvers.barrier.unknowns import Unknowns
 
 
 class Standard:
@@ -21,8 +22,8 @@ class Standard:
     ----------
     cost : numpy.ndarray
         The objective on the operation's columns.
-    units, free : numpy.ndarray
-        What counts as 1 in each capacity, and those that are to be chosen.
+    unknowns : Unknowns
+        The capacities that are to be chosen, which are the x here.
 
     Attributes
     ----------
@@ -39,27 +40,27 @@ class Standard:
         operation: Operation,
         stages: Stages,
         cost: np.ndarray,
-        units: np.ndarray,
-        free: np.ndarray,
+        unknowns: Unknowns,
     ) -> None:
-        chosen = sparse.diags_array(units, format="csr")[:, free]
         rows = np.flatnonzero(np.isfinite(operation.row_lower) | np.isfinite(operation.row_upper))
         ends = np.array([operation.row_lower[rows], operation.row_upper[rows]])
         ranged = np.flatnonzero(ends[0] != ends[1])
+        coupling = operation.coupling[rows]
+        ends -= coupling @ unknowns.held
         own = operation.matrix.tocsr()[rows]
         give = sparse.eye_array(len(rows), format="csc")[:, ranged]
         matrix = sparse.hstack([own, -give.tocsr()], format="csr")
         bounds = operation.lower, operation.upper
-        limits = np.hstack([[b.constant for b in bounds], ends[:, ranged]])
-        blank = sparse.csr_array((len(ranged), int(free.sum())))
-        slopes = [sparse.vstack([b.slope @ chosen, blank], format="csr") for b in bounds]
+        limits = np.hstack([[b.at(unknowns.held) for b in bounds], ends[:, ranged]])
+        blank = sparse.csr_array((len(ranged), len(unknowns)))
+        slopes = [sparse.vstack([unknowns.slope(b.slope), blank], format="csr") for b in bounds]
 
         # In a box without an inside, a column is a constant or follows the capacities.
         kept = (np.diff((slopes[1] - slopes[0]).indptr) > 0) | (limits[1] - limits[0] > 1e-10)
         self._kept, self._constants, self._count = kept, np.where(kept, 0, limits[0]), len(cost)
         self._tied = scaled(slopes[0], ~kept).copy()
         self._tied.eliminate_zeros()
-        coupling = operation.coupling[rows] @ chosen + matrix @ self._tied
+        coupling = unknowns.slope(coupling) + matrix @ self._tied
         # Nor need a row that nothing moves have an inside. Its dual would grow without end.
         own = own[ranged]
         moved = (abs(own) @ kept[: len(cost)] > 0) | (np.diff(coupling[ranged].indptr) > 0)
@@ -70,11 +71,16 @@ class Standard:
         cost = np.pad(cost, (0, len(ranged)))
         self.tied_cost, self.offset = cost @ self._tied, float(cost @ self._constants)
 
-        row_kind, row_stage = operation.row_kind[rows], stages.rows[rows]
         count = -(-stages.count // WIDTH) * WIDTH
-        slack_kind = operation.column_kind.max(initial=0) + 2 + row_kind[ranged]
+        slack_kind = operation.column_kind.max(initial=0) + 2 + operation.row_kind[rows[ranged]]
         column_kind = np.append(operation.column_kind, slack_kind)
-        column_stage = np.append(stages.columns, row_stage[ranged])
+        column_stage = np.append(stages.columns, stages.rows[rows[ranged]])
+        self._slack_rows = rows[ranged]
+        # A row that holds whatever is chosen is left out, such as that of a store of no size.
+        needed = (abs(matrix) @ kept > 0) | (abs(coupling).sum(axis=1) > 0) | (abs(right) > 1e-9)
+        if not needed.all():
+            rows, matrix, coupling, right = (v[needed] for v in (rows, matrix, coupling, right))
+        row_kind, row_stage = operation.row_kind[rows], stages.rows[rows]
         self._places, kinds = places(column_kind, column_stage, kept, count)
         self.shape = shape = kinds, count
         entries = matrix[:, kept].tocoo()
@@ -125,6 +131,27 @@ class Standard:
         values = self._constants + self._tied @ x
         values[self._kept] = y.ravel()[self._places]
         return values[: self._count]
+
+    def taken_from(self, other: "Standard", values: np.ndarray) -> np.ndarray:
+        """Return the values of the columns of a form with other capacities; 0 for new ones."""
+        every = np.zeros(self._count + self._row_count)
+        every[other._identities()] = values.ravel()[other._places]
+        return self._spread(every[self._identities()], 0.0)
+
+    def slacks_at(self, activity: np.ndarray) -> np.ndarray:
+        """Return the columns with each slack at its row's activity, and all others at 0."""
+        slacks = self.row_duals(activity)[self._slack_rows]
+        return self._spread(np.pad(slacks, (self._count, 0))[self._kept], 0.0)
+
+    def _identities(self) -> np.ndarray:
+        """Return the operation's column for each one here, and for a slack its row after them."""
+        return np.append(np.arange(self._count), self._count + self._slack_rows)[self._kept]
+
+    def placed(self, row_duals: np.ndarray) -> np.ndarray:
+        """Return the duals here for those of the operation's rows."""
+        duals = np.zeros(len(self.right))
+        duals[self._row_places] = row_duals[self._rows]
+        return duals
 
     def row_duals(self, duals: np.ndarray) -> np.ndarray:
         """Return the duals of the operation's rows."""

@@ -1,0 +1,99 @@
+"""Solve an extensive form without the capacities that are not worth building.
+
+This is column generation. The duals price what is held at 0, and whatever earns its cost comes back
+in, so a wrong guess costs some iterations and never the optimum.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pypsa_robust.program.first_stage import FirstStage
+from pypsa_robust.search.earnings import DISCOUNT, Earnings
+from pypsa_robust.search.pricing import with_idle_duals, worth_at
+from pypsa_robust.search.spread import WorkerHost
+from pypsa_robust.search.terms import Terms
+from pypsa_robust.solvers.barrier.iterates import Iterates
+from pypsa_robust.solvers.barrier.solve import Solve
+from pypsa_robust.solvers.extensive import Extensive, Point
+from pypsa_robust.support.quiet import FALLBACK_LOGGER
+from pypsa_robust.support.watch import current
+
+#: The guess is first tested at this gap, or at so many times the wanted one. Later, what comes
+#: back in takes more iterations to find its place.
+_EARLY_GAP, _EARLY_FACTOR = 3e-2, 6
+_MOST_RETURNS = 4
+#: What is left at the end is a trace, if nobody would build it even at this much less.
+_TRACE_DISCOUNT = 0.15
+#: Traces are taken out in so many iterations at most. The design may then be dearer than
+#: the bound by this multiple of the gap.
+_CLEANING_ITERATIONS, _LEEWAY = 30, 1.2
+
+
+@dataclass(frozen=True)
+class Screening:
+    """An extensive form whose years are with the ``host``.
+
+    Attributes
+    ----------
+    iterates : callable
+        Gives the place for the iterate of the form with another first stage.
+    """
+
+    first: Extensive
+    terms: Mapping[str, Terms]
+    host: WorkerHost
+    gap: float
+    rough: bool
+    iterates: Callable[[FirstStage], Iterates | None]
+
+    def solve(self, unbuilt: np.ndarray, *, cleans: bool) -> tuple[Point, Earnings] | None:
+        """Return the solution from a first guess, with duals that price every capacity."""
+        first_stage, fewer = self.first.first_stage, self._without(unbuilt)
+        form = replace(self.first, first_stage=fewer)
+        solve = Solve(form, self.gap, self.host, rough=self.rough, iterates=self.iterates(fewer))
+        pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) * unbuilt.any()
+        for returns in range(_MOST_RETURNS + 1):
+            FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
+            if (point := solve.point(pause_at)) is None:
+                return None
+            point, earnings = self._priced(point, unbuilt)
+            is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
+            if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
+                break
+            if (back := unbuilt & ~earnings.unprofitable(first_stage, DISCOUNT)).any():
+                unbuilt = unbuilt & ~back
+                fewer = self._without(unbuilt)
+                solve = solve.continued(fewer, point, self.iterates(fewer))
+            pause_at = 0.0
+        return self._cleaned(solve, point, earnings) if cleans else point, earnings
+
+    def _without(self, unbuilt: np.ndarray) -> FirstStage:
+        first_stage = self.first.first_stage
+        return replace(first_stage, upper=np.where(unbuilt, 0.0, first_stage.upper))
+
+    def _priced(self, point: Point, unbuilt: np.ndarray) -> tuple[Point, Earnings]:
+        workers = self.host.workers
+        with current().suspended():
+            if unbuilt.any():
+                point = with_idle_duals(workers, self.first, self.terms, point, unbuilt)
+            return point, Earnings(point.x, worth_at(workers, self.terms, point))
+
+    def _cleaned(self, solve: Solve, point: Point, earnings: Earnings) -> Point:
+        """Go on without the traces that an interior point leaves. The duals stay as they are."""
+        if (end := solve.progress) is None or not point.converged:
+            return point
+        dearest = end.objective + max(_LEEWAY * self.gap * abs(end.objective) - end.gap, 0)
+        with current().suspended():
+            unbuilt = earnings.unprofitable(self.first.first_stage, _TRACE_DISCOUNT)
+        if not point.x[unbuilt].any() or current().seconds_left <= 0:
+            return point
+        solve = solve.continued(
+            self._without(unbuilt | (solve.extensive.first_stage.upper == 0)), point, None
+        )
+        found, end = solve.point(most=_CLEANING_ITERATIONS), solve.progress
+        if found is None or not found.converged or end is None or end.objective > dearest:
+            FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
+            return point
+        return replace(found, duals=point.duals)
