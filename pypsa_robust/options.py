@@ -18,7 +18,10 @@ from pydantic import (
 )
 
 #: A weather year's name. People write years as numbers; results key them by text.
-Label = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
+Label = Annotated[
+    str,
+    BeforeValidator(lambda v: str(v) if isinstance(v, Integral) and not isinstance(v, bool) else v),
+]
 
 
 def _as_list(value: object) -> object:
@@ -88,10 +91,14 @@ def _no_truth(value: object) -> object:
     return value
 
 
+def _as_dict(value: Any) -> object:
+    return value.to_dict() if hasattr(value, "to_dict") else value
+
+
 def _as_mapping(value: Any) -> object:
-    value = value.to_dict() if hasattr(value, "to_dict") else value
+    value = _as_dict(value)
     if isinstance(value, Mapping) and not value:
-        raise ValueError("must be a price, or name a carrier or bus with its price")
+        raise ValueError("must be a number, or name a carrier, bus or country with its number")
     return value
 
 
@@ -109,6 +116,13 @@ Prices = Annotated[
     Discriminator(lambda value: "<named>" if isinstance(value, Mapping) else "<number>"),
     BeforeValidator(_as_mapping),
 ]
+Amount = Annotated[Number, Field(ge=0)]
+Limits = Annotated[
+    Annotated[Amount, Tag("<number>")] | Annotated[dict[Label, Amount], Tag("<named>")],
+    Discriminator(lambda value: "<named>" if isinstance(value, Mapping) else "<number>"),
+    BeforeValidator(_as_mapping),
+]
+Weights = Annotated[dict[Label, Amount], BeforeValidator(_as_dict)]
 STANDARDS = ("voll", "max_eens", "max_lole")
 RELIABILITY = (*STANDARDS, "outages")
 #: The values that ask for all demand to be served on the unmodified data, and nothing else.
@@ -148,6 +162,11 @@ class Options(BaseModel):
     reference_year : str or None
         The year of the first design, and by default the first. It changes the premium, but not the
         optimum.
+    weights : dict or None
+        Each year's weight in the expected operating cost and lost load. They are scaled to sum to 1.
+    carry_over : str
+        What a cyclic store begins a year with: its own end (`none`), the end of the year before
+        (`consecutive`), or one level at which all years begin and end (`any-order`).
     objective : str
         Whether the `expected` operating cost is added to the capital cost, or that of the `worst`
         year.
@@ -156,11 +175,12 @@ class Options(BaseModel):
     risk_omega : float or None
         PyPSA's `omega`: the weight of those years' mean operating cost, beside the expected one.
     voll : float or dict or None
-        The value of lost load in EUR/MWh: one number, or one for each carrier or bus that may shed.
-    max_eens : float or None
-        The most expected energy not served, in MWh a year.
-    max_lole : float or None
-        The most expected hours of lost load a year.
+        The value of lost load in EUR/MWh: one number, or one for each carrier, bus or country that
+        may shed.
+    max_eens : float or dict or None
+        The most expected energy not served, in MWh a year: in all, or by carrier, bus or country.
+    max_lole : float or dict or None
+        The most expected hours of lost load a year: in all, or by carrier, bus or country.
     outages : dict or None
         Forced outages of generators and links, by carrier or by name.
     draws : int
@@ -226,6 +246,8 @@ class Options(BaseModel):
 
     method: str = "exact"
     reference_year: Label | None = None
+    weights: Weights | None = None
+    carry_over: Literal["none", "consecutive", "any-order"] = "none"
     objective: Literal["expected", "worst"] = "expected"
     tolerance: float = Field(1e-8, gt=0, lt=1)
     gap: float | None = Field(None, gt=0, lt=1)
@@ -236,8 +258,8 @@ class Options(BaseModel):
     risk_alpha: Number | None = Field(None, gt=0, lt=1)
     risk_omega: Number | None = Field(None, ge=0, le=1)
     voll: Prices | None = None
-    max_eens: Number | None = Field(None, ge=0)
-    max_lole: Number | None = Field(None, ge=0)
+    max_eens: Limits | None = None
+    max_lole: Limits | None = None
     outages: dict[Label, Annotated[Outage, BeforeValidator(_outage)]] | None = None
     draws: Whole = Field(25, ge=2, le=1_000_000)
     max_draws: Whole | None = Field(None, ge=2, le=1_000_000)
@@ -270,7 +292,16 @@ class Options(BaseModel):
 
 def standard_of(options: Options) -> str | None:
     """Return the key of the standard that lets load be shed. A limit of 0 asks for robustness."""
-    return next((key for key in STANDARDS if getattr(options, key)), None)
+    given = {key: getattr(options, key) for key in STANDARDS}
+    return next(
+        (k for k, v in given.items() if (any(v.values()) if isinstance(v, dict) else v)), None
+    )
+
+
+def limit_of(options: Options) -> float | None:
+    """Return the standard's limit on the expected MWh or hours, if it has one for all buses."""
+    limit = options.max_eens or options.max_lole or None
+    return None if isinstance(limit, dict) else limit
 
 
 def conflicts(options: Options) -> Iterator[tuple[str, str]]:
@@ -278,6 +309,10 @@ def conflicts(options: Options) -> Iterator[tuple[str, str]]:
     given = [key for key in STANDARDS if getattr(options, key) is not None]
     if len(given) > 1:
         yield given[1], f"{' and '.join(given)} each set how much load is shed. Give only one."
+    if options.outages and given and isinstance(options.max_eens or options.max_lole, dict):
+        yield given[0], "draws of `outages` confirm one limit for all buses. Give a number."
+    if options.carry_over != "none" and (options.outages or options.method != "exact"):
+        yield "carry_over", "it needs the method exact, and no `outages`."
     has_risk = [key for key in ("risk_alpha", "risk_omega") if getattr(options, key) is not None]
     if len(has_risk) == 1:
         yield has_risk[0], "a risk preference needs both risk_alpha and risk_omega."

@@ -18,6 +18,7 @@ from scipy import sparse
 
 import pypsa_robust as pr
 from pypsa_robust.api.designing import Interrupted
+from pypsa_robust.results.wording import money
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.solvers.barrier import newton
 from pypsa_robust.support import watch
@@ -157,9 +158,7 @@ def next_line(heartbeats):
     return heartbeats.get(timeout=PATIENCE)
 
 
-def test_lines_from_inside_a_highs_solve_give_phase_iteration_cost_bound_and_gap(
-    heartbeats, monkeypatch
-):
+def test_lines_from_inside_a_highs_solve_give_phase_cost_bound_and_gap(heartbeats, monkeypatch):
     monkeypatch.setattr(watch, "HEARTBEAT_SECONDS", 0)
     steps, seen = [], []
 
@@ -169,10 +168,9 @@ def test_lines_from_inside_a_highs_solve_give_phase_iteration_cost_bound_and_gap
     hold_highs(monkeypatch, ready, lambda _: seen.extend([steps[-1], next_line(heartbeats)]))
     robustify(two_years(), progress=steps.append, gap=1e-2)
     last, line = seen
-    found = re.search(r"s  exact; iteration (\d+), best cost (\S+), bound (\S+), gap ([^;]+)", line)
-    assert found, line
-    wanted = [last.iteration + 1, last.upper_bound, last.lower_bound, last.gap]
-    assert [float(number) for number in found.groups()] == pytest.approx(wanted, rel=1e-5)
+    bounds = f"best {money(last.upper_bound)}, bound {money(last.lower_bound)}, gap {last.gap:.4%}"
+    assert f"s  Designing for all years: {bounds}" in line
+    assert f"s  Designing for all years: {bounds}; design {last.iteration} costs" in str(last)
 
 
 @pytest.mark.thorough
@@ -181,8 +179,17 @@ def test_lines_from_inside_a_barrier_solve_give_its_own_iteration_too(heartbeats
     lines = []
     hold_barrier(monkeypatch, lambda: True, lambda: lines.append(next_line(heartbeats)))
     robustify(two_years(), method="single-year")
-    figures = "iteration 1, best cost none yet, bound none yet, gap none yet"
-    assert re.search(f"s  reference; {figures}; barrier iteration 1, its gap", lines[0]), lines
+    assert re.search("s  Designing for the reference year alone: barrier iteration 1, ", lines[0])
+
+
+def test_a_steps_pace_tells_the_time_that_is_left(clock):
+    running = watch.Watch()
+    running.advance("0 of 4 years done", 0.0)
+    clock.now += 60
+    running.advance("1 of 4 years done", 0.25)
+    assert running.line.endswith("1 of 4 years done; about 3 min left in this step")
+    running.advance()
+    assert running.line == "  60 s  Building the model"
 
 
 # Stopping one solver

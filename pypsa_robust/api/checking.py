@@ -15,6 +15,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.methods.given import broken_limits, design_of, resizes, sizes_of, with_design
 from pypsa_robust.methods.lookalikes import refuse_if_design_needs
 from pypsa_robust.methods.run import Outcome, Run
+from pypsa_robust.methods.shared import chosen_for
 from pypsa_robust.options import ROBUST
 from pypsa_robust.postsolve.assemble import assemble
 from pypsa_robust.postsolve.feasibility import Feasibility
@@ -120,11 +121,14 @@ def fixed_design(
     compute: Compute,
     options: dict[str, Any],
     terms: Mapping[str, Any] | None = None,
+    *,
+    as_stored: bool = False,
 ) -> Iterator[tuple[Run, np.ndarray]]:
     """Yield a run on the source's years, and the design in the order of its capacities.
 
     ``terms`` overrule the options. Without them, there is no standard and no outage; and the
-    caveats are logged, since no summary will hold them.
+    caveats are logged, since no summary will hold them. ``as_stored`` keeps a result's own levels at
+    the turn and allowances, where it has them for these years.
     """
     if terms is None and (asked := [key for key in ROBUST if options.get(key)]):
         raise InputError(
@@ -155,7 +159,9 @@ def fixed_design(
             weather.caveats += broken_limits(engine.first_stage, x)
             for caveat in weather.caveats if terms is None else ():
                 READING_LOGGER.warning("%s", caveat)
-            yield Run(engine, settings), x
+            run, summary = Run(engine, settings), design.meta.get("pypsa_robust")
+            stored = summary.get("shared_variables", {}) if isinstance(summary, Mapping) else {}
+            yield run, chosen_for(run, x, stored, trusts=as_stored)
 
 
 def read_design(design: Design) -> tuple[pypsa.Network, str, Path | None]:

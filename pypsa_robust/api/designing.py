@@ -6,12 +6,17 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pypsa_robust.api.checking import Design, read_design
 from pypsa_robust.api.methods import find_method
 from pypsa_robust.api.result import Result
 from pypsa_robust.api.sources import Source, Years, open_source
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.checkpoint import Checkpoint, identity_of
+from pypsa_robust.methods.given import sizes_of
 from pypsa_robust.methods.run import Outcome, Run, Step
+from pypsa_robust.methods.shared import with_stored
 from pypsa_robust.options import ROBUST, Options
 from pypsa_robust.outages.attempts import Attempts
 from pypsa_robust.paper.modifications.base import Modification
@@ -57,6 +62,7 @@ def robustify(
     scheduler: Any = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    start: Design | None = None,
     progress: Callable[[Step], None] | None = None,
     **options: Any,
 ) -> Result:
@@ -79,6 +85,9 @@ def robustify(
         A folder for the checkpoint of each iteration, and for the result.
     resume : bool
         Go on from the checkpoint in ``out``.
+    start : Result, pypsa.Network, str or path, optional
+        An earlier design to begin at, as when years are added or an assumption changes. It saves
+        time and changes no optimum. There is then no design for the reference year alone.
     progress : callable, optional
         Called with each iteration's `Step`.
     **options
@@ -138,6 +147,8 @@ def robustify(
         )
         if resume and attempts is None:
             run.resume()
+        if start is not None:
+            _start(run, start)
         if checkpoint is not None:
             stack.enter_context(checkpoint.tidying(resume=resume))
         if attempts is None:
@@ -156,6 +167,21 @@ def robustify(
         if outcome.stopped == "interrupted":
             raise Interrupted(result)
         return result
+
+
+def _start(run: Run, start: Design) -> None:
+    if run.options.method != "exact" or run.options.outages:
+        raise InputError("start: it needs the method exact, and no `outages`.")
+    n, where, _ = read_design(start)
+    sizes, first_stage = sizes_of(n, where), run.engine.first_stage
+    summary, x, assets = (
+        n.meta.get("pypsa_robust", {}),
+        np.zeros(len(first_stage)),
+        first_stage.assets(),
+    )
+    x[assets["position"]] = [sizes[a.component].get(a.name, 0.0) for a in assets.itertuples()]
+    x = with_stored(x, first_stage, summary.get("shared_variables", {}))[0]
+    run.start_from(x, summary.get("binding_years", ()))
 
 
 def _refuse_unsuited(options: Options) -> None:

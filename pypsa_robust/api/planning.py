@@ -29,6 +29,7 @@ from pypsa_robust.support.quiet import quiet_libraries
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.resources import Resources
 from pypsa_robust.years import ExtraFunctionality, WeatherYears
+from pypsa_robust.years.attributes import efficiency_series
 from pypsa_robust.years.labels import by_label
 
 #: The model is built on so many snapshots, and its size is scaled up.
@@ -169,7 +170,8 @@ def _shape(weather: WeatherYears, options: Options, count: int) -> tuple[Shape, 
     count *= options.planning_draws if options.outages else 1
     shape = Shape.of(year, Frame.of(year, presolve=options.engine == "fast"), count)
     differs = count > 1 and not weather.shares_model(options.engine == "fast")
-    return replace(shape.stretched(snapshots), differs=differs), seconds
+    has_own = bool(efficiency_series(n))
+    return replace(shape.stretched(snapshots), differs=differs, has_own_matrix=has_own), seconds
 
 
 def _resources(compute: Compute, processes: int | None, limit: float | None) -> Resources:

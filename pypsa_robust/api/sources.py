@@ -2,17 +2,18 @@
 
 import difflib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pydantic
 import pypsa
 
-from pypsa_robust.errors import InputError
+from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.model import ScenarioYears
 from pypsa_robust.options import Options, Outage, conflicts
 from pypsa_robust.scenario import Scenario, format_years, load_scenario, parse_years
+from pypsa_robust.support.names import listing
 from pypsa_robust.workflow import (
     NONE,
     Origin,
@@ -100,6 +101,13 @@ def open_source(
         asked["preset"] = None if is_none(name) else name or stored
         if keys := [key for key, value in asked.items() if value]:
             raise InputError(f"{key}: it is for your own networks, not a scenario." for key in keys)
+    is_stored = "weights" not in settings and "weights" in recipe.options
+    if is_stored and not set(found.labels) <= set(options.weights or ()):
+        # A design's weights say nothing of other years.
+        options = options.model_copy(update={"weights": None})
+    if options.weights is not None:
+        is_part = years is not None or is_stored or isinstance(source, Scenario | WeatherYears)
+        found = found.weighted(_weights(options.weights, found.labels, may_spare=is_part))
     if extra is not None:
         found = NotedYears(found, extra_functionality=True)
 
@@ -113,6 +121,18 @@ def open_source(
             )
         reference = found.labels[0]
     return found, options.model_copy(update={"reference_year": reference})
+
+
+def _weights(given: Mapping[str, float], labels: Sequence[str], *, may_spare: bool) -> pd.Series:
+    problems = Problems()
+    if missing := [label for label in labels if label not in given]:
+        problems.append(f"weights: there is none for {listing(missing)}. Give each year one.")
+    if not may_spare and (unknown := [label for label in given if label not in labels]):
+        problems.append(f"weights: {listing(unknown)} is not among the years, {listing(labels)}.")
+    if not missing and not any(given[label] for label in labels):
+        problems.append("weights: they are all 0. Give at least one year a weight.")
+    problems.raise_if_any()
+    return pd.Series(given, dtype=float)
 
 
 def _scenario_options(scenario: Scenario, settings: dict[str, Any], recipe: Recipe) -> Options:

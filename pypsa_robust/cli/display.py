@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pypsa_robust.results.amounts import quantity
-from pypsa_robust.results.wording import findings, listed, money, verdict, without_traces
+from pypsa_robust.results.wording import findings, money, verdict, without_traces
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER, READING_LOGGER
-from pypsa_robust.support.watch import watched
+from pypsa_robust.support.watch import Watch, watched
 
 if TYPE_CHECKING:
-    from rich.console import Console
+    from rich.console import Console, RenderableType
 
     from pypsa_robust.methods.run import Step
 
@@ -27,17 +27,14 @@ def plain_console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def progress_line(step: "Step") -> str:
-    """Return an iteration with its bounds and failing years."""
-    figures = (("cost", step.cost), ("lower", step.lower_bound), ("upper", step.upper_bound))
-    parts = [f"{name} {money(value)}" for name, value in figures if value is not None]
-    parts += [] if step.gap is None else [f"gap {step.gap:.4%}"]
-    worst = sorted(step.failing, key=lambda label: -(step.failing[label] or float("inf")))
-    parts.append(
-        f"fails {listed(worst, 4)}" if worst else f"passes {step.tested} of {step.tested} tested"
-    )
-    where = f"{step.seconds:4.0f} s  {step.stage} {step.iteration}"
-    return f"{where}: {', '.join(parts)}. {step.note}".rstrip()
+def _bar(watch: Watch) -> "RenderableType":
+    """Return the line of progress, above a bar that pulses where nothing tells how far it is."""
+    from rich.console import Group
+    from rich.progress_bar import ProgressBar
+    from rich.text import Text
+
+    bar = ProgressBar(total=1, completed=watch.done or 0, width=40, pulse=not watch.done)
+    return Group(Text(watch.line), bar)
 
 
 @contextmanager
@@ -65,10 +62,10 @@ def _listening(beat: Callable[[str], None], tell: Callable[[str], None]) -> Iter
 
 @contextmanager
 def live_progress(
-    quiet: bool, first: str = "Building the model"
+    quiet: bool, first: str = "building the model"
 ) -> Iterator[Callable[["Step"], None] | None]:
     """Yield a callback that shows each iteration: in place on a terminal, and as lines in a log."""
-    from rich.text import Text
+    from rich.live import Live
 
     if quiet:
         yield None
@@ -77,23 +74,25 @@ def live_progress(
     printed, most_tested = 0.0, 2
 
     def beat(line: str) -> None:
-        status.update(Text(line))
         if not console.is_terminal:
             console.print(line)
 
-    with console.status(Text(first)) as status, _listening(beat, console.print), watched():
+    with (
+        watched() as watch,
+        Live(console=console, transient=True, get_renderable=lambda: _bar(watch)),
+        _listening(beat, console.print),
+    ):
+        watch.phase = first
 
         def show(step: "Step") -> None:
             nonlocal printed, most_tested
-            line = progress_line(step)
-            status.update(Text(line))
             is_due = not console.is_terminal and time.monotonic() - printed > _SECONDS_BETWEEN_LINES
             is_milestone = step.note or (
                 step.tested >= most_tested and time.monotonic() - printed > 1
             )
             most_tested = max(most_tested, step.tested)
             if is_due or is_milestone:
-                console.print(line)
+                console.print(str(step))
                 printed = time.monotonic()
 
         yield show

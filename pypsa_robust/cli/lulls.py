@@ -37,7 +37,7 @@ def lulls(
         raise InputError(f"--out: {out} is no CSV file. Give a name such as lulls.csv.")
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
     keywords |= arg.given(solver=solver, engine=engine, workers=workers, scheduler=scheduler)
-    with live_progress(quiet, "Testing the design"):
+    with live_progress(quiet, "testing the design"):
         from pypsa_robust.results.csv import write_table
         from pypsa_robust.results.folder import replacing_file, require_ours
         from pypsa_robust.studies.lulls import critical_periods

@@ -117,7 +117,7 @@ def check(
         memory_limit=memory_limit,
     )
     out = out or Path("results", f"{name}-check")
-    with live_progress(quiet, "Testing the design"):
+    with live_progress(quiet, "testing the design"):
         from pypsa_robust.api import checking
 
         result = checking.check(design, source, out=out, **keywords)

@@ -40,7 +40,7 @@ def _study(study: str, context: typer.Context, design: Path | None = None, **own
     )
     keywords |= arg.given(**{key: given[key] for key in ("solver", "workers", "scheduler")}, **own)
     out = out or Path("results", f"{name}-studies")
-    with live_progress(quiet=False, first="Solving"):
+    with live_progress(quiet=False, first="solving"):
         import pypsa_robust as pr
         from pypsa_robust.results.folder import claimed
         from pypsa_robust.studies.output import overview, save_study, study_files

@@ -49,7 +49,8 @@ def screen(sub: Subproblem, x: np.ndarray, earlier: np.ndarray | None, decide: b
     block = sub.block
     earlier = earlier if sub.last is None else sub.last[1].values
     is_short = len(block.demand.hours) < _FEWEST_SNAPSHOTS
-    if block.price or block.may_shed or is_short or proof.requirement_cuts(block, x):
+    is_whole = block.price or block.may_shed or block.carries
+    if is_whole or is_short or proof.requirement_cuts(block, x):
         return _whole(sub, x)
     try:
         if earlier is not None and not (old := sub.checked(x, earlier)).unserved:

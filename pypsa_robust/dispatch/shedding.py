@@ -8,6 +8,9 @@ import pandas as pd
 from pypsa_robust.dispatch.subproblem import OPTIMAL, Subproblem
 from pypsa_robust.proof import Evaluation, RejectedError, Schedule
 
+#: A MWh that is shed with leave counts for this share of one without.
+_WITHIN_ALLOWANCES = 1e-3
+
 
 def _best(sub: Subproblem, x: np.ndarray) -> Schedule | None:
     if sub.last is None or sub.last[0] != x.tobytes():
@@ -28,6 +31,15 @@ def _placed(sub: Subproblem, x: np.ndarray) -> Schedule | None:
         most = (1 + 1e-2) * best.unserved + sub.tolerance.share * block.demand.total
         chosen = sub.chosen(
             x, lambda d: d.place(x, priced), lambda s: s.unserved <= most and s.cost <= dearest
+        )
+    elif block.allowance is None and block.may_shed and allows:
+        # Each zone keeps its allowance, and within those as little as can be is shed.
+        least, cost = sub.least_shedding, block.operation.energy.copy()
+        cost[block.shedding] += _WITHIN_ALLOWANCES * sub.form.hours
+        sparing = replace(least, cost=cost, typical=_WITHIN_ALLOWANCES * least.typical)
+        total = block.demand.total
+        chosen = sub.chosen(
+            x, lambda d: d.place(x, sparing), lambda s: sub.tolerance.allows(s, total)
         )
     else:
         bare, most = block.without_allowance(x), best.shed * (1 + 1e-2)

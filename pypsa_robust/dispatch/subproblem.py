@@ -1,6 +1,7 @@
 """One year's subproblem: ask the dispatchers in turn, until the check accepts an answer."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -130,6 +131,13 @@ class Subproblem:
             own = [s for s in schedules if found.lost and s.cost == found.operating_cost]
             self.last = x.tobytes(), min(own or schedules, key=lambda schedule: schedule.unserved)
         return found
+
+    def recall(self, x: np.ndarray, y: np.ndarray | None) -> Schedule | None:
+        """Return the best schedule of a design's test. A year that was built anew is given it."""
+        if y is not None and (self.last is None or self.last[0] != x.tobytes()):
+            with suppress(RejectedError):
+                self.last = x.tobytes(), self.checked(x, y)
+        return self.last[1] if self.last is not None and self.last[0] == x.tobytes() else None
 
     def evaluate(self, x: np.ndarray) -> Evaluation:
         """Find the least unserved energy and, if operation costs money, the least cost."""

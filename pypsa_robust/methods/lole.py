@@ -10,6 +10,8 @@ from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.methods.run import Outcome, Run
 from pypsa_robust.methods.search import no_design, search
 from pypsa_robust.methods.standards import optimum
+from pypsa_robust.options import limit_of
+from pypsa_robust.program.zones import Zone
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.loop import optimise
 from pypsa_robust.search.state import SearchState, UnlimitedCostError
@@ -20,6 +22,8 @@ _FIRST_SHARE = 0.1
 _MOST_TRIALS, _CLOSE = 12, 1e-4
 #: The bound is loose anyway.
 _BOUND_GAP = 3e-3
+#: A zone's limit on the energy is sought from this share of the most on.
+_LEAST_SHARE = 1e-4
 
 
 class Trial(NamedTuple):
@@ -41,7 +45,9 @@ class Trial(NamedTuple):
 
 def within_hours(run: Run) -> Outcome:
     """Search for the largest limit on the energy whose cheapest design keeps the limit on hours."""
-    hours, state = run.options.max_lole or 0.0, run.state
+    if run.zones:
+        return _by_zone(run)
+    hours, state = limit_of(run.options) or 0.0, run.state
     most = _most_energy(run, hours)
     # Every design that keeps the hours keeps this limit too, so its bound holds for them.
     run.goal = _limited(run, most)
@@ -72,13 +78,43 @@ def within_hours(run: Run) -> Outcome:
     return run.fallback
 
 
+def _by_zone(run: Run) -> Outcome:
+    """Bisect each zone's limit on the energy, all at once, and keep the cheapest design that does."""
+    zones, best = [zone for zone in run.zones if zone.limit], np.inf
+    high = np.array([_most_energy(run, zone.limit, zone) for zone in zones])
+    low = _LEAST_SHARE * high
+
+    def goal(limits: np.ndarray) -> Goal:
+        named = {zone.name: float(mwh) for zone, mwh in zip(zones, limits, strict=True)}
+        return replace(run.goal, eens=EensLimit.of(named, run.goal.weights))
+
+    # Every design that keeps the hours keeps these limits too, so their bound holds for them.
+    run.goal = goal(high)
+    if (loosest := optimum(run, "max_eens", run.goal)).status == "infeasible" or loosest.x is None:
+        return no_design(run, loosest.x)
+    for trial in range(_MOST_TRIALS + 1):
+        # The last two are the largest limits that each zone has kept, and else none at all.
+        limits = np.sqrt(low * high) if trial < _MOST_TRIALS - 1 else low * (trial < _MOST_TRIALS)
+        if trial == _MOST_TRIALS and run.fallback is not None:
+            break
+        found = optimum(run, "max_eens", goal(limits))
+        keeps = np.ones(len(zones), dtype=bool)
+        if found.x is not None and found.status != "infeasible":
+            tested = run.test(found.x)
+            keeps[:] = [own[1] <= z.limit for z, own in run.losses_by_zone(tested) if z.limit]
+            if (cost := run.goal.cost(tested.x, tested.evaluations)) < best and run.meets(tested):
+                best, run.fallback = cost, Outcome(found.x, optimal_for=goal(limits))
+        low, high = np.where(keeps, limits, low), np.where(keeps, high, limits)
+    return run.fallback or Outcome(loosest.x, stopped="stalled")
+
+
 def _limited(run: Run, eens: float) -> Goal:
     return replace(run.goal, eens=EensLimit(eens, run.goal.weights))
 
 
 def _tried(run: Run, eens: float, earlier: list[Trial]) -> Trial:
     """Design for a limit on the energy and count the hours. Keep the design if it is the best."""
-    hours, found = run.options.max_lole or 0.0, optimum(run, "max_eens", _limited(run, eens))
+    hours, found = limit_of(run.options) or 0.0, optimum(run, "max_eens", _limited(run, eens))
     if found.x is None or found.status == "infeasible":
         return Trial(eens)
     planned, tested = run.goal.cost(found.x, run.engine.evaluate(found.x)), run.test(found.x)
@@ -152,10 +188,10 @@ def _least_energy(run: Run) -> float:
     return np.inf if x is None else goal.cost(x, run.engine.evaluate(x)) * (1 + 1e-7)
 
 
-def _most_energy(run: Run, hours: float) -> float:
+def _most_energy(run: Run, hours: float, zone: Zone | None = None) -> float:
     """Return the most expected MWh that so many expected hours of lost load can hold."""
     weights = run.goal.weights
-    found = run.engine.map(_loads, dict.fromkeys(weights, ()))
+    found = run.engine.map(_loads, dict.fromkeys(weights, (zone,)))
     load = np.concatenate([own[0] for own in found.values()])
     length = np.concatenate([weights[label] * own[1] for label, own in found.items()])
     order = np.argsort(-load)
@@ -163,7 +199,8 @@ def _most_energy(run: Run, hours: float) -> float:
     return float(taken @ load[order] + sum(weights[k] * own[2] for k, own in found.items()))
 
 
-def _loads(sub: Subproblem) -> tuple[np.ndarray, np.ndarray, float]:
+def _loads(sub: Subproblem, zone: Zone | None) -> tuple[np.ndarray, np.ndarray, float]:
     """Return each snapshot's MW and hours, and the MWh that a year could shed as rounding."""
     demand = sub.block.demand
-    return demand.energy.sum(axis=1), demand.hours, demand.noise.sum() * demand.hours.sum()
+    energy = demand.energy * (True if zone is None else zone.marks(demand.load))
+    return energy.sum(axis=1), demand.hours, demand.noise.sum() * demand.hours.sum()

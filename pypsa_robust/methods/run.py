@@ -1,7 +1,7 @@
 """What all methods share: the years, the engine, the history, the clock and the checkpoint."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,17 +11,27 @@ import pandas as pd
 
 from pypsa_robust.methods.checkpoint import Checkpoint, State, pack_cuts, unpack_cuts
 from pypsa_robust.methods.lookalikes import refuse_if_optimum_differs
-from pypsa_robust.options import Options, standard_of
+from pypsa_robust.options import Options, limit_of, standard_of
 from pypsa_robust.program.first_stage import ALLOWANCE
-from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss
+from pypsa_robust.program.zones import Zone, zones_of
+from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss, standards
+from pypsa_robust.results.wording import listed, money
+from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
 from pypsa_robust.support.quiet import PROGRESS_LOGGER
-from pypsa_robust.support.watch import StoppedError
+from pypsa_robust.support.watch import StoppedError, progress_line
 
 #: Once the time is up, or after Ctrl-C, the last tests of the best design get so many seconds.
 GRACE = {"time_limit": 10.0, "interrupted": 3.0}
+_PHASES = {
+    "reference": "designing for the reference year alone",
+    "exact": "designing for all years",
+    "check": "testing the design",
+    "shortfall": "looking for the design that comes closest",
+    "trim": "making that design cheaper",
+}
 
 
 @dataclass(frozen=True)
@@ -62,11 +72,25 @@ class Step:
         return relative_gap(self.lower_bound, self.upper_bound)
 
     def __str__(self) -> str:
-        bounds = (("cost", self.cost), ("lower", self.lower_bound), ("upper", self.upper_bound))
-        parts = [f"{name} {value:.6g}" for name, value in bounds if value is not None]
-        parts += [] if self.gap is None else [f"gap {self.gap:.1e}"]
-        parts.append(f"fails {len(self.failing)} of {self.tested} years")
-        return f"{self.stage} {self.iteration}: {', '.join(parts)}. {self.note}".strip()
+        worst = sorted(self.failing, key=lambda label: -(self.failing[label] or np.inf))
+        fares = f"fails {listed(worst, 4)}" if worst else f"passes {self.tested} of {self.tested}"
+        cost = "" if self.cost is None else f"costs {money(self.cost)} and "
+        design = f"design {self.iteration} {cost}{fares}" * bool(self.tested)
+        bounds = bounds_in_words(self.lower_bound, self.upper_bound)
+        return progress_line(self.seconds, phase_of(self.stage), bounds, design, self.note)
+
+
+def phase_of(stage: str) -> str:
+    """Return a stage of the history in plain words."""
+    return _PHASES.get(stage, f"designing by {stage}")
+
+
+def bounds_in_words(lower: float | None, upper: float | None) -> str:
+    """Return the best cost, the bound and their gap, as far as they are known."""
+    known = (("best", upper), ("bound", lower))
+    parts = [f"{name} {money(value)}" for name, value in known if value is not None]
+    gap = relative_gap(lower, upper)
+    return ", ".join(parts + ([] if gap is None else [f"gap {gap:.4%}"]))
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:
@@ -134,6 +158,8 @@ class Run:
     ----------
     reference : str
         The year that the first design is made for.
+    zones : tuple of Zone
+        Those of the standard, if it is by zone or by investment period.
     baseline : Tested or None
         That year's own design, once it is known.
     state : dict
@@ -163,7 +189,10 @@ class Run:
         risk = WORST if options.objective == "worst" else NEUTRAL
         if options.risk_alpha is not None and options.risk_omega:
             risk = Risk(options.risk_alpha, options.risk_omega)
-        limit = EensLimit(options.max_eens, weights) if options.max_eens else None
+        template = engine.models.template
+        self.zones = zones_of(options, template.network, template.split.demand)
+        limits = {z.name: z.limit for z in self.zones if z.limit} or {"": limit_of(options) or 0.0}
+        limit = EensLimit.of(limits, weights) if standard_of(options) == "max_eens" else None
         self.goal = Goal(weights, engine.first_stage.cost, risk, eens=limit)
         self.fallback: Outcome | None = None
         self.latest: np.ndarray | None = None
@@ -198,6 +227,19 @@ class Run:
         }
         self._earlier_seconds = self.steps[-1].seconds if self.steps else 0.0
         self.latest = self.steps[-1].design if self.steps else None
+
+    def start_from(self, x: np.ndarray, binding: Iterable[str] = ()) -> None:
+        """Let the exact search begin at an earlier design, with the years that have bound it."""
+        engine, first_stage = self.engine, self.engine.first_stage
+        if (
+            "exact_centre" in self.state
+            or (start := at_least(x, engine.pool.choices(self.goal))) is None
+        ):
+            return
+        active = [label for label in binding if label in self.goal.weights]
+        self.state |= {"exact_centre": start, "exact_active": active, "is_started": True}
+        # What it has not built is the first guess at what is not worth building.
+        engine.earnings = Earnings(start, first_stage.cost * (start > 0))
 
     @property
     def seconds(self) -> float:
@@ -254,7 +296,9 @@ class Run:
         """
         engine, errors = self.engine, (StoppedError,) * last
         x = x.copy()
-        for label, position in engine.first_stage.positions(ALLOWANCE).items():
+        for label, position in (
+            () if self.zones else engine.first_stage.positions(ALLOWANCE).items()
+        ):
             # Hours are those of the least shedding. A year of no weight would shed all it can.
             if self.options.max_lole or not (self.goal.weights[label] or self.goal.worst):
                 x[position] = 0
@@ -294,6 +338,19 @@ class Run:
         """Return a tested design's expected MWh and hours of lost load."""
         return expected_loss(self.goal.weights, tested.evaluations, tested.gaps)
 
+    def losses_by_zone(self, tested: Tested) -> list[tuple[Zone, tuple[float, float]]]:
+        """Return each zone with its expected MWh and hours of lost load."""
+        about = self.goal.weights, tested.evaluations, tested.gaps
+        return [(zone, standards.loss_in(zone, *about)) for zone in self.zones]
+
+    def meets(self, tested: Tested) -> bool:
+        """Return whether a tested design meets the options' standard, if there is one."""
+        passes = all(found.passes for found in tested.evaluations.values())
+        if not self.zones:
+            return standards.meets(self.options, *self.expected_loss(tested), passes=passes)
+        losses = self.losses_by_zone(tested)
+        return passes and all(standards.keeps(zone, self.options, *own) for zone, own in losses)
+
     def lower_bound(self) -> float | None:
         """Return the bound that all tests so far prove. They were all on unmodified years."""
         pool = self.engine.pool
@@ -303,12 +360,6 @@ class Run:
         if (self.goal.worst or is_free) and self.goal.eens is None:
             bounds.append(pool.note_bound(self.alone(self.reference), None))
         return max((bound for bound in bounds if bound is not None), default=None)
-
-    def figures(self, lower: float | None, upper: float | None) -> str:
-        """Return where the run stands, for the lines that it shows during a long solve."""
-        known = (("best cost", upper), ("bound", lower), ("gap", relative_gap(lower, upper)))
-        parts = (f"{name} {'none yet' if v is None else f'{v:.6g}'}" for name, v in known)
-        return f"iteration {len(self.steps) + 1}, {', '.join(parts)}"
 
     def record(
         self,
@@ -335,7 +386,7 @@ class Run:
             design=as_used(self.engine, x, evaluations),
         )
         self.steps.append(step)
-        self.engine.watch.figures = self.figures(step.lower_bound, step.upper_bound)
+        self.engine.watch.figures = bounds_in_words(step.lower_bound, step.upper_bound)
         self.save()
         # Each single test is too much for a log, but one of all years is worth a line.
         PROGRESS_LOGGER.log(

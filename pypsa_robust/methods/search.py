@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.methods.run import Outcome, Run, relative_gap
+from pypsa_robust.methods.run import Outcome, Run, phase_of, relative_gap
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.loop import optimise
 from pypsa_robust.search.state import Optimum, SearchState, Trial, UnlimitedCostError
@@ -28,7 +28,7 @@ def search(
     earlier = {name: run.state[key] for name, key in stored.items() if key in run.state}
     state = replace(SearchState(centre=start), **earlier)
     first, watch = len(run.steps), run.engine.watch
-    watch.phase, watch.figures = stage, run.figures(None, None)
+    watch.phase, watch.figures = phase_of(stage), ""
 
     def observe(trial: Trial, lower: float | None, upper: float | None) -> None:
         run.state |= {key: getattr(state, name) for name, key in stored.items()}
@@ -91,7 +91,7 @@ def design_for_reference(run: Run, *, needed: bool = True) -> Outcome | None:
         run.state["reference_design"] = found.x
         run.save()
     # The figures so far are about the reference year alone.
-    run.engine.watch.figures = run.figures(None, None)
+    run.engine.watch.figures = ""
     run.baseline = run.test(run.state["reference_design"])
     return None
 

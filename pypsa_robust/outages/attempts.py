@@ -13,9 +13,9 @@ import numpy as np
 
 from pypsa_robust.methods.checkpoint import Checkpoint
 from pypsa_robust.methods.run import GRACE, Outcome, Run, Step, finite
-from pypsa_robust.options import Options, standard_of
+from pypsa_robust.options import Options, limit_of, standard_of
 from pypsa_robust.outages.planned import Memory, Plan, Planner
-from pypsa_robust.postsolve.adequacy import Figures, Sample, limit_of, most_draws
+from pypsa_robust.postsolve.adequacy import Figures, Sample, most_draws
 from pypsa_robust.postsolve.fleet import Failing
 from pypsa_robust.program.outages import Draw
 from pypsa_robust.proof.standards import draws_without_failure, risk_of

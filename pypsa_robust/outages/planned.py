@@ -18,7 +18,7 @@ from pypsa_robust import proof
 from pypsa_robust.methods.checkpoint import Checkpoint
 from pypsa_robust.methods.exact import exact
 from pypsa_robust.methods.run import Run, Step, finite
-from pypsa_robust.options import Options
+from pypsa_robust.options import Options, limit_of
 from pypsa_robust.postsolve.assemble import proven_bound
 from pypsa_robust.postsolve.fleet import Failing
 from pypsa_robust.program.outages import Draw, DrawnYears
@@ -285,7 +285,7 @@ def _kept(run: Run, x: np.ndarray, draws: Mapping[Draw, float]) -> Plan:
     years = [draw.year for draw in draws if draw.number is not None]
     about = {
         "draws": max(map(years.count, set(years)), default=0),
-        "limit": run.options.max_eens or run.options.max_lole or None,
+        "limit": limit_of(run.options),
         "cost": finite(run.goal.cost(final.x, final.evaluations)),
         "lower_bound": proven_bound(run, final),
         "eens_mwh": finite(eens),

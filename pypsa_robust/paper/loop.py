@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from pypsa_robust.methods.run import Outcome, Run
+from pypsa_robust.methods.run import Outcome, Run, phase_of
 from pypsa_robust.methods.search import design_for_reference
 from pypsa_robust.paper.journal import ROUNDS_A_YEAR, Journal
 from pypsa_robust.paper.modifications.base import Findings, Modification
@@ -21,7 +21,7 @@ def robust_loop(run: Run, modification: Modification) -> Outcome:
     modification.start(problem)
     if (ended := design_for_reference(run)) is not None:
         return ended
-    run.engine.watch.phase = modification.name
+    run.engine.watch.phase = phase_of(modification.name)
     loop = _Loop(run, modification, problem)
 
     for redesigns in count():

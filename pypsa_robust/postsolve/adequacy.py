@@ -10,7 +10,7 @@ import pandas as pd
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.run import Run, Tested, finite
-from pypsa_robust.options import Options, standard_of
+from pypsa_robust.options import Options, limit_of, standard_of
 from pypsa_robust.postsolve.adequacy_table import adequacy_table, totals
 from pypsa_robust.postsolve.draws import Loss, losses
 from pypsa_robust.postsolve.fleet import Failing
@@ -51,11 +51,6 @@ class Figures:
     outages: dict[str, Any] | None = None
 
 
-def limit_of(options: Options) -> float | None:
-    """Return the standard's limit on the expected MWh or hours, if it has one."""
-    return options.max_eens or options.max_lole or None
-
-
 def most_draws(options: Options, years: int) -> int:
     """Return the most draws of each year on which a design is held to a limit."""
     return max(options.draws, options.max_draws or _MOST_DRAWS // years)
@@ -80,9 +75,10 @@ def judged(run: Run, final: Tested) -> Figures:
     if np.isfinite(eens) and standard_of(options):
         hours = {label: own.hours for label, own in evaluations.items()}
         table = adequacy_table(run.goal.weights, found, hours, run.engine.buses)
-    passes = all(own.passes for own in evaluations.values())
-    adequate = standards.meets(options, eens, lole, passes=passes)
-    return Figures(eens, lole, *_costs(run, found), adequate, final.robust, table)
+        lost = [("zone", zone.name, *own) for zone, own in run.losses_by_zone(final)]
+        zones = pd.DataFrame(lost, columns=["by", "key", "eens_mwh", "lole_hours"])
+        table = pd.concat([table, zones], ignore_index=True) if lost else table
+    return Figures(eens, lole, *_costs(run, found), run.meets(final), final.robust, table)
 
 
 @dataclass

@@ -23,8 +23,9 @@ from pypsa_robust.postsolve.dispatch import Dispatch, dispatches
 from pypsa_robust.postsolve.obstacles import obstacles
 from pypsa_robust.postsolve.prices import design_prices, implied_voll, set_prices
 from pypsa_robust.postsolve.reliability import reliability_table
-from pypsa_robust.program.first_stage import FirstStage
+from pypsa_robust.program.first_stage import ALLOWANCE, FirstStage
 from pypsa_robust.results.record import Record
+from pypsa_robust.years.periods import stands, total_weight
 
 _LIBRARIES = ("pypsa-robust", "pypsa", "linopy", "highspy")
 
@@ -73,9 +74,13 @@ def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = 
         outcome = replace(outcome, stopped=outcome.stopped or figures.stopped)
     if figures.table is not None:
         found["adequacy"] = figures.table
-    if standard_of(run.options) and not run.options.outages and np.isfinite(figures.eens):
+    # At other sizes, the zones' allowances and the levels at the turn would have to be chosen anew.
+    is_scalable = not (run.options.outages or run.zones or run.options.carry_over != "none")
+    if standard_of(run.options) and is_scalable and np.isfinite(figures.eens):
         found["reliability"] = reliability_table(run, final)
     summary = _summary(run, outcome, final, figures, assets, method) | {"network_year": year}
+    if n.has_periods:
+        summary |= _over_periods(summary, n, assets, final.x)
     if (prices := design_prices(run, outcome) if run.options.prices else None) is not None:
         found["payments"], summary["price_weights"] = prices.payments, prices.weights
         summary["price_inputs"] = {label: run.years.digest(label) for label in prices.weights}
@@ -91,7 +96,7 @@ def assemble(run: Run, outcome: Outcome, method: str, figures: Figures | None = 
     summary = json.loads(json.dumps(summary, allow_nan=False))
     n.meta = {**n.meta, "weather_year": year, "pypsa_robust": summary}
     if saved is not None:
-        n._objective, n._objective_constant = summary["total_annual_cost"], 0.0
+        n._objective, n._objective_constant = summary["total_annual_cost"] * total_weight(n), 0.0
     return Record(
         n, summary, tables.history_table(run.steps, assets), found, prices and prices.table
     )
@@ -135,8 +140,7 @@ def _state_capital_costs(n: pypsa.Network, first_stage: FirstStage, x: np.ndarra
 def proven_bound(run: Run, final: Tested) -> float | None:
     """Return the lower bound, once it and the design have passed the last of the check."""
     total = finite(run.goal.cost(final.x, final.evaluations))
-    passes = all(found.passes for found in final.evaluations.values())
-    accepted = final.robust or proof.meets(run.options, *run.expected_loss(final), passes=passes)
+    accepted = final.robust or run.meets(final)
     if accepted and not proof.keeps_limits(run.engine.first_stage, final.x):
         raise SolverError(
             "The design breaks a limit on the capacities, so it proves nothing. Look for extreme "
@@ -186,6 +190,7 @@ def _summary(
         "capacity_units": dict(zip(assets["carrier"], assets["unit"], strict=True)),
         **_reference(run, assets, final),
         **_route(run, final),
+        **_shared(run, final),
         "resolution_hours": float(max(longest)),
         "stopped": outcome.stopped,
         "iterations": len(run.steps),
@@ -197,6 +202,41 @@ def _summary(
         **implied_voll(run, outcome),
         **outcome.details,
     } | ({"outages": figures.outages} if run.options.outages else {})
+
+
+def _over_periods(
+    summary: dict[str, Any], n: pypsa.Network, assets: pd.DataFrame, x: np.ndarray
+) -> dict[str, Any]:
+    """Return the discounted cost with its bound, what stands in each period, and yearly losses."""
+    weight, keys = total_weight(n), list(zip(assets["component"], assets["name"], strict=True))
+    lives = pd.concat(
+        {c: n.c[c].static[["build_year", "lifetime"]] for c in assets["component"].unique()}
+    )
+    standing = {
+        p: assets.assign(factor=assets["factor"] * stands(lives.loc[keys], p).to_numpy())
+        for p in n.periods
+    }
+    factors = {
+        "lower_bound": weight,
+        "eens_mwh": 1 / len(standing),
+        "lole_hours": 1 / len(standing),
+    }
+    return {
+        "discounted_cost": weight * summary["total_annual_cost"],
+        "periods": {str(p): tables.by_carrier(own, x).to_dict() for p, own in standing.items()},
+        **{key: own * summary[key] for key, own in factors.items() if summary[key] is not None},
+    }
+
+
+def _shared(run: Run, final: Tested) -> dict[str, Any]:
+    """Return the values of the variables that the years share beside the capacities."""
+    first_stage = run.engine.first_stage
+    found = {
+        kind: {name: float(final.x[at]) for name, at in first_stage.positions(kind).items()}
+        for kind in dict.fromkeys(first_stage.added)
+        if kind != ALLOWANCE or run.zones
+    }
+    return {"shared_variables": found} if found else {}
 
 
 def _route(run: Run, final: Tested) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _SMALLER, _MOST_SPARE = 1e-4, 0.01
 #: Or if the capacities earn this share more in it than in the median year, and that excess is this
 #: share of all that they earn.
 _FAR_MORE, _NOTABLE = 0.5, 0.01
+_AT_A_TIME = 2
 
 
 def binding_years(run: Run, outcome: Outcome, final: Tested) -> tuple[list[str], str | None]:
@@ -44,9 +45,16 @@ def binding_years(run: Run, outcome: Outcome, final: Tested) -> tuple[list[str],
             cost = goal.cost(x, engine.evaluate(x))
         bound = engine.pool.lower_bound(goal) or 0.0
         least = engine.strategy.gap * abs(bound) / 10
-        binding |= _paying(engine.pool.certificate(goal, x), goal, least)
-        if unclear := [k for k in goal.weights if k not in binding and engine.pool.has_costs[k]]:
-            binding |= _failing_with_less(engine, goal, x, cost, bound, unclear)
+        paying, earned = _paying(engine.pool.certificate(goal, x), goal, least)
+        binding |= paying
+        unclear = [k for k in goal.weights if k not in binding and engine.pool.has_costs[k]]
+        unclear.sort(key=lambda label: -earned.get(label, np.inf))
+        # Where tests are dear, they end with the first few years in a row that do not bind.
+        count = len(unclear) if engine.strategy.tests_are_cheap else _AT_A_TIME
+        for labels in (unclear[k : k + count] for k in range(0, len(unclear), count or 1)):
+            binding |= (failing := _failing_with_less(engine, goal, x, cost, bound, labels))
+            if not failing:
+                break
     except StoppedError as stop:
         stopped = stop.reason
         run.caveats.append("Time ran out before all years were tested for whether they bind.")
@@ -65,14 +73,16 @@ def _failing_with_less(
     return {label for label in labels if sheds[label]}
 
 
-def _paying(certificate: proof.Certificate | None, goal: Goal, least: float) -> set[str]:
-    """Return the years that pay for the capacities in the proof of the bound.
+def _paying(
+    certificate: proof.Certificate | None, goal: Goal, least: float
+) -> tuple[set[str], dict[str, float]]:
+    """Return the years that pay for the capacities in the proof of the bound, and what each earns.
 
     By its cuts on unserved energy, a year must pay more than the ``least`` EUR. By its cuts on the
     operating cost, it must pay far more than the median year, and be the dearer of the two.
     """
     if certificate is None:
-        return set()
+        return set(), {}
     needed, earned, cost = (pd.Series(0.0, list(goal.weights)) for _ in range(3))
     for cut, multiplier in zip(certificate.cuts, certificate.multipliers, strict=True):
         earned[cut.year] -= multiplier * (cut.gradient @ certificate.x)
@@ -85,4 +95,4 @@ def _paying(certificate: proof.Certificate | None, goal: Goal, least: float) -> 
     more = yearly - yearly[median]
     is_scarce = (more > _FAR_MORE * abs(yearly[median])) & (cost > cost[median])
     is_scarce &= weights * more > max(_NOTABLE * abs(earned.sum()), least)
-    return {*needed.index[needed > least], *is_scarce.index[is_scarce]}
+    return {*needed.index[needed > least], *is_scarce.index[is_scarce]}, yearly.to_dict()

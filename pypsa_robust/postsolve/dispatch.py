@@ -34,7 +34,9 @@ def dispatches(engine: Engine, wanted: Sequence[tuple[str, np.ndarray]]) -> list
     for key, x in {engine.key(x): x for _, x in wanted}.items():
         labels = [label for label, other in wanted if engine.key(other) == key]
         rolling, pinned = engine.strategy.rolling, engine.pool.pinned(x)
-        calls = {label: (pinned, x, rolling, engine.schedules.get(label)) for label in labels}
+        calls = {
+            k: (pinned, x, rolling, engine.schedules.get(k), engine.schedule(x, k)) for k in labels
+        }
         schedules: dict[str, Schedule | None] = {}
         with suppress(StoppedError):
             engine.map(_schedule, calls, schedules.__setitem__)
@@ -43,13 +45,18 @@ def dispatches(engine: Engine, wanted: Sequence[tuple[str, np.ndarray]]) -> list
 
 
 def _schedule(
-    sub: Subproblem, x: np.ndarray, sized: np.ndarray, rolling: bool, earlier: np.ndarray | None
+    sub: Subproblem,
+    x: np.ndarray,
+    sized: np.ndarray,
+    rolling: bool,
+    earlier: np.ndarray | None,
+    own: np.ndarray | None,
 ) -> Schedule | None:
     if (known := shedding.known_dispatch(sub, x)) is not None:
         return known
     if not rolling or sub.block.may_shed:
         return shedding.dispatch(sub, x, least_use=False)
-    if sub.last is None or sub.last[0] != x.tobytes():
+    if sub.recall(x, own) is None:
         screen(sub, x, earlier, decide=True)
     if sub.last is None or sub.last[0] != x.tobytes():
         return None

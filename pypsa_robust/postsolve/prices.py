@@ -17,6 +17,7 @@ from pypsa_robust.postsolve.tables import days_of
 from pypsa_robust.program.block import Block
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.split import Limit
+from pypsa_robust.years.periods import snapshot_texts
 
 _LISTED_SNAPSHOTS = 1000
 #: At a wider gap, a small asset may miss its costs by more than half a percent.
@@ -70,7 +71,7 @@ def design_prices(run: Run, outcome: Outcome) -> Prices | None:
 def implied_voll(run: Run, outcome: Outcome) -> dict[str, float]:
     """Return what one more MWh of a limit on lost load would save, as the summary's entry."""
     goal = outcome.optimal_for
-    if goal is None or goal.eens is None:
+    if goal is None or goal.eens is None or run.zones:
         return {}
     found = run.engine.pool.certificate(goal, outcome.x)
     return {} if found is None else {"implied_voll": max(-float(found.row_duals[-1]), 0.0) + 0.0}
@@ -143,7 +144,7 @@ def _named(
     tables["Bus"] /= weighting[:, None]
     paid = {
         "day": days_of(pd.Series(demand.hours)),
-        "snapshot": demand.load.index.astype(str),
+        "snapshot": snapshot_texts(demand.load.index),
         "hours": demand.hours,
         "demand_mwh": load * weighting,
         "payment": payment,

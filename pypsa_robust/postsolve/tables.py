@@ -14,6 +14,7 @@ from pypsa_robust.proof import lost_hours
 from pypsa_robust.support.carriers import STORES
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.demand import consumption, shares_of, withdrawal
+from pypsa_robust.years.periods import snapshot_texts
 
 #: The links that only take a corridor's losses. They are no assets.
 _UNLISTED = r".* losses (for|back)ward"
@@ -151,7 +152,7 @@ def unserved_table(designs: Mapping[str, Tested]) -> pd.DataFrame:
                 name,
                 label,
                 days_of(hours)[when],
-                gaps.index.astype(str)[when],
+                snapshot_texts(gaps.index)[when],
                 gaps.columns[where],
                 power[when, where],
                 power[when, where] * hours.to_numpy()[when],
@@ -227,7 +228,7 @@ def _balance(dispatch: Dispatch, window: slice) -> pd.DataFrame:
         "unserved": dispatch.unserved.filter(buses).iloc[window].sum(axis=1).to_frame("unserved"),
     }
     tables = [
-        table.set_axis(table.index.astype(str).rename("snapshot"))
+        table.set_axis(snapshot_texts(table.index).rename("snapshot"))
         .melt(ignore_index=False, var_name="carrier", value_name="power_mw")
         .assign(kind=kind)
         for kind, table in series.items()

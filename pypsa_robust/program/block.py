@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.program.demand import LOST_HOURS, Demand
-from pypsa_robust.program.first_stage import ALLOWANCE, LEVELS, FirstStage
+from pypsa_robust.program.first_stage import ALLOWANCE, LEVELS, TURN, FirstStage
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales
 from pypsa_robust.program.split import Layout, Split
@@ -117,8 +117,21 @@ class Block:
 
     @cached_property
     def allowance(self) -> int | None:
-        """The position in a design of the MWh that this year may shed, if it has any."""
+        """The position in a design of the MWh that this year may shed, if there are no zones."""
         return self.first_stage.positions(ALLOWANCE).get(self.label)
+
+    @cached_property
+    def allowances(self) -> tuple[np.ndarray, sparse.csr_array]:
+        """The position of each of this year's allowances, and the MWh of its shedding columns."""
+        entries, kinds = self.operation.coupling.tocoo(), self.first_stage.kinds
+        own = (kinds == ALLOWANCE)[entries.col] if self.first_stage.added else entries.col < 0
+        rows = self.operation.matrix[:, self.shedding][entries.row[own]]
+        return entries.col[own], sparse.csr_array(rows)
+
+    @cached_property
+    def carries(self) -> bool:
+        """Whether its stores begin and end at levels of the first stage."""
+        return TURN in self.first_stage.added
 
     @cached_property
     def has_voll(self) -> bool:
@@ -128,7 +141,7 @@ class Block:
     @property
     def may_shed(self) -> bool:
         """Whether a standard lets it shed load."""
-        return self.has_voll or self.allowance is not None
+        return self.has_voll or len(self.allowances[0]) > 0
 
     def without_allowance(self, x: np.ndarray) -> np.ndarray:
         """Return a design in which no year may shed."""
@@ -136,12 +149,12 @@ class Block:
 
     def with_excess(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return a schedule that states just what it sheds beyond the year's allowance."""
-        if self.allowance is None or y.shape != self.operation.cost.shape:
+        positions, mwh = self.allowances
+        if not len(positions) or y.shape != self.operation.cost.shape:
             return y
-        y, limits = y.copy(), self.operation.upper.constant[self.shedding]
-        y[self.slack] = max(
-            self.demand.mwh(y[self.shedding].clip(0, limits)) - x[self.allowance], 0
-        )
+        y, at = y.copy(), self.shedding
+        shed = mwh @ y[at].clip(0, self.operation.upper.constant[at])
+        y[at.start - len(positions) : at.start] = (shed - x[positions]).clip(min=0)
         return y
 
     @cached_property

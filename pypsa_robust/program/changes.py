@@ -1,10 +1,11 @@
-"""What a reliability standard and drawn outages change in each year's model."""
+"""What carried storage, a reliability standard and drawn outages change in each year's model."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from pypsa_robust.options import Options
 from pypsa_robust.program.block import Block, Costless
+from pypsa_robust.program.carry_over import carry_over
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.lost_load import standard
 from pypsa_robust.program.outages import Draw, DrawnYears, Fleet
@@ -16,7 +17,7 @@ from pypsa_robust.years import WeatherYears
 Change = Callable[[str, Split], Split]
 
 #: Each returns its change for a run, or None if it does not apply. They are made in this order.
-CHANGES: list[Callable[[WeatherYears, Options, Program], Change | None]] = [standard]
+CHANGES: list[Callable[[WeatherYears, Options, Program], Change | None]] = [carry_over, standard]
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from pypsa_robust.years.attributes import NOMINAL
 #: The linopy variable that holds each kind of store's level.
 LEVELS = {"Store": "Store-e", "StorageUnit": "StorageUnit-state_of_charge"}
 #: The kinds of shared variables: all that PyPSA's model holds, such as sizes and counts of modules;
-#: the MWh that a year may shed (see `LostLoad`); and those of a risk preference (see `Tail`).
+#: the MWh that a year may shed (see `LostLoad`); those of a risk preference (see `Tail`); and the
+#: stores' levels at the turn of the year (see `CarryOver`).
 CAPACITY, ALLOWANCE, RISK = "capacity", "lost load", "operating cost at risk"
+TURN = "level at the turn"
 _COMPONENT_OF = {f"{component}-{attr}": component for component, attr in NOMINAL.items()}
 
 
@@ -137,7 +139,12 @@ class FirstStage:
         return replace(self, lower=lower, upper=upper, rows=self.rows.joined(rest))
 
     def with_variables(
-        self, kind: str, names: Sequence[str], cost: np.ndarray, lower: np.ndarray, typical: float
+        self,
+        kind: str,
+        names: Sequence[str],
+        cost: np.ndarray,
+        lower: np.ndarray,
+        typical: float | np.ndarray,
     ) -> "FirstStage":
         """Return the first stage with further variables, without upper limits and in no row."""
         rows, count, keys = self.rows, len(names), [(kind, name) for name in names]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.block import Block
-from pypsa_robust.program.operation import Operation, scaled
+from pypsa_robust.program.operation import Operation, narrowed, scaled
 from pypsa_robust.program.presolve import Presolve
 
 #: A typical flow is about this large, which keeps a solver's absolute tolerances meaningful.
@@ -54,7 +54,7 @@ class Frame:
             matrix, row, column = found.matrix, row[found.kept_rows], column[found.first]
         matrix = scaled(matrix.T, column).T
         matrix.data /= row[matrix.indices]
-        return cls(found, row, column, matrix, ratio)
+        return cls(found, row, column, narrowed(matrix), ratio)
 
 
 @dataclass(frozen=True)

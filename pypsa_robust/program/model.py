@@ -19,6 +19,7 @@ def create_model(n: pypsa.Network, extra_functionality: ExtraFunctionality | Non
         n.optimize.create_model(
             transmission_losses=formulation.transmission_losses,
             linearized_unit_commitment=formulation.linearized_unit_commitment,
+            multi_investment_periods=n.has_periods,
             consistency_check=False,
             include_objective_constant=False,
         )
@@ -42,8 +43,12 @@ def create_model(n: pypsa.Network, extra_functionality: ExtraFunctionality | Non
     for name, stores in atmosphere_stores(n).items():
         # The workflow's own function, passed as `extra_functionality`, has added it already.
         if f"GlobalConstraint-{name}" not in n.model.constraints:
-            level = n.model["Store-e"].isel(snapshot=-1, drop=True).sel(name=stores)
-            sense, limit = n.c.global_constraints.static.loc[name, ["sense", "constant"]]
+            about = n.c.global_constraints.static.loc[name]
+            sense, limit, period = about[["sense", "constant", "investment_period"]]
+            last = -1
+            if n.has_periods and pd.notna(period):
+                last = n.snapshots.get_level_values(0).searchsorted(period, "right") - 1
+            level = n.model["Store-e"].isel(snapshot=last, drop=True).sel(name=stores)
             # PyPSA's default is an equation, which the workflow has always taken for a cap.
             sense = ">=" if sense == ">=" else "<="
             n.model.add_constraints(level, sense, float(limit), name=f"GlobalConstraint-{name}")

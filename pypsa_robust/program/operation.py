@@ -1,15 +1,24 @@
 """The second stage: one year's operation as a linear program that depends on the capacities."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
+
+Sparse = TypeVar("Sparse", sparse.csr_array, sparse.csc_array)
 
 
 def scaled(matrix: sparse.csr_array, rows: np.ndarray) -> sparse.csr_array:
     """Return a matrix with each row multiplied by a factor."""
     data = matrix.data * np.repeat(rows, np.diff(matrix.indptr))
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def narrowed(matrix: Sparse) -> Sparse:
+    """Return a matrix with indices of 32 bits, which saves a quarter of its memory."""
+    indices = (own.astype(np.int32, copy=False) for own in (matrix.indices, matrix.indptr))
+    return type(matrix)((matrix.data, *indices), shape=matrix.shape)
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class Affine:
 
     def times(self, factors: np.ndarray) -> "Affine":
         """Return the vector with each entry multiplied by a factor that is not negative."""
-        return Affine(self.constant * factors, scaled(self.slope, factors))
+        return Affine(self.constant * factors, narrowed(scaled(self.slope, factors)))
 
     def extended(self, constants: np.ndarray) -> "Affine":
         """Return the vector with further entries, which do not depend on the capacities."""
@@ -108,6 +117,26 @@ class Operation:
             row_upper=upper.constant,
             lower=self.lower.fixed(held, x),
             upper=self.upper.fixed(held, x),
+        )
+
+    def part(self, rows: np.ndarray, columns: np.ndarray) -> "Operation":
+        """Return the operation of the marked rows and columns alone."""
+        lower, upper = (
+            Affine(b.constant[columns], b.slope[columns]) for b in (self.lower, self.upper)
+        )
+        return Operation(
+            matrix=self.matrix[:, columns][rows],
+            coupling=self.coupling[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=lower,
+            upper=upper,
+            cost=self.cost[columns],
+            energy=self.energy[columns],
+            column_snapshot=self.column_snapshot[columns],
+            row_snapshot=self.row_snapshot[rows],
+            column_kind=self.column_kind[columns],
+            row_kind=self.row_kind[rows],
         )
 
     def with_columns(

@@ -19,6 +19,7 @@ from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales, typical_capacities
 from pypsa_robust.support.names import listing
 from pypsa_robust.years.attributes import NOMINAL
+from pypsa_robust.years.periods import objective_weights, total_weight
 from pypsa_robust.years.problems import named
 
 _CAPACITY_VARIABLES = {f"{c}-{a}" for c, attr in NOMINAL.items() for a in (attr, "n_mod")}
@@ -95,7 +96,12 @@ class Split:
     scales: Scales
 
     def with_variables(
-        self, kind: str, names: Sequence[str], cost: np.ndarray, lower: np.ndarray, typical: float
+        self,
+        kind: str,
+        names: Sequence[str],
+        cost: np.ndarray,
+        lower: np.ndarray,
+        typical: float | np.ndarray,
     ) -> "Split":
         """Return the model with further variables that all blocks share. See `with_row`."""
         first_stage = self.first_stage.with_variables(kind, names, cost, lower, typical)
@@ -173,7 +179,11 @@ def split_model(
         )
 
     index, first = _ordered(named_labels(model, m.vlabels[shared]), np.flatnonzero(shared), order)
-    own, coupling, cost = matrix[:, ~shared], matrix[:, first], m.c / model.objective.scaling
+    own, coupling, cost = (
+        matrix[:, ~shared],
+        matrix[:, first],
+        m.c / model.objective.scaling / total_weight(n),
+    )
     entries = np.diff(own.indptr)
     balance_labels = _balance_labels(n)
     is_balance = np.isin(m.clabels, balance_labels.to_numpy())
@@ -197,7 +207,6 @@ def split_model(
     keep = ((entries > 0) & ~is_bound) | is_balance
     labels = m.vlabels[~shared]
     available, otherwise = _bounded_by(model, m.clabels[is_bound], own[is_bound])
-    weights = n.snapshot_weightings["objective"].to_numpy(dtype=float)
     budgets = _budget_labels(n)
     layout = Layout(
         capacity_labels=m.vlabels[first],
@@ -219,7 +228,7 @@ def split_model(
         },
         plain_dispatch=not _among(model.variables, _EXCHANGED, labels[otherwise]).any(),
         by_availability=available & ~otherwise,
-        objective_weights=np.where(weights > 0, weights, 1.0),
+        objective_weights=objective_weights(n),
         generators=n.c.generators.static[["bus", "sign"]],
         store_carriers={
             k: v.where(v != "", v.index.to_series()) for k, v in store_carriers.items()

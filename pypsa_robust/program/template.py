@@ -126,7 +126,7 @@ class Program:
         upper = self.split.operation.upper
         constant = upper.constant.copy()
         dispatch = self.split.layout.columns.get("Generator-p", pd.DataFrame())
-        names = available.columns.intersection(dispatch.columns[(dispatch >= 0).all()])
+        names = available.columns.intersection(dispatch.columns[(dispatch >= 0).any()])
         if names.empty:
             return Affine(constant, upper.slope)
         columns, factor = dispatch[names].to_numpy(), available[names].to_numpy(dtype=float)
@@ -134,11 +134,12 @@ class Program:
         position = self.split.first_stage.index.get_indexer(keys)
         fixed = position < 0
         size = np.where(fixed, self.network.c.generators.static["p_nom"][names], 0)
-        constant[columns] = factor * np.where(factor > 0, size, 0)
-        untouched = np.ones(len(constant))
-        untouched[columns] = 0
-        where = columns[:, ~fixed].ravel(), np.tile(position[~fixed], len(columns))
-        slope = sparse.csr_array((factor[:, ~fixed].ravel(), where), shape=upper.slope.shape)
+        # A vintage has no column in the periods in which it does not stand.
+        stands, untouched = columns >= 0, np.ones(len(constant))
+        constant[columns[stands]] = (factor * np.where(factor > 0, size, 0))[stands]
+        untouched[columns[stands]], chosen = 0, stands & ~fixed
+        where = columns[chosen], np.broadcast_to(position, columns.shape)[chosen]
+        slope = sparse.csr_array((factor[chosen], where), shape=upper.slope.shape)
         return Affine(
             constant, sparse.csr_array(sparse.diags_array(untouched) @ upper.slope + slope)
         )

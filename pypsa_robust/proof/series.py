@@ -22,8 +22,10 @@ def check_series(split: Split, n: pypsa.Network, series: YearSeries) -> None:
     generators = n.c.generators.static
     for name in available.columns.intersection(generators.index[generators["active"]]):
         size = probe.get(("Generator-p_nom", name), generators.loc[name, "p_nom"])
-        factor = available[name].to_numpy()
-        stated = upper[layout.columns["Generator-p"][name].to_numpy()]
+        columns = layout.columns["Generator-p"][name].to_numpy()
+        if not n.has_periods and (columns < 0).any():
+            raise RejectedError(f"{name} has no dispatch in some snapshots")
+        factor, stated = available[name].to_numpy()[columns >= 0], upper[columns[columns >= 0]]
         if not np.allclose(stated, factor * np.where(factor > 0, size, 0), rtol=1e-12, atol=0):
             raise RejectedError(f"the availability of {name} is not this year's")
 

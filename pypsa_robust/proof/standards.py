@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import gammainccinv, stdtrit
 
 from pypsa_robust.options import FAILING_SHARE, Options, standard_of
+from pypsa_robust.program.zones import Zone
 from pypsa_robust.proof.verdict import Evaluation
 
 #: The rows that hold a limit on energy are exact to this share of it.
@@ -47,6 +48,26 @@ def meets(options: Options, eens: float, lole: float, *, passes: bool) -> bool:
     return (eens if standard == "max_eens" else lole) <= getattr(options, standard) * (
         1 + _ROUNDING
     )
+
+
+def loss_in(
+    zone: Zone,
+    weights: Mapping[str, float],
+    evaluations: Mapping[str, Evaluation],
+    gaps: Mapping[str, pd.DataFrame],
+) -> tuple[float, float]:
+    """Return a zone's expected MWh and hours of lost load, where every year has a schedule."""
+    eens = lole = 0.0
+    for label, own in gaps.items():
+        inside, hours = own * zone.marks(own), evaluations[label].hours
+        eens += weights[label] * float(inside.sum(axis=1).to_numpy() @ hours.to_numpy())
+        lole += weights[label] * lost_hours(inside, hours)
+    return eens, round(lole, 10)
+
+
+def keeps(zone: Zone, options: Options, eens: float, lole: float) -> bool:
+    """Return whether a zone's own figures are within its limit."""
+    return (eens if options.max_eens else lole) <= zone.limit * (1 + _ROUNDING)
 
 
 def risk_of(attempt: int, look: int | None = None) -> float:

@@ -13,7 +13,11 @@ def standard(summary: Mapping[str, Any]) -> str | None:
     if isinstance(voll := options.get("voll"), int | float):
         return f"lost load at {voll:,.10g} EUR/MWh"
     if voll:
-        return "lost load at its prices by carrier or bus"
+        return "lost load at its prices by carrier, bus or country"
+    for key, unit in (("max_eens", "MWh"), ("max_lole", "h")):
+        if isinstance(limits := options.get(key), Mapping):
+            zones = ", ".join(f"{most:,.6g} {unit} in {name}" for name, most in limits.items())
+            return f"at most so much lost load a year: {zones}" if any(limits.values()) else None
     if mwh := options.get("max_eens"):
         return f"at most {quantity(mwh, 'MWh')} of lost load a year"
     if hours := options.get("max_lole"):

@@ -74,6 +74,9 @@ class _Summary(_Design):
     largest_violation: Annotated[float, Field(ge=0)] | None = None
     obstacles: dict[str, list[_Obstacle]] = {}
     capacity_units: dict[str, str]
+    shared_variables: dict[str, dict[str, float]] = {}
+    discounted_cost: float | None = None
+    periods: dict[str, dict[str, float]] = {}
     reference: _Reference | None
     premium: float | None
     resolution_hours: float

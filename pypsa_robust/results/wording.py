@@ -14,6 +14,10 @@ _STOPS = {
     "modified_infeasible": "The modified year has no design within the limits on the capacities. "
     "A robust one may still exist: try the method exact.",
 }
+_PROMISES = {
+    "consecutive": " in their order, each beginning with the storage that the one before has left",
+    "any-order": ", and in any sequence of them, however long",
+}
 
 
 def money_unit(eur: float) -> tuple[float, str]:
@@ -56,6 +60,12 @@ def _years(count: int) -> str:
     return f"{count} weather year{'s' * (count != 1)}"
 
 
+def _steps(summary: Mapping[str, Any]) -> str:
+    """Name a coarse resolution, at which a design can pass that fails hour by hour."""
+    hours = summary["resolution_hours"]
+    return f", in steps of {hours:g} hours" * (hours > 1)
+
+
 def _shortfalls(failing: Sequence[str], unserved: Mapping[str, float | None]) -> str:
     sizes = ((label, unserved[label]) for label in failing)
     return listed(
@@ -80,12 +90,20 @@ def verdict(summary: Mapping[str, Any]) -> str:
     """Return one sentence that says whether the design is robust, or meets its standard."""
     count, failing = len(summary["unserved_mwh"]), summary["failing_years"]
     if summary["status"] != "robust" and (standard(summary) or summary.get("outages")):
-        return against_standard(summary)
+        return (
+            against_standard(summary).removesuffix(".")
+            + _steps(summary) * (summary["status"] == "adequate")
+            + "."
+        )
     if summary["status"] == "robust":
         few = {1: "the one weather year tested", 2: "both weather years"}
         years = few.get(count, f"all {_years(count)}")
         drawn = ", and in every draw of outages" * bool(summary.get("outages"))
-        return f"Robust: the design serves all demand in {years}{drawn}."
+        periods = f" of each of its {len(summary.get('periods', ()))} periods" * (
+            len(summary.get("periods", ())) > 1
+        )
+        promise = _PROMISES.get(summary["options"].get("carry_over"), "")
+        return f"Robust: the design serves all demand in {years}{periods}{promise}{drawn}{_steps(summary)}."
     if not failing:
         undecided = len(summary.get("undecided_years", ()))
         if summary["status"] == "infeasible":
@@ -120,6 +138,8 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         lines.append("Raise the potentials, add technologies or connections, or ease the limits.")
     what = "Its capacities cost" if summary["operating_cost"] is None else "It costs"
     cost = f"{what} {money(summary['total_annual_cost'])} a year."
+    if (discounted := summary.get("discounted_cost")) is not None:
+        cost = f"{what} {money(discounted)}, discounted over all periods. That is {money(summary['total_annual_cost'])} a year."
     if lost := summary.get("lost_load_cost"):
         cost += f" Its lost load adds {money(lost)}."
     if (bound := summary["lower_bound"]) is not None:
@@ -146,6 +166,11 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         lines.append(f"Gurobi's callback added {summary['callback_cuts']} cuts.")
     hours = summary["resolution_hours"]
     lines.append(f"Tested {'hour by hour' if hours == 1 else f'in steps of {hours:g} hours'}.")
+    if (
+        summary["status"] != "robust"
+        and (rule := summary["options"].get("carry_over")) in _PROMISES
+    ):
+        lines.append(f"Storage is carried between the years, by the rule {rule}.")
     if summary["inputs"].get("synthetic"):
         lines.append(
             "The weather and the demand are synthetic, so these figures describe no real place."

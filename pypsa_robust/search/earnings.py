@@ -10,6 +10,8 @@ from pypsa_robust.solvers import Problem, highs
 
 #: A capacity is left out of a solve if it would not be built even at this much less.
 DISCOUNT = 0.25
+#: A capacity is cheap if its largest trace costs this share of all capacities.
+_CHEAP = 5e-5
 #: A trace is at most this share of a typical size. A store's may hold that flow for a day.
 _TRACE, _STORE_HOURS = 0.2, 24
 
@@ -27,6 +29,19 @@ class Earnings:
 
     x: np.ndarray
     worth: np.ndarray
+
+    def guess(self, first_stage: FirstStage) -> np.ndarray:
+        """Mark the capacities to leave out of the next solve.
+
+        The cheap ones stay in. What a tank of oil earns, for one, changes manyfold with the years.
+        """
+        cost = first_stage.cost * trace_sizes(first_stage)
+        is_cheap = (cost > 0) & (cost < _CHEAP * (abs(first_stage.cost) @ self.x))
+        rows = first_stage.rows
+        ties = abs(rows.matrix[rows.lower == rows.upper])
+        for _ in range(2):
+            is_cheap |= (ties @ is_cheap) @ ties > 0
+        return self.unprofitable(first_stage, DISCOUNT) & ~is_cheap
 
     def unprofitable(self, first_stage: FirstStage, discount: float = 0.0) -> np.ndarray:
         """Mark the small capacities that nobody would build at these prices, even at a discount.

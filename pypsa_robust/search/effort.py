@@ -13,6 +13,8 @@ from pypsa_robust.workers.resources import Resources
 _BUILD, _ITERATION, _HIGHS, _COMPILED = 1.5e5, 1e4, 2e5, 6e4
 #: The extensive forms that a search by sample takes, and half as many tests of all years.
 _SAMPLED_SOLVES = 6
+#: Screening leaves this share of the capacities and stores, and takes so many times the iterations.
+_LEFT_BY_SCREENING, _WITH_PRICING = 0.55, 1.8
 
 
 @dataclass(frozen=True)
@@ -63,16 +65,20 @@ def seconds_needed(shape: Shape, strategy: Strategy, resources: Resources, speed
     builds = 1 + shape.differs * math.ceil((shape.years - 1) / resources.processes)
     serial = shape.years * speed.reading + (builds + 2) * build
 
-    def iteration(edge: int) -> float:
-        size = shape.linking
+    def iteration(edge: float) -> float:
+        size = shape.linking * left
         dense = shape.snapshots * size * (edge**2 + 3 * size * edge + 2 * size**2)
         return (2 * dense + _ITERATION * shape.columns) / speed.flops
 
-    joint = iteration(shape.capacities + shape.linking) * (27 - 3.5 * math.log(strategy.gap))
+    left = _LEFT_BY_SCREENING if strategy.screens else 1.0
+    joint = iteration(left * (shape.capacities + shape.linking)) * (
+        27 - 3.5 * math.log(strategy.gap)
+    )
+    joint *= _WITH_PRICING if strategy.screens else 1.0
     at_once, is_merged = _at_once(shape, strategy), shape.years >= strategy.merges_from
     test = (_COMPILED if strategy.compiled else _HIGHS) * shape.columns / speed.flops
     if strategy.barrier and (shape.is_solved_whole or not is_merged):
-        test = 25 * iteration(shape.linking)
+        test = 25 * iteration(left * shape.linking)
     # How often each year is tested: the reference year's design fails most of them.
     tests: float = 3 * strategy.tests_are_cheap + 2 * (is_merged or at_once < shape.years)
     tests *= 1 + shape.differs * (not strategy.keep) * build / test

@@ -234,6 +234,11 @@ class Engine:
         if found.schedule is not None and held < self.strategy.schedule_bytes:
             self.schedules[label] = found.schedule
 
+    def schedule(self, x: np.ndarray, label: str) -> np.ndarray | None:
+        """Return the schedule of a year's test of this design, if it is held here."""
+        is_latest = label in self._latest and self._latest[label][0] == self.key(x)
+        return self.schedules.get(label) if is_latest else None
+
     def keep(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> None:
         """Hold on to the tests of the best design so far, whatever is tested after it."""
         self._kept = {self.key(x): dict(evaluations)}

@@ -189,7 +189,7 @@ class ExtensiveForm:
         def enter(label: str, found: Review) -> None:
             engine.pool.cuts += found.cuts
             if x is not None and found.evaluation is not None:
-                engine.remember(x, label, Finding(found.evaluation))
+                engine.remember(x, label, Finding(found.evaluation, found.schedule))
 
         with engine.watch.suspended():
             reviews = engine.map(review, calls, enter)

@@ -1,41 +1,69 @@
 """What a search over designs minimises, and what it accepts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.first_stage import ALLOWANCE, FirstStage, Rows
+from pypsa_robust.program.zones import allowance_name
 from pypsa_robust.proof import NEUTRAL, WORST, CutKind, Evaluation, Risk
 
 #: A year of no weight may shed this many typical allowances, which is far more than its demand.
-_AMPLE = 1e4
+AMPLE = 1e4
 
 
 @dataclass(frozen=True)
 class EensLimit:
-    """The most MWh that the years' allowances may come to, at these probabilities."""
+    """The most MWh that the years' allowances in a zone may come to, at these probabilities.
+
+    The limits of ``further`` zones hold too.
+    """
 
     mwh: float
     weights: Mapping[str, float]
+    zone: str = ""
+    further: tuple["EensLimit", ...] = ()
+
+    @classmethod
+    def of(cls, limits: Mapping[str, float], weights: Mapping[str, float]) -> "EensLimit":
+        """Return the limits of some zones, by their names."""
+        first, *others = (cls(mwh, weights, zone) for zone, mwh in limits.items())
+        return replace(first, further=(*others,))
+
+    @property
+    def key(self) -> tuple:
+        """What is the same for equal limits."""
+        return self.mwh, self.zone, *self.weights.items(), *(own.key for own in self.further)
+
+    def among(self, labels: Collection[str]) -> "EensLimit":
+        """Return the same limits for some of the years alone, which then count alike."""
+        own = [label for label in labels if label in self.weights]
+        further = (*(limit.among(labels) for limit in self.further),)
+        return replace(self, weights={label: 1 / len(own) for label in own}, further=further)
 
     def imposed_on(self, first_stage: FirstStage) -> FirstStage:
-        """Return the first stage with this limit as its last row."""
+        """Return the first stage with these limits as its last rows."""
         lower, upper = first_stage.lower.copy(), first_stage.upper.copy()
-        shares = np.zeros((1, len(first_stage)))
-        for label, position in first_stage.positions(ALLOWANCE).items():
-            if weight := self.weights.get(label):
+        shares, positions = np.zeros((1, len(first_stage))), first_stage.positions(ALLOWANCE)
+        for label, weight in self.weights.items():
+            position = positions[allowance_name(label, self.zone)]
+            if weight:
                 shares[0, position], upper[position] = weight, np.inf
-            elif weight is not None:
-                lower[position] = upper[position] = _AMPLE * first_stage.typical[position]
+            else:
+                lower[position] = upper[position] = AMPLE * first_stage.typical[position]
         row = Rows(sparse.csr_array(shares), np.array([-np.inf]), np.array([self.mwh]))
-        return replace(first_stage, lower=lower, upper=upper, rows=first_stage.rows.joined(row))
+        limited = replace(first_stage, lower=lower, upper=upper, rows=first_stage.rows.joined(row))
+        return reduce(lambda own, limit: limit.imposed_on(own), self.further, limited)
 
     def shared_out(
         self, x: np.ndarray, evaluations: Mapping[str, Evaluation], first_stage: FirstStage
     ) -> np.ndarray | None:
         """Return a design with allowances that cover what these years shed, if the limit does."""
+        if self.zone or self.further:
+            return None
         expected = sum(self.weights[label] * found.shed for label, found in evaluations.items())
         if not 0 < expected <= self.mwh:
             return None
@@ -73,6 +101,8 @@ class Goal:
         Where the capacities hold allowances. Without it, those that are not fixed are 0.
     divisible : bool
         Whether modules may be divided.
+    is_given : bool
+        Whether the fixed values are a given design, which need not keep the constraints among them.
     """
 
     weights: Mapping[str, float]
@@ -85,6 +115,7 @@ class Goal:
     counts: CutKind | None = "cost"
     eens: EensLimit | None = None
     divisible: bool = False
+    is_given: bool = False
 
     @property
     def worst(self) -> bool:
@@ -94,7 +125,7 @@ class Goal:
     @property
     def key(self) -> tuple:
         """What is the same for goals that allow the same designs."""
-        limit = self.eens and (self.eens.mwh, *self.eens.weights.items())
+        limit = self.eens and self.eens.key
         held = (*self.fixed.items(),), (*self.allowance.items(),)
         return (*self.weights,), *held, limit, self.divisible
 
@@ -109,6 +140,7 @@ class Goal:
         upper = first_stage.without(ALLOWANCE, first_stage.upper)
         whole = first_stage.integer & (not self.divisible)
         own = replace(first_stage, cost=self.capital_cost, upper=upper, integer=whole)
+        own = replace(own, rows=Rows.none(len(own))) if self.is_given else own
         own = own if self.eens is None else self.eens.imposed_on(own)
         lower, upper = own.lower.copy(), own.upper.copy()
         for position, value in self.fixed.items():

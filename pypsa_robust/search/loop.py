@@ -8,7 +8,7 @@ import numpy as np
 
 from pypsa_robust.search.confirm import confirm
 from pypsa_robust.search.engine import Engine
-from pypsa_robust.search.goal import EensLimit, Goal
+from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.proposers import PROPOSERS
 from pypsa_robust.search.search import Search
 from pypsa_robust.search.state import (
@@ -85,7 +85,7 @@ def _optimum(search: Search, reason: Reason) -> Optimum:
 
 def rough_start(engine: Engine, goal: Goal, label: str) -> np.ndarray | None:
     """Return a rough design for one year alone, the cheapest way to the right region."""
-    limit = goal.eens and EensLimit(goal.eens.mwh, {label: 1.0})
+    limit = goal.eens and goal.eens.among([label])
     alone = Goal({label: 1.0}, goal.capital_cost, fixed=goal.fixed, eens=limit)
     with suppress(UnlimitedCostError):
         return optimise(engine, alone, gap=1e-2).x

@@ -12,6 +12,8 @@ from pypsa_robust.workers.resources import Resources
 _USABLE = 0.85
 #: Schedules of years that are not kept may take so many bytes at most.
 _MOST_FOR_SCHEDULES = 3e9
+#: Years that are solved at once stay in memory beside their iterates up to so many bytes.
+_MOST_FOR_YEARS = 4e9
 #: With room for fewer whole years, none can stand for the rest beside those that bind.
 FEWEST_WHOLE_YEARS = 3
 #: The addresses that a thread reserves for its stack and for BLAS, which only ``ulimit`` counts.
@@ -69,6 +71,11 @@ def budget_for(shape: Shape, resources: Resources, *, wants_to_keep: bool) -> Bu
     if not (budgets := list(_budgets(shape, resources, wants_to_keep))):
         who = _WORKER if resources.is_remote else "The run"
         raise too_large(_least_bytes(shape, resources), resources.each, who, resources)
+    is_bulky = shape.year_bytes * resources.share(shape.years) > _MOST_FOR_YEARS
+    whole = [own for own in budgets if shape.has_costs and own.years_at_once >= shape.years]
+    if whole := [own for own in whole if own.threads == budgets[0].threads]:
+        # To make a year from its series again takes less than an iteration or two with it.
+        return whole[-1] if is_bulky and not shape.differs else whole[0]
     wanted = shape.has_costs * min(shape.years, FEWEST_WHOLE_YEARS)
     return next((own for own in budgets if own.years_at_once >= wanted), budgets[0])
 
@@ -91,14 +98,14 @@ def _limit(needed: float, reserved: float) -> float:
 
 def _budgets(shape: Shape, resources: Resources, wants_to_keep: bool) -> Iterator[Budget]:
     """Yield the budgets that fit, the most generous first."""
-    usable = _USABLE * resources.each
+    usable, every = _USABLE * resources.each, 9 * shape.variables * shape.years
     for threads in [resources.threads] if resources.is_remote else range(resources.threads, 0, -1):
         for keep in (True, False)[not wants_to_keep :]:
             spare = usable - fixed_bytes(shape, resources, threads, keep=keep)
             # Without room for the blocks of some years, to keep all years is of no use.
             if spare < keep * min(resources.share(shape.years), 2) * shape.block_bytes:
                 continue
-            schedules = 0.0 if keep else min(_MOST_FOR_SCHEDULES, spare / 3)
+            schedules = 0.0 if keep else min(_MOST_FOR_SCHEDULES, spare / 3, every)
             here = (
                 _USABLE * resources.here - here_bytes(shape, resources)
                 if resources.is_remote

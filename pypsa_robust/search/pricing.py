@@ -14,7 +14,7 @@ from scipy import sparse
 
 from pypsa_robust.dispatch.subproblem import Scratch
 from pypsa_robust.program.first_stage import Rows
-from pypsa_robust.program.operation import Affine, Operation
+from pypsa_robust.program.operation import Operation
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.terms import Terms
 from pypsa_robust.solvers.barrier.solve import solve_barrier
@@ -59,25 +59,7 @@ class _Trading:
         operation, cost = self.terms.stated(scratch)
         rows, columns = scratch["traders"]
         cost = cost - np.where(rows, 0, self.duals) @ operation.matrix
-        lower, upper = (
-            Affine(own.constant[columns], own.slope[columns])
-            for own in (operation.lower, operation.upper)
-        )
-        traders = Operation(
-            matrix=operation.matrix[:, columns][rows],
-            coupling=operation.coupling[rows],
-            row_lower=operation.row_lower[rows],
-            row_upper=operation.row_upper[rows],
-            lower=lower,
-            upper=upper,
-            cost=cost[columns],
-            energy=operation.energy[columns],
-            column_snapshot=operation.column_snapshot[columns],
-            row_snapshot=operation.row_snapshot[rows],
-            column_kind=operation.column_kind[columns],
-            row_kind=operation.row_kind[rows],
-        )
-        return traders, traders.cost
+        return operation.part(rows, columns), cost[columns]
 
 
 def _survey(scratch: Scratch, trading: _Trading) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

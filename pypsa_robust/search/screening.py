@@ -22,8 +22,10 @@ from pypsa_robust.support.watch import current
 
 #: The guess is first tested at this gap, or at so many times the wanted one. Later, what comes
 #: back in takes more iterations to find its place.
-_EARLY_GAP, _EARLY_FACTOR = 3e-2, 6
+_EARLY_GAP, _EARLY_FACTOR = 5e-2, 6
 _MOST_RETURNS = 4
+#: If a capacity earns so many times its cost, a new start is quicker than to go on with it.
+_FAR_OFF = 3
 #: What is left at the end is a trace, if nobody would build it even at this much less.
 _TRACE_DISCOUNT = 0.15
 #: Traces are taken out in so many iterations at most. The design may then be dearer than
@@ -50,9 +52,7 @@ class Screening:
 
     def solve(self, unbuilt: np.ndarray, *, cleans: bool) -> tuple[Point, Earnings] | None:
         """Return the solution from a first guess, with duals that price every capacity."""
-        first_stage, fewer = self.first.first_stage, self._without(unbuilt)
-        form = replace(self.first, first_stage=fewer)
-        solve = Solve(form, self.gap, self.host, rough=self.rough, iterates=self.iterates(fewer))
+        first_stage, solve = self.first.first_stage, self._afresh(unbuilt)
         pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) * unbuilt.any()
         for returns in range(_MOST_RETURNS + 1):
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
@@ -62,12 +62,19 @@ class Screening:
             is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
             if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
                 break
-            if (back := unbuilt & ~earnings.unprofitable(first_stage, DISCOUNT)).any():
-                unbuilt = unbuilt & ~back
+            back = unbuilt & ~earnings.unprofitable(first_stage, DISCOUNT)
+            unbuilt, cost, pause_at = unbuilt & ~back, first_stage.cost, 0.0
+            if (back & (cost > 0) & (earnings.worth > _FAR_OFF * cost)).any():
+                solve = self._afresh(unbuilt)
+            elif back.any():
                 fewer = self._without(unbuilt)
                 solve = solve.continued(fewer, point, self.iterates(fewer))
-            pause_at = 0.0
         return self._cleaned(solve, point, earnings) if cleans else point, earnings
+
+    def _afresh(self, unbuilt: np.ndarray) -> Solve:
+        fewer = self._without(unbuilt)
+        form = replace(self.first, first_stage=fewer)
+        return Solve(form, self.gap, self.host, rough=self.rough, iterates=self.iterates(fewer))
 
     def _without(self, unbuilt: np.ndarray) -> FirstStage:
         first_stage = self.first.first_stage
@@ -84,14 +91,15 @@ class Screening:
         """Go on without the traces that an interior point leaves. The duals stay as they are."""
         if (end := solve.progress) is None or not point.converged:
             return point
-        dearest = end.objective + max(_LEEWAY * self.gap * abs(end.objective) - end.gap, 0)
+        dearest = end.objective + max(_LEEWAY * solve.wanted(end) - end.gap, 0)
         with current().suspended():
             unbuilt = earnings.unprofitable(self.first.first_stage, _TRACE_DISCOUNT)
         if not point.x[unbuilt].any() or current().seconds_left <= 0:
             return point
-        solve = solve.continued(
-            self._without(unbuilt | (solve.extensive.first_stage.upper == 0)), point, None
-        )
+        if (faded := solve.faded(unbuilt)) is None:
+            return point
+        unbuilt |= solve.extensive.first_stage.upper == 0
+        solve = solve.continued(self._without(unbuilt), faded, None)
         found, end = solve.point(most=_CLEANING_ITERATIONS), solve.progress
         if found is None or not found.converged or end is None or end.objective > dearest:
             FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")

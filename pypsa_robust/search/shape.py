@@ -26,8 +26,8 @@ class Shape:
     ----------
     has_budget, has_costs : bool
         Whether a row such as a CO2 cap spans the year, and whether its assets cost anything to run.
-    may_shed : bool
-        Whether a standard lets it shed load.
+    may_shed, carries : bool
+        Whether a standard lets it shed load, and whether storage is carried between the years.
     variables : int
         The columns before presolve.
     linking : int
@@ -48,6 +48,7 @@ class Shape:
     differs: bool = False
     may_shed: bool = False
     has_own_matrix: bool = False
+    carries: bool = False
 
     @classmethod
     def of(cls, block: Block, frame: Frame, years: int) -> "Shape":
@@ -57,9 +58,7 @@ class Shape:
         when = np.repeat(operation.column_snapshot, np.diff(matrix.indptr))
         reaches = np.bincount(matrix.indices, when != operation.row_snapshot[matrix.indices]) > 0
         # Where operation is free, an allowance's row never binds in a solve.
-        budgets = (operation.row_snapshot < 0).sum() - (
-            block.allowance is not None and not block.price
-        )
+        budgets = (operation.row_snapshot < 0).sum() - len(block.allowances[0]) * (not block.price)
         return cls(
             rows=len(frame.row_unit),
             columns=len(frame.column_unit),
@@ -71,6 +70,7 @@ class Shape:
             variables=len(operation.cost),
             linking=round(reaches.sum() / snapshots),
             may_shed=block.may_shed,
+            carries=block.carries,
         )
 
     def stretched(self, snapshots: int) -> "Shape":
@@ -82,7 +82,7 @@ class Shape:
     @property
     def is_solved_whole(self) -> bool:
         """Whether a test needs a year's optimum, which a rolling horizon does not find."""
-        return self.has_costs or self.may_shed
+        return self.has_costs or self.may_shed or self.carries
 
     @property
     def building_bytes(self) -> float:

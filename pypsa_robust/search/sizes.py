@@ -113,7 +113,8 @@ def sized(
             )
 
     with suppress(StoppedError):
-        engine.map(_least_use, dict.fromkeys(lavish, (engine.pool.pinned(x), always)), enter)
+        calls = {k: (engine.pool.pinned(x), engine.schedule(x, k), always) for k in lavish}
+        engine.map(_least_use, calls, enter)
     x, tied = as_used(engine, x, found), costless.marked & ~costless.free
     if tied.any() and all(own.passes or own.fails for own in found.values()):
         least = np.where(tied, np.minimum(_largest(engine, found), x), x)
@@ -124,8 +125,10 @@ def sized(
     return x, found
 
 
-def _least_use(sub: Subproblem, x: np.ndarray, always: bool) -> tuple[np.ndarray, float] | None:
-    known = sub.last[1] if sub.last is not None and sub.last[0] == x.tobytes() else None
+def _least_use(
+    sub: Subproblem, x: np.ndarray, y: np.ndarray | None, always: bool
+) -> tuple[np.ndarray, float] | None:
+    known = sub.recall(x, y)
     if not always and known is not None and not _has_drifted(sub.block, known):
         return None
     schedule = shedding.dispatch(sub, x, least_use=True)

@@ -127,10 +127,12 @@ def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Str
             "and the gap wide. With %g GB for each process, enough would fit.",
             limit_for_sample(shape, resources),
         )
+    is_many = shape.capacities >= _MANY_CAPACITIES or options.carry_over == "consecutive"
     merges_from = float("inf")
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
-        at_once = shape.is_solved_whole and keep and options.segments is None
+        fits = keep or (shape.has_costs and years_at_once >= shape.years)
+        at_once = shape.is_solved_whole and fits and options.segments is None
         merges_from = years_at_once + 1 if at_once else 1
     return Strategy(
         route="large" if large else "small",
@@ -140,8 +142,9 @@ def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Str
         barrier=follows_time and is_wide,
         compiled=follows_time and (large or is_long),
         barrier_rows=3000 if follows_time else float("inf"),
-        extensive=is_wide or large or not shortcuts or shape.capacities >= _MANY_CAPACITIES,
-        screens=follows_time and shape.capacities >= _WORTH_SCREENING,
+        extensive=is_wide or large or not shortcuts or is_many,
+        # The levels at the turn would keep a store's balances from being idle.
+        screens=follows_time and shape.capacities >= _WORTH_SCREENING and not shape.carries,
         years_at_once=years_at_once,
         barrier_columns=budget.years_at_once * shape.columns,
         solver_columns=budget.solver_columns,

@@ -134,6 +134,8 @@ class Review:
     cuts: list[proof.Cut]
     evaluation: proof.Evaluation | None
     shed: float
+    #: The one behind the evaluation, where the workers do not keep it.
+    schedule: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,9 @@ def review(sub: Subproblem, starts: np.ndarray | None, unreduced: bool, claim: C
         return Review(cuts, None, shed)
     # An allowance that is free to use says nothing of the least that a year must shed.
     is_open = schedule.unserved or (schedule.shed and not sub.block.price)
-    return Review(cuts, None if is_open else sub.judged(x, [schedule]), shed)
+    if is_open:
+        return Review(cuts, None, shed)
+    return Review(cuts, sub.judged(x, [schedule]), shed, None if sub.kept else schedule.values)
 
 
 def _cuts(

@@ -55,7 +55,7 @@ def _instance() -> _Highs:
         if int(kind) == int(_Callback.kCallbackLogging):
             SOLVER_LOGGER.debug("%s", message.rstrip())
         else:
-            watch.detail = f"HiGHS's interior-point iteration {state.ipm_iteration_count}"
+            watch.detail = f"HiGHS's interior-point iteration {max(state.ipm_iteration_count, 0)}"
             answer.user_interrupt = watch.seconds_left <= 0
 
     highs.setCallback(listen, watch)

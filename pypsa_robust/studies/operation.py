@@ -11,7 +11,7 @@ import pypsa
 
 from pypsa_robust.api.checking import Design, fixed_design, read_design
 from pypsa_robust.api.result import Result, load_result
-from pypsa_robust.api.sources import Source, Years
+from pypsa_robust.api.sources import Source, Years, year_labels
 from pypsa_robust.errors import InputError
 from pypsa_robust.options import ROBUST, STANDARDS
 from pypsa_robust.postsolve.assemble import network_of
@@ -21,6 +21,7 @@ from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.support.quiet import READING_LOGGER, quiet_libraries
 from pypsa_robust.years import WeatherYears
+from pypsa_robust.years.periods import total_weight
 
 
 def operate(result: Design, source: Source, year: str | int, **keywords: Any) -> pypsa.Network:
@@ -74,13 +75,21 @@ def operated(
     compute = Compute(keywords.pop("workers", None), keywords.pop("scheduler", None))
     extra = keywords.pop("extra_functionality", None)
     terms = ROBUST | {key: stored.get(key) for key in STANDARDS}
-    with fixed_design(result, source, years, extra, compute, keywords, terms) as (run, x):
+    # Levels at the turn and the zones' allowances are those of all years together.
+    together = "shared_variables" in summary or keywords.get("carry_over", "none") != "none"
+    opened = None if together else years
+    with fixed_design(result, source, opened, extra, compute, keywords, terms, as_stored=True) as (
+        run,
+        x,
+    ):
+        labels = year_labels(years, run.years.labels) or list(run.years.labels)
         if before is not None:
-            before(run.years.labels)
-        if terms["max_eens"] and summary["method"] != "check" and not stored.get("outages"):
+            before(labels)
+        is_shared_out = summary["method"] != "check" and not (stored.get("outages") or run.zones)
+        if terms["max_eens"] and is_shared_out:
             for label, position in run.engine.first_stage.positions(ALLOWANCE).items():
                 x[position] = summary["unserved_mwh"].get(label) or 0.0
-        for label, found in _in_turn(run.engine, x):
+        for label, found in _in_turn(run.engine, x, labels):
             if found is None:
                 raise InputError(
                     f"In {label}, the design cannot be operated even with load shedding. "
@@ -100,7 +109,7 @@ def operated(
             about = summary | {"operated": {"year": label, "unserved_mwh": shed}}
             n.meta = {**n.meta, "weather_year": label, "pypsa_robust": about}
             cost = run.goal.capital_cost @ x + found.schedule.cost - found.schedule.shed_cost
-            n._objective, n._objective_constant = float(cost), 0.0
+            n._objective, n._objective_constant = float(cost) * total_weight(n), 0.0
             yield label, n
 
 
@@ -136,9 +145,11 @@ def _summary_and_prices(result: Design) -> tuple[dict[str, Any], pd.DataFrame | 
     return summary, None
 
 
-def _in_turn(engine: Engine, x: np.ndarray) -> Iterator[tuple[str, Dispatch | None]]:
+def _in_turn(
+    engine: Engine, x: np.ndarray, labels: Sequence[str]
+) -> Iterator[tuple[str, Dispatch | None]]:
     """Operate one year on each thread, so that few networks are held at once."""
-    labels, count = engine.years.labels, engine.strategy.threads
+    count = engine.strategy.threads
     for batch in (labels[first : first + count] for first in range(0, len(labels), count)):
         engine.watch.phase = f"operating {', '.join(batch)}"
         yield from zip(batch, dispatches(engine, [(label, x) for label in batch]), strict=True)

@@ -49,6 +49,10 @@ class Setup:
                 f"{key}: this study is about robust designs. Remove the key, or use `sweep`."
                 for key in asked
             )
+        if robust and options.carry_over != "none":
+            raise InputError(
+                "carry_over: this study takes the years one by one. Remove the key, or use `sweep`."
+            )
         options = options.model_copy(update={"prices": False})
         return cls(years, settle_solvers(options), compute)
 

@@ -13,6 +13,21 @@ from pypsa_robust.support.quiet import PROGRESS_LOGGER
 
 T = TypeVar("T")
 _TICK_SECONDS, HEARTBEAT_SECONDS = 0.1, 5.0
+#: From this share of a step on, its pace tells the time left.
+_TELLING = 0.05
+
+
+def duration(seconds: float) -> str:
+    """Return seconds, minutes or hours, whichever suits."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def progress_line(seconds: float, phase: str, *parts: str) -> str:
+    """Return the one form that all progress takes: the time, the phase, and what is known."""
+    known = "; ".join(filter(None, parts))
+    return f"{seconds:4.0f} s  {phase[:1].upper()}{phase[1:]}{': ' * bool(known)}{known}"
 
 
 class StoppedError(Exception):
@@ -29,13 +44,32 @@ class Watch:
     Attributes
     ----------
     phase, figures, detail : str
-        What the run is doing, its iteration and bounds, and where the running solver stands.
+        What the run is doing, its bounds, and where the running step stands.
+    done : float or None
+        The share of that step that is done, as far as one can tell.
     """
 
     def __init__(self, seconds: float | None = None) -> None:
         self._started, self._brakes = time.monotonic(), set[Callable[[], object]]()
         self.phase, self.figures, self.detail = "building the model", "", ""
+        self.done: float | None = None
+        self._step_began = self._started
         self.allow(seconds)
+
+    def advance(self, detail: str = "", done: float | None = None) -> None:
+        """Note how far the running step has come. Without a share, it is over."""
+        if done is None or self.done is None:
+            self._step_began = time.monotonic()
+        self.detail, self.done = detail, done
+
+    @property
+    def line(self) -> str:
+        """Where the run stands, with the time that the running step may still take."""
+        done, spent = self.done, time.monotonic() - self._step_began
+        left = ""
+        if done is not None and _TELLING < done < 1 and spent > 1:
+            left = f"about {duration(spent * (1 - done) / done)} left in this step"
+        return progress_line(self.seconds, self.phase, self.figures, self.detail, left)
 
     def allow(self, seconds: float | None, reason: str = "time_limit") -> None:
         """Set the deadline to this many seconds from now."""
@@ -96,8 +130,7 @@ class Watch:
                 brake()
             if talks and time.monotonic() - spoken >= HEARTBEAT_SECONDS:
                 spoken = time.monotonic()
-                line = "; ".join(filter(None, (self.phase, self.figures, self.detail)))
-                PROGRESS_LOGGER.info("%4.0f s  %s", self.seconds, line, extra={"heartbeat": True})
+                PROGRESS_LOGGER.info("%s", self.line, extra={"heartbeat": True})
 
 
 _CURRENT = ContextVar[Watch | None]("watch", default=None)

@@ -113,12 +113,15 @@ class Threads:
                     self._bases.update(sub.bases)
                     self._aids.update(sub.aids)
                 if len(calls) > 1:
-                    watch.detail = f"{len(results)} of {len(calls)} years done"
+                    watch.advance(
+                        f"{len(results)} of {len(calls)} years done", len(results) / len(calls)
+                    )
             except Exception as error:  # noqa: BLE001 - it is raised again in the caller's thread
                 failed.append(error)
 
+        watch.advance(done=0.0)
         settle([self._executor.submit(copy_context().run, run, label) for label in calls])
-        watch.detail = ""
+        watch.advance()
         if failed:
             raise min(failed, key=lambda error: isinstance(error, StoppedError))
 

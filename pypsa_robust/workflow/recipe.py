@@ -18,7 +18,7 @@ FORMULATION = tuple(own.name for own in fields(Formulation))
 _RISK = ("risk_alpha", "risk_omega")
 #: The options that say what the model is and what a design must meet, and not how it is solved.
 _KEPT = (
-    *(*FORMULATION, "objective", *_RISK, "tolerance"),
+    *(*FORMULATION, "objective", *_RISK, "tolerance", "weights", "carry_over"),
     *(*STANDARDS, "outages", "draws", "max_draws", "seed"),
     *("backup_carriers", "storage_carriers", "periods_per_year"),
 )

@@ -47,6 +47,7 @@ class WeatherYears(ABC):
     labels: tuple[str, ...]
     extra_functionality: ExtraFunctionality | None = None
     extra_reads_series: bool = True
+    _given_weights: pd.Series | None = None
 
     @abstractmethod
     def network(self, label: str) -> pypsa.Network:
@@ -110,7 +111,18 @@ class WeatherYears(ABC):
     @property
     def weights(self) -> pd.Series:
         """The probability of each year, for the expected operating cost."""
-        return pd.Series(1 / len(self.labels), index=list(self.labels))
+        weights = self._own_weights() if self._given_weights is None else self._given_weights
+        weights = weights[list(self.labels)]
+        return weights / weights.sum() if weights.sum() else weights + 1 / len(weights)
+
+    def _own_weights(self) -> pd.Series:
+        return pd.Series(1.0, index=list(self.labels))
+
+    def weighted(self, weights: pd.Series) -> "WeatherYears":
+        """Return the years with these weights in place of their own."""
+        other = copy.copy(self)
+        other._given_weights = weights
+        return other
 
     @property
     def provenance(self) -> dict[str, Any]:

@@ -23,11 +23,14 @@ _OF_THE_YEAR = {
     *("e_initial", "state_of_charge_initial", "e_sum_min", "e_sum_max", "p_init"),
     *("up_time_before", "down_time_before"),
 }
-#: What a linear model of one period never reads.
+#: What a linear model never reads, and what only one with investment periods does.
 _UNREAD = {
-    *("weight", "control", "build_year", "terrain_factor", "g", "b", "model"),
-    *("e_initial_per_period", "state_of_charge_initial_per_period", "e_cyclic_per_period"),
-    *("cyclic_state_of_charge_per_period", "maintenance_duration", "maintenance_events"),
+    *("weight", "control", "terrain_factor", "g", "b", "model"),
+    *("maintenance_duration", "maintenance_events"),
+}
+_OF_PERIODS = {
+    *("build_year", "e_initial_per_period", "state_of_charge_initial_per_period"),
+    *("e_cyclic_per_period", "cyclic_state_of_charge_per_period"),
 }
 _COMMITMENT = ("min_up_time", "min_down_time", "start_up_cost", "shut_down_cost")
 
@@ -91,6 +94,9 @@ class Differences:
         first_label, first = self._first
         if n is first or n.has_scenarios or first.has_scenarios:
             return
+        ours, theirs = (own.investment_period_weightings.astype(float) for own in (n, first))
+        if (n.has_periods or first.has_periods) and not ours.equals(theirs):
+            yield f"The investment periods or their weightings are not those of {first_label}."
         yield from _other_length(n, first, first_label)
         for component in ("Bus", *NOMINAL):
             if not n.c[component].static.equals(first.c[component].static):
@@ -142,6 +148,8 @@ class Differences:
             return either(assets.get("committable", False), None, IGNORED)
         if about["varying"] or attr in _OF_THE_YEAR:
             return either(True, "", "")
+        if attr in _OF_PERIODS or (attr == "lifetime" and n.has_periods):
+            return either(n.has_periods, None, IGNORED)
         if attr in _UNREAD or (attr == "type" and not is_typed):
             return either(True, IGNORED, None)
         if attr == "length":

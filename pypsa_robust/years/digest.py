@@ -35,6 +35,8 @@ def digest(n: pypsa.Network) -> str:
                 _update(part, attr, table, index=not table.index.equals(n.snapshots))
         for attr, table in sorted(c.piecewise.items()):
             _update(frame, attr, table, index=True)
+    if n.has_periods:
+        _update(frame, "periods", n.investment_period_weightings.astype(float), index=True)
     limits = n.c.global_constraints.static
     if ((limits["type"] == "co2_atmosphere") & (limits["sense"] == ">=")).any():
         # No cut may be taken from a checkpoint that read this floor as a cap.

@@ -261,15 +261,20 @@ class NetworkYears(WeatherYears):
         """See `WeatherYears.fingerprint`."""
         return self._fingerprint
 
-    @property
-    def weights(self) -> pd.Series:
-        """The scenario weights of a stochastic network, and otherwise equal ones."""
+    def _own_weights(self) -> pd.Series:
+        """Return the scenario weights of a stochastic network, and otherwise equal ones."""
         if not self._scenarios:
-            return super().weights
+            return super()._own_weights()
         scenarios = (self._scenarios[label] for label in self.labels)
         shares = [own.frame.scenario_weightings["weight"][name] for own, name in scenarios]
-        weights = pd.Series(shares, list(self.labels), dtype=float)
-        return weights / weights.sum() if weights.sum() else super().weights
+        return pd.Series(shares, list(self.labels), dtype=float)
+
+    def weighted(self, weights: pd.Series) -> "NetworkYears":
+        """See `WeatherYears.weighted`. The mean of the years' costs follows."""
+        other = copy.copy(self)
+        other._given_weights = weights
+        other._settlement = replace(self._settlement, weights=other.weights)
+        return other
 
     @property
     def risk_preferences(self) -> set[tuple[float, float] | None]:

@@ -26,11 +26,10 @@ def named(component: str, names: Iterable[str], most: int = 8) -> str:
 
 def unprovable(n: pypsa.Network) -> Iterator[str]:
     """Yield each reason why a year's operation is not one linear program."""
-    if n.has_periods or isinstance(n.snapshots, pd.MultiIndex):
-        yield (
-            f"It has investment periods ({', '.join(map(str, n.periods))}). A design is built "
-            "once: pass the network of one period."
-        )
+    if isinstance(n.snapshots, pd.MultiIndex) and not n.has_periods:
+        yield "Its snapshots have several levels, but it has no investment periods. Set those."
+    if n.has_periods and not (n.investment_period_weightings["objective"] > 0).all():
+        yield "Each investment period needs a positive `investment_period_weightings.objective`."
     if n.has_scenarios:
         yield "It has scenarios of its own. Pass a stochastic network alone, not among others."
         return
@@ -77,11 +76,13 @@ def _unclear_demand(n: pypsa.Network) -> Iterator[str]:
 
 def _too_long(n: pypsa.Network) -> Iterator[str]:
     hours = n.snapshot_weightings["generators"]
-    if hours.sum() > _LONGEST_YEAR and not n.has_periods:
+    if n.has_periods:
+        hours = hours.loc[hours.groupby(level=0).sum().idxmax()]
+    if hours.sum() > _LONGEST_YEAR:
         count = hours.sum() / 8760
         yield (
             f"Its snapshots stand for {hours.sum():,.0f} hours, or {count:.3g} years, but each "
-            "network counts as one year. Pass one for each year, as `n.copy(snapshots=...)` makes "
+            "network counts as one year. Pass one for each year, as `pypsa_robust.split_years` makes "
             "them, with one year's capital costs and limits. Or keep it whole, and divide those "
             f"and the `snapshot_weightings` of `objective` and `generators` by {count:.3g}."
         )

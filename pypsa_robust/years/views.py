@@ -93,11 +93,8 @@ class ChangedYears(WeatherYears):
         """Return the given years' digest. The change shows in the model that is built."""
         return f"{self._years.fingerprint()} {' '.join(self.labels)}"
 
-    @property
-    def weights(self) -> pd.Series:
-        """The given years' weights, scaled to sum to 1."""
-        weights = self._years.weights[list(self.labels)]
-        return weights / weights.sum() if weights.sum() else super().weights
+    def _own_weights(self) -> pd.Series:
+        return self._years.weights
 
     @property
     def provenance(self) -> dict[str, Any]:

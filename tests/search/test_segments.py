@@ -113,7 +113,7 @@ def test_the_worst_years_cost_is_bounded_from_both_sides():
 
 def test_highs_takes_over_where_the_barrier_method_finds_no_design(monkeypatch):
     stalling = Mock(return_value=None)
-    monkeypatch.setattr("pypsa_robust.search.extensive.solve_barrier", stalling)
+    monkeypatch.setattr("pypsa_robust.solvers.barrier.solve.Solve.point", stalling)
     force_strategy(monkeypatch, barrier_rows=0)
     n = one_bus(np.resize([10, 100, 60], 30), peaker=np.ones(30))
     summary = pr.robustify({"a": n}, route="large").summary

@@ -31,7 +31,7 @@ def laptop(gigabytes, threads=2):
 
 
 def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
-    ample, tight, least = (choose_strategy(GRID, OPTIONS, laptop(gb)) for gb in (32, 10, 3))
+    ample, tight, least = (choose_strategy(GRID, OPTIONS, laptop(gb)) for gb in (32, 7, 3))
     assert ample.keep
     assert ample.merges_from > GRID.years
     assert tight.keep

@@ -1,13 +1,16 @@
 """The ways in which the product is asked to solve each system."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.util import find_spec
 from unittest.mock import patch
 
+import numpy as np
+
 from pypsa_robust.search import models
+from pypsa_robust.search.earnings import Earnings, trace_sizes
 from pypsa_robust.search.strategy import choose_strategy
 
 
@@ -41,9 +44,23 @@ def forcing(**choices):
     return partial(patch.object, models, "choose_strategy", chosen)
 
 
+@contextmanager
+def screening_wrongly():
+    """Screen every network, and leave a third of its assets out too, whatever they earn."""
+
+    def guess(earnings, first_stage):
+        drawn = np.random.default_rng(len(first_stage)).random(len(first_stage)) < 1 / 3
+        return right(earnings, first_stage) | (drawn & (trace_sizes(first_stage) > 0))
+
+    right, choices = Earnings.guess, {"barrier": True, "barrier_rows": 0, "extensive": True}
+    with forcing(screens=True, **choices)(), patch.object(Earnings, "guess", guess):
+        yield
+
+
 STRATEGIES = {
     "default": Strategy(),
     "barrier": Strategy(context=forcing(barrier=True, barrier_rows=0, extensive=True)),
+    "screened": Strategy(context=screening_wrongly),
     "compiled": Strategy(context=forcing(compiled=True)),
     "large": Strategy({"route": "large", "gap": 1e-5}),
     "segments": Strategy({"route": "large", "segments": 3}),

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pypsa_robust.proof import NEUTRAL
-from pypsa_robust.search.earnings import DISCOUNT
 from pypsa_robust.search.proposers.extensive import SHARE_OF_GAP
 from pypsa_robust.search.proposers.segments import first_segments
 from pypsa_robust.search.search import Search
@@ -13,8 +12,8 @@ from pypsa_robust.search.state import Candidate
 from pypsa_robust.solvers import UnboundedError
 
 #: The first guess comes from so many years, with this share of all snapshots and at least so many.
-_COARSE_YEARS, _COARSE_SHARE, _FEWEST_SEGMENTS = 2, 1 / 16, 32
-_COARSE_GAP = 1e-4
+_COARSE_YEARS, _COARSE_SHARE, _FEWEST_SEGMENTS = 2, 1 / 24, 32
+_COARSE_GAP = 3e-3
 
 
 def propose(search: Search) -> Iterator[Candidate]:
@@ -29,7 +28,7 @@ def propose(search: Search) -> Iterator[Candidate]:
         _solve_coarsely(search)
     if engine.earnings is None:
         return
-    if (unbuilt := engine.earnings.unprofitable(form.first_stage, DISCOUNT)).any():
+    if (unbuilt := engine.earnings.guess(form.first_stage)).any():
         with suppress(UnboundedError):
             solved = replace(form, unbuilt=unbuilt, cleans=True).solve()
             if solved is not None and solved.x is not None and not solved.sheds:
@@ -45,9 +44,7 @@ def _solve_coarsely(search: Search) -> None:
     count = max(int(_COARSE_SHARE * snapshots * len(active) / len(labels)), _FEWEST_SEGMENTS)
     if 4 * min(count, snapshots) * len(labels) > snapshots * len(active):
         return
-    limit = search.goal.eens and replace(
-        search.goal.eens, weights=dict.fromkeys(labels, 1 / len(labels))
-    )
+    limit = search.goal.eens and search.goal.eens.among(labels)
     weights = dict.fromkeys(labels, sum(search.goal.weights.values()) / len(labels))
     goal = replace(search.goal, weights=weights, risk=NEUTRAL, eens=limit)
     search.extensive_form(goal, first_segments(search, labels, count), _COARSE_GAP).bounded_design()

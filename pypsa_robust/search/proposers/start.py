@@ -21,6 +21,8 @@ def propose(search: Search) -> Iterator[None]:
     is_costly = engine.models.shape.has_costs or engine.options.voll is None
     if goal.counts == "cost" and is_costly and (not goal.worst or not search.active):
         search.activate(label for label in years if engine.pool.has_costs[label])
+    # Each year hands its storage to the next, so none can be left out.
+    search.activate(years if engine.options.carry_over == "consecutive" else ())
     search.activate(search.active or years[:1])
     # A start for one year comes from another problem, unless it is known to pass.
     if start is not None and len(years) == 1 and not engine.known(start)[years[0]].passes:

@@ -56,8 +56,7 @@ class Block:
     def __init__(self, form: Standard, earlier: "Block | None" = None) -> None:
         """``earlier`` is the same operation's block with other capacities, to go on from."""
         self.form, self.normal = form, Normal(form)
-        #: Duals for all of the operation's rows, for a block that goes on from this one.
-        self.lent: np.ndarray | None = None
+        self._lent: np.ndarray | None = None
         self._earlier = None if earlier is None else earlier._iterate_for(form)
         self._bounded = form.limits * [[-1], [1]] < _FAR
         #: The number of bounds.
@@ -96,8 +95,12 @@ class Block:
             np.stack([take(own[:, 0]), take(own[:, 1])], axis=1)
             for own in (columns.slack, columns.price)
         )
-        duals = form.placed(self.lent if self.lent is not None else self.form.row_duals(self.duals))
+        duals = form.placed(self.form.row_duals(self.duals) if self._lent is None else self._lent)
         return _Earlier(take(np.ones(self.form.shape)) > 0, take(columns.y), slack, price, duals)
+
+    def lend(self, row_duals: np.ndarray) -> None:
+        """Take duals for all of the operation's rows, for a block that goes on from this one."""
+        self._lent = row_duals
 
     def _continued(
         self, earlier: "_Earlier", x: np.ndarray, lower: np.ndarray, upper: np.ndarray, mu: float

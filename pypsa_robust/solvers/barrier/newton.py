@@ -120,6 +120,9 @@ class Barrier:
         # A corrector pays where the factorisation is the dearer part.
         self._correctors = 6 if len(x) > 100 else 4 if len(x) > 30 else 2
 
+    def _ask(self, method: Callable[..., Any], calls: Calls) -> list[Any]:
+        return self._call(_next, {k: (False, method, *own) for k, own in calls.items()})
+
     def _call(self, function: Callable[..., Any], calls: Calls) -> list[Any]:
         years = {k: arguments for k, arguments in calls.items() if k < self._years}
         found = self._host.each(function, years) if years else []
@@ -135,6 +138,11 @@ class Barrier:
         pairs = zip(active, list(own) or [()] * len(active), strict=True)
         return self._call(_next, {k: (accepts, method, *common, *its) for k, its in pairs})
 
+    def raise_costs(self, factors: np.ndarray) -> None:
+        """Multiply the capacities' costs."""
+        self._consensus.cost = self._consensus.cost * factors
+        self._consensus.choose(everyone=True)
+
     def copies(self) -> np.ndarray:
         """Return each block's own design."""
         return self._consensus.every_copy()
@@ -142,12 +150,12 @@ class Barrier:
     def start(self, copies: np.ndarray, target: float) -> bool:
         """Start each block at its own design. See `Block.start`."""
         self._consensus.restore(copies)
-        return all(self._call(Block.start, {k: (x, target) for k, x in enumerate(copies)}))
+        return all(self._ask(Block.start, {k: (x, target) for k, x in enumerate(copies)}))
 
     def states(self) -> Iterator[State]:
         """Yield what each block needs to go on later, one at a time."""
         for k, copy in enumerate(self._consensus.every_copy()):
-            own = self._call(Block.state, {k: ()})[0]
+            own = self._ask(Block.state, {k: ()})[0]
             yield own | {"x": copy, "radius": np.array(self._radius)}
 
     def restore(self, first: State, others: Iterable[State | None]) -> bool:
@@ -156,7 +164,7 @@ class Barrier:
         for k, state in enumerate(chain([first], others)):
             if state is None or np.shape(state.get("x", ())) != copies[k].shape:
                 return False
-            if not self._call(Block.restore, {k: (state,)})[0]:
+            if not self._ask(Block.restore, {k: (state,)})[0]:
                 return False
             copies[k] = state["x"]
         self._consensus.restore(copies)
@@ -223,9 +231,9 @@ class Barrier:
         proximal = progress.gap / size / self._radius**2
         try:
             firmness = consensus.firmness(
-                self._call(Block.factor, dict.fromkeys(years, (proximal,)))
+                self._ask(Block.factor, dict.fromkeys(years, (proximal,)))
             )
-            consensus.factor(*self._call(Block.factor, {last: (proximal, firmness)}))
+            consensus.factor(*self._ask(Block.factor, {last: (proximal, firmness)}))
         except np.linalg.LinAlgError:
             return None
         step = self._refined(self._step(_AIM * wanted / size, progress.gap <= wanted), progress)
@@ -310,4 +318,4 @@ def _next(block: Block, accepts: bool, method: Callable[..., Any], *arguments: A
     """Call a block's method. That its trial is accepted goes along, which saves a message."""
     if accepts:
         block.accept()
-    return method(block, *arguments)
+    return getattr(block, method.__name__)(*arguments)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 from operator import methodcaller
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,6 @@ from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import Affine, Operation, scaled
 from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
-from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.barrier.unknowns import Unknowns
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
@@ -37,6 +36,7 @@ _PATIENCE, _PATIENCE_NEAR_END = 15, 4
 _BOUNDS_AN_ITERATION = 100_000
 #: A snapshot has about so many bounds for each capacity.
 _KINDS = 3
+_FADING, _FADING_ITERATIONS = 2.0, 6
 
 
 def solve_barrier(
@@ -98,6 +98,12 @@ class Solve:
     def _cost(self) -> np.ndarray:
         return self.extensive.first_stage.cost @ self.unknowns.spread / self.extensive.money
 
+    @cached_property
+    def _constant(self) -> float:
+        """The cost of what is held. A test of one design counts its operation alone."""
+        extensive, is_test = self.extensive, bool(self.floor)
+        return 0.0 if is_test else extensive.first_stage.cost @ self.unknowns.held / extensive.money
+
     # An overflow only ends the method, which notices it by itself.
     @np.errstate(all="ignore")
     def point(self, pause_at: float = 0.0, most: int | None = None) -> Point | None:
@@ -123,6 +129,21 @@ class Solve:
         return None
 
     @np.errstate(all="ignore")
+    def faded(self, capacities: np.ndarray) -> Point | None:
+        """Shrink some capacities, by raising their cost in each of a few iterations.
+
+        Taken out at once, their flows would exceed the others' slacks, and jam the steps.
+        """
+        if (barrier := self._barrier) is None:
+            return None
+        factors = np.where(capacities @ abs(self.unknowns.spread) > 0, _FADING, 1.0)
+        for _ in range(_FADING_ITERATIONS):
+            barrier.raise_costs(factors)
+            *_, self.progress = islice(barrier.iterate(), 2)
+        barrier.each(methodcaller("keep"))
+        return None if self.progress is None else self._solution(barrier, self.progress)
+
+    @np.errstate(all="ignore")
     def continued(self, first_stage: FirstStage, point: Point, iterates: Iterates | None) -> Solve:
         """Return a solve within other limits, which goes on from this one's last ``point``."""
         extensive, earlier = replace(self.extensive, first_stage=first_stage), self._barrier
@@ -144,7 +165,7 @@ class Solve:
         return solve
 
     def _built(self, x: np.ndarray, limits: Block | None, *, own_lengths: bool) -> Barrier | None:
-        """Build the blocks. Given the ``limits`` of an earlier solve, each goes on from its last."""
+        """Build the blocks. Given the ``limits`` of an earlier solve, each goes on from there."""
         # A run that never comes here is spared the import of numba.
         from pypsa_robust.solvers.barrier.newton import Barrier
 
@@ -156,7 +177,7 @@ class Solve:
         if len(sizes) < len(built) or (limits is None and len(x)):
             return None
         return Barrier(
-            self.host, sizes, limits, self._cost, x, self._wanted, own_lengths=own_lengths
+            self.host, sizes, limits, self._cost, x, self.wanted, own_lengths=own_lengths
         )
 
     def _started(self, own_lengths: bool) -> Barrier | None:
@@ -175,13 +196,15 @@ class Solve:
             FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
         return barrier
 
-    def _wanted(self, progress: Progress) -> float:
-        return max(self.gap * abs(progress.objective), self.floor / self.extensive.money) or 1e-300
+    def wanted(self, progress: Progress) -> float:
+        """Return the gap at which the method may end."""
+        value = abs(progress.objective + self._constant)
+        return max(self.gap * value, self.floor / self.extensive.money) or 1e-300
 
     def _error(self, progress: Progress) -> float:
         """Return how many times further from the optimum than wanted an iterate is."""
         rows = self.gap * self.extensive.load / 100 if self.rough else _ROW_ERROR
-        errors = progress.gap / self._wanted(progress), progress.dual / self.gap
+        errors = progress.gap / self.wanted(progress), progress.dual / self.gap
         return float(np.max([*errors, progress.primal / rows, progress.leak / _LEAK]))
 
     def _run(self, barrier: Barrier, pause_at: float, most: int | None) -> Progress | None:
@@ -195,7 +218,11 @@ class Solve:
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
             share = progress.gap / (abs(progress.objective) + progress.gap or 1)
-            watch.detail = f"barrier iteration {number}, its gap {share:.1e}"
+            if barrier.limits is not None and not self.floor:
+                # The gap falls by a steady factor, and the first and last iterations add a third.
+                done = np.log(max(share, self.gap)) / np.log(self.gap) if share > 0 else 1.0
+                done = float(np.clip(min(number / 60, 0.25) + 0.65 * done, 0, 0.95))
+                watch.advance(f"barrier iteration {number}, within {share:.2%}", done)
             error, is_late = self._error(progress), watch.seconds_left <= 0
             idle, ends = idle + 1, is_late or share < pause_at
             if error < least or ends:
@@ -210,7 +237,8 @@ class Solve:
                 closest, idle = np.where(closer, errors, closest), 0
             if idle > (patience if best is None else _PATIENCE_NEAR_END):
                 break
-        watch.detail = ""
+        if barrier.limits is not None and not self.floor and not pause_at:
+            watch.advance()
         if self.iterates is not None and watch.seconds_left <= 0:
             self.iterates.save(barrier.states())
         return best
@@ -237,7 +265,7 @@ class Solve:
 
 
 def _lend(block: Block, duals: np.ndarray) -> None:
-    block.lent = duals
+    block.lend(duals)
 
 
 def _block(
@@ -250,12 +278,12 @@ def _block(
     goes_on: bool,
 ) -> Block | None:
     """Return an operation's block, which ``goes_on`` from its earlier one or starts afresh."""
-    from pypsa_robust.solvers.barrier.block import Block
-    from pypsa_robust.solvers.barrier.standard import Standard
+    from pypsa_robust.solvers.barrier.parts import blocks_of
 
-    if (stages := Stages.of(operation)) is None:
-        return None
-    return Block(Standard(operation, stages, cost / money, unknowns), earlier if goes_on else None)
+    # Its parts answer to all that a block does.
+    return cast(
+        "Block | None", blocks_of(operation, cost / money, unknowns, earlier if goes_on else None)
+    )
 
 
 def _start(cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, load: float) -> np.ndarray:

@@ -43,6 +43,10 @@ class Unknowns:
         held += spread @ np.where(free, 0, lower)
         return cls(held, spread[:, free], lower[free], upper[free])
 
+    def only(self, marked: np.ndarray) -> "Unknowns":
+        """Return some of the unknowns, for an operation that meets no others."""
+        return Unknowns(self.held, self.spread[:, marked], self.lower[marked], self.upper[marked])
+
     def design(self, z: np.ndarray) -> np.ndarray:
         """Return the design that the unknowns stand for."""
         return self.held + self.spread @ z

@@ -173,8 +173,6 @@ def random_year(rng, recipe, x):
     if recipe.empty:
         nothing, between = np.zeros(width), np.eye(size)[0] - 0.5 * np.eye(size)[1]
         for snapshot in (count - 1, -1):
-            table.append((nothing, np.zeros(size), 100, snapshot, rooms[0]))
-            table.append((nothing, np.zeros(size), 101, snapshot, rooms[1]))
             table.append((nothing, _signed(rng, size), 102, snapshot, rooms[1]))
         table.append((nothing, between, 103, rng.choice([0, -1]), rooms[0]))
     table = [table[i] for i in rng.permutation(len(table))]

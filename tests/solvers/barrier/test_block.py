@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from pypsa_robust.solvers.barrier.block import Block
 from pypsa_robust.solvers.barrier.runs import product
@@ -11,6 +12,7 @@ from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.stages import Stages
 from pypsa_robust.solvers.barrier.standard import Standard
 from pypsa_robust.solvers.barrier.steps import CENTRE, CORRECT, PREDICT
+from pypsa_robust.solvers.barrier.unknowns import Unknowns
 from tests.solvers.barrier import oracle
 from tests.solvers.barrier.programs import RECIPES, inside, random_year
 
@@ -31,8 +33,11 @@ class Case:
     def __init__(self, recipe, seed):
         rng, size = np.random.default_rng(seed), recipe.first_stage
         design, units = rng.uniform(1, 3, size), rng.uniform(0.5, 2, size)
-        operation, free = random_year(rng, recipe, design).operation, np.ones(size, dtype=bool)
-        self.form = Standard(operation, Stages.of(operation), operation.cost, units, free)
+        operation, open_ended = random_year(rng, recipe, design).operation, np.full(size, np.inf)
+        unknowns = Unknowns(
+            0 * units, sparse.diags_array(units, format="csr"), -open_ended, open_ended
+        )
+        self.form = Standard(operation, Stages.of(operation), operation.cost, unknowns)
         self.dense = dense = oracle.Dense(operation, units)
         x = design / units * rng.uniform(0.7, 1.5, size)
         y = inside(rng, *(dense.limits + dense.slopes @ x))
