@@ -11,7 +11,7 @@ from pypsa_robust.errors import InputError
 
 Stored = dict[str, Any]
 
-VERSIONS = {"scenario": 1, "result": 1, "checkpoint": 2}
+VERSIONS = {"scenario": 1, "result": 1, "checkpoint": 2, "pathway": 1, "sweep": 1}
 
 
 def _checkpoint_from_1(stored: Stored) -> Stored:

@@ -25,6 +25,7 @@ LAYERS = [
     {"outages"},
     {"report"},
     {"api"},
+    {"pathways"},
     {"plots"},
     {"studies"},
     {"__init__"},

@@ -30,7 +30,7 @@ from pypsa_robust.support.watch import watched
 from pypsa_robust.years import ExtraFunctionality
 
 #: A run may be resumed with other values of these.
-_FREE_ON_RESUME = {
+FREE_ON_RESUME = {
     "patience",
     "time_limit",
     "memory_limit",
@@ -123,13 +123,16 @@ def robustify(
     with ExitStack() as stack:
         stack.enter_context(quiet_libraries())
         watch = stack.enter_context(watched())
+        # A pathway's horizons and a sweep's points each have the whole time limit.
+        began = watch.seconds if watch.topic else 0.0
         compute = stack.enter_context(Compute(workers, scheduler).connected())
         own = options["method"] if isinstance(options.get("method"), Modification) else None
         options |= {} if own is None else {"method": own.name}
         weather, settings = open_source(source, years, extra_functionality, options)
         method, settings = find_method(own or settings.method), settle_solvers(settings)
         _refuse_unsuited(settings)
-        watch.allow(None if settings.time_limit is None else settings.time_limit - watch.seconds)
+        limit = settings.time_limit
+        watch.allow(None if limit is None else limit - (watch.seconds - began))
         if out is not None:
             names = (*result_files(settings), *CHECKPOINTS)
             stack.enter_context(claimed(Path(out), names, source))
@@ -139,7 +142,7 @@ def robustify(
         checkpoint = (
             None
             if out is None
-            else Checkpoint(Path(out), identity_of(engine, settings, _FREE_ON_RESUME))
+            else Checkpoint(Path(out), identity_of(engine, settings, FREE_ON_RESUME))
         )
         run, figures = Run(engine, settings, progress=progress, checkpoint=checkpoint), None
         attempts = (
@@ -181,7 +184,7 @@ def _start(run: Run, start: Design) -> None:
     )
     x[assets["position"]] = [sizes[a.component].get(a.name, 0.0) for a in assets.itertuples()]
     x = with_stored(x, first_stage, summary.get("shared_variables", {}))[0]
-    run.start_from(x, summary.get("binding_years", ()))
+    run.start_from(x, summary.get("binding_years"))
 
 
 def _refuse_unsuited(options: Options) -> None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from pypsa_robust.api.exporting import export_networks
+from pypsa_robust.api.sources import Source, Years
 from pypsa_robust.report import write_report
 from pypsa_robust.results.files import REPORT
 from pypsa_robust.results.folder import replacing_file, require_ours
@@ -83,6 +85,23 @@ class Result(Record):
         with replacing_file(path, saved) as draft:
             write_report(self, draft)
         return path
+
+    def export_networks(
+        self, source: Source, folder: str | os.PathLike[str], years: Years | None = None
+    ) -> dict[str, Path]:
+        """Write each weather year's own network with this design, and return the files by year.
+
+        Every asset gets its size in ``*_nom_opt``, and all else stays as it was given. That is what
+        PyPSA-Eur's brownfield step reads. `operate` gives a year's dispatch too.
+
+        Parameters
+        ----------
+        source, years
+            The networks or the scenario, as in `robustify`.
+        folder : str or path
+            It gets a file such as ``1987.nc`` or ``1993_94.nc`` for each year.
+        """
+        return export_networks(self.network, source, Path(folder), years)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

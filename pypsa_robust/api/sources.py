@@ -74,10 +74,15 @@ def open_source(
         source = [source]
     if isinstance(source, Scenario | str | os.PathLike):
         scenario = load_scenario(source, years=years)
+        if scenario.horizons:
+            raise InputError(
+                f"{scenario.name} has `horizons`. Use `pathway` for it, or `at_horizon` for one of "
+                "them on its own."
+            )
         found, options = ScenarioYears(scenario), _scenario_options(scenario, settings, recipe)
         found.extra_functionality = extra
     elif isinstance(source, WeatherYears):
-        options = _options(recipe.without(*FORMULATION).over({}, settings))
+        options = options_of(recipe.without(*FORMULATION).over({}, settings))
         labels = year_labels(years, source.labels)
         found = ChangedYears(source if labels is None else source.subset(labels))
         found.extra_functionality = extra or source.extra_functionality
@@ -88,14 +93,14 @@ def open_source(
         used = [label for label in labels or () if label in networks] or list(networks)
         origins = {label: Origin.of(networks[label]) for label in used}
         preset = choose_preset(name, config, origins, has_extra=has_said, earlier=recipe.preset)
-        options = _options(recipe.over({} if preset is None else preset.options, settings))
+        options = options_of(recipe.over({} if preset is None else preset.options, settings))
         found = _network_years(networks, labels, extra, options, preset)
         if preset is None and (caveats := plain_caveats(origins)):
             found.about["caveats"] = caveats
         options = _with_risk(options, found.risk_preferences)
     if problems := [f"{key}: {cause}" for key, cause in conflicts(options)]:
         raise InputError(problems)
-    if not isinstance(found, NetworkYears):
+    if not isinstance(found, NetworkYears) and not getattr(source, "is_formulated", False):
         asked = vars(Formulation.of(options)) | {"config": config}
         stored = recipe.preset if isinstance(found, ScenarioYears) else None
         asked["preset"] = None if is_none(name) else name or stored
@@ -138,11 +143,11 @@ def _weights(given: Mapping[str, float], labels: Sequence[str], *, may_spare: bo
 def _scenario_options(scenario: Scenario, settings: dict[str, Any], recipe: Recipe) -> Options:
     own = scenario.model_dump(include=set(Options.model_fields), exclude_unset=True)
     if not recipe.options:
-        return _options(own | settings)
+        return options_of(own | settings)
     # What the scenario says otherwise than in the design's run, the caller has stated.
     now = scenario.portable()
     changed = {key: value for key, value in own.items() if now.get(key) != recipe.scenario.get(key)}
-    return _options(recipe.over(own, changed | settings))
+    return options_of(recipe.over(own, changed | settings))
 
 
 def _with_risk(options: Options, preferences: set[tuple[float, float] | None]) -> Options:
@@ -193,7 +198,8 @@ def year_labels(years: Years | None, among: tuple[str, ...] | None = None) -> li
     return list(dict.fromkeys(labels))
 
 
-def _options(settings: Mapping[str, Any]) -> Options:
+def options_of(settings: Mapping[str, Any]) -> Options:
+    """Return the options, or raise an `InputError` with each key's problem."""
     try:
         return Options(**settings)
     except pydantic.ValidationError as error:

@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from pypsa_robust import __version__
-from pypsa_robust.cli import compare, data, lulls, operate, plan, project, report, run, study
+from pypsa_robust.cli import (
+    compare,
+    data,
+    lulls,
+    operate,
+    pathway,
+    plan,
+    project,
+    report,
+    run,
+    study,
+)
 from pypsa_robust.cli.process import check_ulimit, spare_addresses, spare_overhead
 from pypsa_robust.errors import InputError, SolverError
 
@@ -24,12 +35,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(pathway.pathway)
 app.command()(plan.plan)
 app.command()(run.check)
 app.command()(operate.operate)
+app.command()(operate.statistics)
 app.command()(lulls.lulls)
 app.command()(compare.compare)
 app.command()(report.report)
+app.command()(report.compare_results)
 app.command()(project.init)
 app.command()(project.validate)
 app.command()(project.schema)

@@ -47,6 +47,10 @@ Solver = Annotated[
 ]
 YearSolver = Annotated[str | None, typer.Option(help="The solver for the years, if it is another.")]
 EngineName = Annotated[str | None, typer.Option(help="fast (default), or plain for no shortcuts.")]
+CarryOver = Annotated[
+    str | None,
+    typer.Option(help="Storage between the years: none (default), consecutive, any-order."),
+]
 Workers = Annotated[int | None, typer.Option(help="Years solved at once. Default: one a core.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="tcp://HOST:PORT", help="Solve the years on a Dask cluster.")
@@ -71,12 +75,18 @@ def reliability(text: str, *flags: str, **further: Any) -> Any:
 Voll = Annotated[
     list[str] | None,
     reliability(
-        "The value of lost load in EUR/MWh. With a carrier or bus, repeatable.",
+        "The value of lost load in EUR/MWh. With a carrier, bus or country, repeatable.",
         metavar="[NAME=]PRICE",
     ),
 ]
-MaxEens = Annotated[float | None, reliability("Expected lost load a year.", metavar="MWH")]
-MaxLole = Annotated[float | None, reliability("Expected hours of it a year.", metavar="HOURS")]
+MaxEens = Annotated[
+    list[str] | None,
+    reliability("Expected lost load a year. With a zone, repeatable.", metavar="[NAME=]MWH"),
+]
+MaxLole = Annotated[
+    list[str] | None,
+    reliability("Expected hours of it a year. With a zone, repeatable.", metavar="[NAME=]HOURS"),
+]
 Outages = Annotated[
     list[str] | None,
     reliability(
@@ -90,15 +100,18 @@ Draws = Annotated[int | None, reliability("Draws of outages a year. Default: 25.
 
 def standard(
     voll: list[str] | None,
-    max_eens: float | None,
-    max_lole: float | None,
+    max_eens: list[str] | None,
+    max_lole: list[str] | None,
     outages: list[str] | None,
     draws: int | None,
 ) -> dict[str, Any]:
     """Return the keywords for the options on reliability, which are checked with all others."""
-    prices: Any = _by_name("--voll", voll)
-    if "" in prices and len(prices) > 1:
-        raise InputError("--voll: give one price for all, or a name with each price, not both.")
+    limits: dict[str, Any] = {"draws": draws}
+    for key, texts in (("voll", voll), ("max_eens", max_eens), ("max_lole", max_lole)):
+        flag = f"--{key.replace('_', '-')}"
+        if "" in (values := _by_name(flag, texts)) and len(values) > 1:
+            raise InputError(f"{flag}: give one value for all, or a name with each, not both.")
+        limits[key] = values.get("", values or None)
     failing = {}
     for name, text in _by_name("--outage", outages).items():
         if not name or len(numbers := text.split(",")) not in (2, 3):
@@ -106,8 +119,7 @@ def standard(
                 f"--outage: expected a name and numbers, as in gas=0.05,50,400, not {text}."
             )
         failing[name] = dict(zip(("rate", "mttr", "unit_size"), numbers, strict=False))
-    limits = {"max_eens": max_eens, "max_lole": max_lole, "draws": draws}
-    return given(voll=prices.get("", prices or None), outages=failing or None, **limits)
+    return given(outages=failing or None, **limits)
 
 
 def _by_name(flag: str, texts: list[str] | None) -> dict[str, str]:

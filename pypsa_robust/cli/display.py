@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pypsa_robust.results.amounts import quantity
-from pypsa_robust.results.wording import findings, money, verdict, without_traces
+from pypsa_robust.results.wording import by_sector, findings, money, verdict, without_traces
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, PROGRESS_LOGGER, READING_LOGGER
 from pypsa_robust.support.watch import Watch, watched
 
@@ -44,7 +44,7 @@ def _listening(beat: Callable[[str], None], tell: Callable[[str], None]) -> Iter
     def sort(record: logging.LogRecord) -> bool:
         if hasattr(record, "heartbeat"):
             beat(record.getMessage())
-        elif record.levelno == logging.INFO and record.name != PROGRESS_LOGGER.name:
+        elif (record.levelno == logging.INFO and record.name != PROGRESS_LOGGER.name) or hasattr(record, "milestone"):
             tell(record.getMessage())
         return record.levelno > logging.INFO
 
@@ -98,6 +98,15 @@ def live_progress(
         yield show
 
 
+def show_table(table: Any, *, index: bool = True) -> None:
+    """Print a pandas table of numbers."""
+
+    def number(value: float) -> str:
+        return f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
+
+    plain_console().print(table.to_string(index=index, na_rep="-", float_format=number))
+
+
 def is_met(summary: Mapping[str, Any]) -> bool:
     """Return whether a design is what was asked for: robust, or adequate."""
     return summary["status"] in ("robust", "adequate")
@@ -112,16 +121,24 @@ def show_result(summary: Mapping[str, Any], folder: Path) -> None:
     designs = {"Design": summary}
     if reference is not None:
         designs = {f"{reference['year']} alone": reference, **designs}
-    table = Table("Technology", box=box.SIMPLE_HEAD)
-    for name in designs:
-        table.add_column(name, justify="right")
     units = summary["capacity_units"]
-    built = [without_traces(design["capacities"], units) for design in designs.values()]
-    for carrier, unit in units.items():
-        table.add_row(carrier, *(quantity(sizes[carrier], unit) for sizes in built))
-    table.add_row(
-        "Annual cost", *(money(d["total_annual_cost"]) for d in designs.values()), style="bold"
-    )
+    columns = summary.get("periods") or {k: own["capacities"] for k, own in designs.items()}
+    table = Table("Technology", box=box.SIMPLE_HEAD)
+    for name in columns:
+        table.add_column(name, justify="right")
+    built = [without_traces(sizes, units) for sizes in columns.values()]
+    sectors, unbuilt, stand_ins = by_sector(summary) or ({"": list(units)}, [], [])
+    for sector, carriers in sectors.items():
+        if sector:
+            table.add_row(sector, style="bold")
+        for carrier in carriers:
+            cells = (quantity(sizes[carrier], units[carrier]) for sizes in built)
+            table.add_row("  " * bool(sector) + carrier, *cells)
+    if "periods" not in summary:
+        costs = (money(design["total_annual_cost"]) for design in designs.values())
+        table.add_row("Annual cost", *costs, style="bold")
+    if unbuilt or stand_ins:
+        table.caption = f"Left out: {len(unbuilt)} not built, {len(stand_ins)} free or unlimited"
 
     console = plain_console()
     console.print(table)

@@ -9,6 +9,7 @@ from pypsa_robust.cli import arguments as arg
 from pypsa_robust.cli.display import live_progress, plain_console
 from pypsa_robust.errors import InputError
 from pypsa_robust.results.amounts import quantity
+from pypsa_robust.results.wording import money
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,11 +62,24 @@ def _show(periods: "pd.DataFrame") -> None:
         console.print("No lulls: generation covers the demand of every period.")
         return
     table = Table("Year", "From", "To", box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1))
-    for title in ("Hours", "Average\ngap", "Unserved", "Ran out"):
+    is_priced = "cost" in periods
+    for title in (
+        "Hours",
+        "Cost" if is_priced else "Average\ngap",
+        "Unserved",
+        "Short" if is_priced else "Ran out",
+    ):
         table.add_column(title, justify="right")
     for row in periods.itertuples():
         ends = (f"{t:%d %b %H:%M}" if hasattr(t, "hour") else str(t) for t in (row.start, row.end))
-        depth = quantity(row.average_gap_mw, "MW"), quantity(row.unserved_mwh, "MWh")
-        table.add_row(row.year, *ends, f"{row.hours:g}", *depth, row.ran_out)
+        depth = money(row.cost) if is_priced else quantity(row.average_gap_mw, "MW")
+        cause = row.short_carriers if is_priced else row.ran_out
+        table.add_row(
+            row.year, *ends, f"{row.hours:g}", depth, quantity(row.unserved_mwh, "MWh"), cause
+        )
     console.print(table)
-    console.print("The average gap is supply at full backup less demand: a shortfall is negative.")
+    console.print(
+        "The cost is that of the demand above its usual price, with 1% less of every capacity."
+        if is_priced
+        else "The average gap is supply at full backup less demand: a shortfall is negative."
+    )

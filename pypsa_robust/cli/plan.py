@@ -1,11 +1,13 @@
 """The command `plan`."""
 
-import math
+import json
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pypsa_robust.cli import arguments as arg
+from pypsa_robust.support.watch import duration
 
 if TYPE_CHECKING:
     from pypsa_robust.api.planning import Plan
@@ -30,6 +32,7 @@ def plan(
     solver: arg.Solver = None,
     year_solver: arg.YearSolver = None,
     engine: arg.EngineName = None,
+    carry_over: arg.CarryOver = None,
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
     processes: Annotated[
@@ -38,6 +41,10 @@ def plan(
     ] = None,
     memory_limit: arg.MemoryLimit = None,
     out: Annotated[str | None, _IGNORED] = None,
+    export: Annotated[str | None, _IGNORED] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print bytes and seconds as JSON.")
+    ] = False,
     time_limit: Annotated[float | None, _IGNORED] = None,
     resume: Annotated[bool, typer.Option("--resume", hidden=True)] = False,
     prices: Annotated[bool | None, typer.Option("--prices/--no-prices", hidden=True)] = None,
@@ -57,13 +64,15 @@ def plan(
         solver=solver,
         year_solver=year_solver,
         engine=engine,
+        carry_over=carry_over,
         workers=workers,
         scheduler=scheduler,
         processes=processes,
         memory_limit=memory_limit,
     )
-    typer.echo(described(planning.plan(source, **keywords)))
-    if method not in (None, "exact"):
+    found = planning.plan(source, **keywords)
+    typer.echo(json.dumps(asdict(found)) if as_json else described(found))
+    if method not in (None, "exact") and not as_json:
         typer.echo(f"These figures are for the method exact. {method} may take another time.")
 
 
@@ -77,13 +86,7 @@ def described(found: "Plan") -> str:
         f"rows and {found.columns:,} columns, and there are {found.capacities:,} capacities.",
         "Strategy": f"{found.strategy} The gap is {100 * found.gap:g}%.",
         "Proposers": ", ".join(found.proposers),
-        "Time": f"{' to '.join(map(_duration, found.seconds))}, on cores as fast as these.",
+        "Time": f"{' to '.join(map(duration, found.seconds))}, on cores as fast as these.",
         "Memory": f"{memory}. Ask for a third more.",
     }
     return "\n".join(f"{name:9} {text}" for name, text in lines.items())
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{math.ceil(seconds)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

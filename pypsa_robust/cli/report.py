@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pypsa_robust.cli.display import plain_console
+from pypsa_robust.cli.display import plain_console, show_table
 
 
 def report(
@@ -21,3 +21,17 @@ def report(
 
     path = load_result(folder).report(out or folder)
     plain_console().print(f"Wrote {path}")
+
+
+def compare_results(
+    results: Annotated[list[Path], typer.Argument(help="Results folders.")],
+    out: Annotated[Path, typer.Option(help="For the table and the page.")] = Path(
+        "results/compared"
+    ),
+) -> None:
+    """Show several saved results side by side."""
+    from pypsa_robust.studies import side_by_side
+
+    table = side_by_side.compare_results(results, out)
+    show_table(table[table.index.get_level_values("figure") != "capital_cost"].droplevel("figure"))
+    typer.echo(f"Results: {out} (compare_results.csv and compare_results.html)")

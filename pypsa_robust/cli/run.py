@@ -33,12 +33,19 @@ def run(
     solver: arg.Solver = None,
     year_solver: arg.YearSolver = None,
     engine: arg.EngineName = None,
+    carry_over: arg.CarryOver = None,
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
     memory_limit: arg.MemoryLimit = None,
     time_limit: arg.TimeLimit = None,
     prices: Annotated[
         bool | None, arg.reliability("Keep the design problem's prices.", "--prices/--no-prices")
+    ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            help="A folder for each year's network with the design, if it is robust or adequate."
+        ),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")
@@ -56,6 +63,7 @@ def run(
         solver=solver,
         year_solver=year_solver,
         engine=engine,
+        carry_over=carry_over,
         workers=workers,
         scheduler=scheduler,
         memory_limit=memory_limit,
@@ -74,6 +82,9 @@ def run(
         typer.echo(f"Interrupted. Add --resume to go on from the checkpoint in {out}.", err=True)
         raise typer.Exit(arg.INTERRUPTED) from None
     show_result(result.summary, out)
+    if export is not None and is_met(result.summary):
+        for label, file in result.export_networks(source, export, keywords.get("years")).items():
+            typer.echo(f"{label}: {file}")
     raise typer.Exit(0 if is_met(result.summary) else 1)
 
 
@@ -98,6 +109,7 @@ def check(
     ] = None,
     solver: arg.Solver = None,
     engine: arg.EngineName = None,
+    carry_over: arg.CarryOver = None,
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
     memory_limit: arg.MemoryLimit = None,
@@ -112,6 +124,7 @@ def check(
         reference_year=reference_year,
         solver=solver,
         engine=engine,
+        carry_over=carry_over,
         workers=workers,
         scheduler=scheduler,
         memory_limit=memory_limit,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from pypsa_robust.cli import arguments as arg
-from pypsa_robust.cli.display import live_progress, plain_console
+from pypsa_robust.cli.display import live_progress, plain_console, show_table
 from pypsa_robust.errors import InputError
 
 app = typer.Typer(help="Ask what if. Each study writes a table and a plot.", no_args_is_help=True)
@@ -46,29 +46,31 @@ def _study(study: str, context: typer.Context, design: Path | None = None, **own
         from pypsa_robust.studies.output import overview, save_study, study_files
 
         with claimed(out, study_files(study), source):
-            table = getattr(pr, study)(*before, source, **keywords)
-            save_study(study, table, out, design)
-    console = plain_console()
-    console.print(
-        overview(study, table).to_string(
-            index=False,
-            na_rep="-",
-            float_format=lambda v: f"{v:,.0f}" if abs(v) >= 1e3 else f"{v:.4g}",
-        )
-    )
-    console.print(f"Results: {out} ({study}.csv and {study}.html)")
+            if study == "sweep":
+                table = pr.sweep(source, out=out, **keywords)
+            else:
+                table = getattr(pr, study)(*before, source, **keywords)
+                save_study(study, table, out, design)
+    show_table(overview(study, table), index=False)
+    plain_console().print(f"Results: {out} ({study}.csv and {study}.html)")
 
 
 @app.command()
+@arg.with_network_options
 def sweep(
     context: typer.Context,
-    inputs: Annotated[
-        list[str], typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")
-    ],
+    inputs: arg.Inputs,
     vary: Annotated[
         list[str],
-        typer.Option(metavar="KEY=A,B,C", help="A scenario key and its values. Repeatable."),
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="A scenario's key, or Component.selector.attribute, and its values. Repeatable.",
+        ),
     ],
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the points finished in --out.")
+    ] = False,
+    networks: arg.AreNetworks = False,
     years: arg.YearList = None,
     overrides: arg.Overrides = None,
     data: arg.DataFolder = None,
@@ -77,7 +79,7 @@ def sweep(
     workers: arg.Workers = None,
     scheduler: arg.Scheduler = None,
 ) -> None:
-    """Solve a scenario for every combination of some keys' values."""
+    """Find the robust optimum for every combination of some keys' values."""
     from pypsa_robust.scenario import parse_overrides
 
     values: dict[str, Any] = {}
@@ -85,8 +87,8 @@ def sweep(
         key, equals, listed = item.partition("=")
         if not equals:
             raise InputError(f"--vary: expected KEY=A,B,C, not '{item}'.")
-        values |= parse_overrides([f"{key}=[{listed}]"])
-    _study("sweep", context, values=values)
+        values[key.strip()] = parse_overrides([f"values=[{listed}]"])["values"]
+    _study("sweep", context, values=values, resume=resume)
 
 
 @app.command()
@@ -235,3 +237,62 @@ def foresight(
 ) -> None:
     """Run a design through the years in turn, seeing only a few days ahead."""
     _study("limited_foresight", context, design, look_ahead_days=_numbers("--days", days, int))
+
+
+@app.command()
+@arg.with_network_options
+def storage_values(
+    context: typer.Context,
+    design: arg.Design,
+    inputs: arg.Inputs,
+    voll: Annotated[float, typer.Option(help="What lost load costs, in EUR/MWh.")] = 10_000.0,
+    networks: arg.AreNetworks = False,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
+    out: Out = None,
+    solver: arg.Solver = None,
+    workers: arg.Workers = None,
+    scheduler: arg.Scheduler = None,
+) -> None:
+    """Find what a stored MWh is worth in each long-term store, by week and level."""
+    _study("storage_values", context, design, voll=voll)
+
+
+@app.command()
+@arg.with_network_options
+def margin(
+    design: arg.Design,
+    inputs: arg.Inputs,
+    days: Annotated[int, typer.Option(min=1, help="The days that the operator sees.")] = 7,
+    networks: arg.AreNetworks = False,
+    years: arg.YearList = None,
+    overrides: arg.Overrides = None,
+    data: arg.DataFolder = None,
+    out: Annotated[
+        Path | None, typer.Option(help="For the larger design. Default: results/NAME-margin.")
+    ] = None,
+    solver: arg.Solver = None,
+    workers: arg.Workers = None,
+) -> None:
+    """Enlarge a design until an operator who sees only a few days serves every year."""
+    name, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
+    keywords |= arg.given(solver=solver, workers=workers)
+    out = out or Path("results", f"{name}-margin")
+    with live_progress(quiet=False):
+        from pypsa_robust.results.amounts import quantity
+        from pypsa_robust.results.files import RESULT
+        from pypsa_robust.results.folder import claimed
+        from pypsa_robust.results.wording import money
+        from pypsa_robust.studies.margin import foresight_margin
+
+        with claimed(out, RESULT, source, [design]):
+            found = foresight_margin(design, source, days, **keywords)
+            found.result.save(out)
+    console = plain_console()
+    for row in found.table[found.table["added"] > 0].itertuples():
+        console.print(f"{row.carrier}: {quantity(row.added, row.unit)} more, {money(row.cost)}")
+    console.print(
+        f"The margin costs {money(found.cost)} a year ({found.share:.2%} of the capital cost). It "
+        f"is tested, not optimal.\nResults: {out}"
+    )

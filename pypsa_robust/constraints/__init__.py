@@ -1,8 +1,10 @@
-"""The paper's inequalities as linopy extensions, for any ``n.optimize(extra_functionality=...)``.
+"""Extensions of linopy's model, for any ``n.optimize(extra_functionality=...)``.
 
-Each ties the capacities of the network being solved to the weather of other years.
+The paper's inequalities tie the capacities of the network being solved to the weather of other
+years. `value_storage` guides a rolling horizon.
 """
 
+from pypsa_robust.constraints.storage_values import value_storage
 from pypsa_robust.paper.inequalities.balance import Balance, Period
 from pypsa_robust.paper.inequalities.storage import add_hydrogen_balance, add_storage_reserve
 from pypsa_robust.paper.inequalities.supply import add_period_balance, add_yearly_balance
@@ -14,4 +16,5 @@ __all__ = [
     "add_period_balance",
     "add_storage_reserve",
     "add_yearly_balance",
+    "value_storage",
 ]

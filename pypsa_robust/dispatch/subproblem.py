@@ -188,6 +188,17 @@ class Subproblem:
         schedule = self._ask(x, self.least_shedding).schedule
         return schedule is None or schedule.unserved > 0
 
+    def prices(self, x: np.ndarray, voll: float) -> np.ndarray | None:
+        """Return the duals of the cheapest schedule, if a MWh of lost load costs so much."""
+        block, keeps, self.keeps_duals = self.block, self.keeps_duals, True
+        cost = block.operation.cost + voll * block.operation.energy
+        try:
+            typical = block.price or voll * self.least_shedding.typical
+            cuts = self._ask(x, Objective("cost", cost, typical)).cuts
+        finally:
+            self.keeps_duals = keeps
+        return next((cut.duals for cut in reversed(cuts) if cut.kind == "cost"), None)
+
     def _ask(self, x: np.ndarray, objective: Objective) -> Answer:
         """Return an optimum, or a proof that there is no schedule, or else the best one found."""
         best = Answer()

@@ -14,7 +14,14 @@ from pypsa_robust.inputs.cache import cached
 from pypsa_robust.inputs.calendar import HOURS
 from pypsa_robust.inputs.costs import Costs, load_costs
 from pypsa_robust.inputs.folders import data_folder
-from pypsa_robust.inputs.nodes import DEMANDS, further_demands, merge_regions, series_of
+from pypsa_robust.inputs.nodes import (
+    DEMANDS,
+    EFFICIENCIES,
+    TEMPERATURE,
+    further_demands,
+    merge_regions,
+    series_of,
+)
 from pypsa_robust.inputs.plausibility import doubts
 from pypsa_robust.inputs.regional import sited
 from pypsa_robust.inputs.sizes import existing_corridors, scaled_potentials
@@ -88,6 +95,7 @@ def load_inputs(scenario: Scenario) -> xr.Dataset:
         (
             (name, t.type, t.profile, t.existing, t.minimum, name in TECHNOLOGIES or t.enabled),
             t.potential if isinstance(t.potential, dict) else t.potential is not None,
+            t.efficiency_by_temperature,
         )
         for name, t in sited(scenario.all_technologies()).items()
     ]
@@ -125,7 +133,10 @@ def _convert(scenario: Scenario) -> xr.Dataset:
     years = _choose_years(scenario, opened, problems)
     with problems.gathered():
         _check_memory(len(years), len(regions), len(opened.supplies))
-        series = _read_series(opened, years, regions, potentials + existing, profiles, problems)
+        series = _read_series(
+            scenario, opened, years, regions, potentials + existing, profiles, problems
+        )
+        series |= _efficiencies(scenario, series.pop(TEMPERATURE, None), opened, problems)
     known = lineup.known_regions(scenario, opened)
     annual = {
         name: lineup.by_region(f"demands.{name}.annual", demand.annual, known, regions, problems)
@@ -181,6 +192,26 @@ def _profiles(scenario: Scenario, opened: Opened, problems: Problems) -> dict[st
     if not profiles and all(name in TECHNOLOGIES for name in generators):
         problems.append("sources.capacity_factors: is missing. Name a file for wind or solar.")
     return profiles
+
+
+def _efficiencies(
+    scenario: Scenario, celsius: np.ndarray | None, opened: Opened, problems: Problems
+) -> dict[str, np.ndarray]:
+    """Return the efficiencies that follow the temperature."""
+    found = {}
+    for name, technology in scenario.all_technologies().items():
+        if not (curve := technology.efficiency_by_temperature):
+            continue
+        key = f"technologies.{name}.efficiency_by_temperature"
+        if EFFICIENCIES + name in opened.supplies:
+            problems.append(f"{key}: sources.efficiencies has a series too. Keep one.")
+        elif celsius is not None:
+            found[EFFICIENCIES + name] = np.interp(
+                celsius, *zip(*sorted(curve.items()), strict=True)
+            )
+        elif not problems:
+            problems.append(f"{key}: name a file of degrees Celsius in sources.temperature.")
+    return found
 
 
 def _constant(
@@ -240,6 +271,7 @@ def _memory_bytes() -> float:
 
 
 def _read_series(
+    scenario: Scenario,
     opened: Opened,
     years: list[int],
     regions: list[str],
@@ -253,6 +285,14 @@ def _read_series(
         # A region with no potential, such as one with no coast, needs no series.
         needed = (potentials[users] > 0).any(axis=1) if users else np.ones(len(regions), bool)
         served = _served(supply, regions)
+        is_national = len(supply.regions) == 1 and not served and len(regions) > 1
+        is_national &= scenario.nodes == 1 or name.startswith((EFFICIENCIES, TEMPERATURE))
+        if is_national and years:
+            # One node adds its regions' demands up, and takes the mean of all else.
+            parts = len(regions) if name == "demand" or name.startswith(DEMANDS) else 1
+            with problems.gathered():
+                series[name] = supply.read(years, supply.regions).repeat(len(regions), -1) / parts
+            continue
         if missing := [
             r for r, need in zip(regions, needed, strict=True) if need and r not in served
         ]:

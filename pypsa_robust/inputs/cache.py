@@ -28,10 +28,7 @@ _READERS = (
     "inputs/**/*.py",
     "scenario/*.py",
     "tables/*.py",
-    "carriers.py",
-    "limits.py",
-    "names.py",
-    "text.py",
+    "support/*.py",
 )
 
 

@@ -13,6 +13,9 @@ from pypsa_robust.support.names import fold, suggest
 Groups = dict[str, list[int]]
 #: Starts the name of a further demand's variable. No technology has a dot in its name.
 DEMANDS = "demands."
+#: And that of a converter's efficiency.
+EFFICIENCIES = "efficiencies."
+TEMPERATURE = "sources.temperature"
 
 
 def merge_regions(
@@ -20,7 +23,8 @@ def merge_regions(
 ) -> xr.Dataset:
     """Merge regions into a number of connected nodes, or into named groups.
 
-    Demand and potentials add up. Capacity factors are averaged, plainly or weighted by potential.
+    Demand and potentials add up. Capacity factors are averaged, plainly or weighted by potential,
+    and efficiencies by demand.
     The attribute ``members`` lists each node's regions.
     """
     names = [str(name) for name in regions["region"].data]
@@ -62,6 +66,9 @@ def merge_regions(
         if series is not None and (by_potential or carrier in regions):
             weights = room.sel(carrier=carrier).data if by_potential else np.ones(len(names))
             merged[carrier] = (series.dims, (series.data @ _shares(member, weights)).clip(0, 1))
+    shares = _shares(member, regions["demand"].data.reshape(-1, len(names)).sum(axis=0))
+    for name in (name for name in map(str, regions.data_vars) if name.startswith(EFFICIENCIES)):
+        merged[name] = (regions[name].dims, regions[name].data @ shares)
     return merged
 
 

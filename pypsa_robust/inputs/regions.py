@@ -25,7 +25,11 @@ def known_regions(scenario: Scenario, opened: Opened) -> dict[str, str]:
     """Return every region that any source names, by its folded name."""
     potentials = opened.geography.potentials
     names = [*(scenario.regions or ()), *([] if potentials is None else potentials.index)]
-    names += [name for supply in opened.supplies.values() for name in supply.regions]
+    supplies = [supply.regions for supply in opened.supplies.values()]
+    if scenario.nodes == 1 and (len(names) > 1 or any(own[1:] for own in supplies)):
+        # Beside regional data, a series with one name is that of the whole country.
+        supplies = [own for own in supplies if own[1:]]
+    names += [name for own in supplies for name in own]
     return {fold(name): name for name in reversed(names) if name != ANY_REGION}
 
 

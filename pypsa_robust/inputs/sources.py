@@ -10,7 +10,7 @@ from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.cutouts import convert
 from pypsa_robust.inputs.folders import data_folder
 from pypsa_robust.inputs.geography import Geography, shape_files
-from pypsa_robust.inputs.nodes import DEMANDS
+from pypsa_robust.inputs.nodes import DEMANDS, EFFICIENCIES, TEMPERATURE
 from pypsa_robust.inputs.patterns import expand
 from pypsa_robust.inputs.series.detect import Request
 from pypsa_robust.inputs.series.detect.quantities import measures
@@ -18,7 +18,7 @@ from pypsa_robust.inputs.series.files import open_series
 from pypsa_robust.inputs.study import Study
 from pypsa_robust.inputs.supply import ANY_REGION, Supply
 from pypsa_robust.scenario import Scenario
-from pypsa_robust.scenario.sources import DemandFiles, FactorFiles
+from pypsa_robust.scenario.sources import SeriesFiles
 from pypsa_robust.support.names import fold
 
 
@@ -40,13 +40,15 @@ class Opened:
     warnings: list[str] = field(default_factory=list)
 
 
-def _series_files(scenario: Scenario) -> dict[str, FactorFiles | DemandFiles]:
+def _series_files(scenario: Scenario) -> dict[str, SeriesFiles]:
     sources = scenario.sources
     spelt = {fold(name): name for name in scenario.all_technologies()}
     return {
         **({"demand": sources.demand} if sources.demand else {}),
         **{spelt[fold(name)]: files for name, files in sources.capacity_factors.items()},
         **{DEMANDS + name: own.series for name, own in scenario.demands.items() if own.series},
+        **{EFFICIENCIES + spelt[fold(k)]: own for k, own in (sources.efficiencies or {}).items()},
+        **({TEMPERATURE: sources.temperature} if sources.temperature else {}),
     }
 
 
@@ -79,6 +81,8 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
     elif sources.dataset == "synthetic":
         opened.supplies = synthetic.supplies(sources.synthetic, calendar)
         opened.geography = synthetic.geography(sources.synthetic)
+        if any(own.efficiency_by_temperature for own in scenario.all_technologies().values()):
+            opened.supplies[TEMPERATURE] = synthetic.temperature(sources.synthetic, calendar)
     elif sources.demand is None:
         problems.append(
             "sources.demand: is missing. Name a file of demand, or start from a bundled scenario "
@@ -117,11 +121,14 @@ def open_sources(scenario: Scenario, problems: Problems) -> Opened:
     years, series = [int(year) for year in scenario.years or ()], _series_files(scenario)
 
     def open_files(quantity: str) -> None:
-        section = "" if quantity == "demand" else "capacity_factors."
-        key = (
-            f"{quantity}.series" if quantity.startswith(DEMANDS) else f"sources.{section}{quantity}"
-        )
-        request = Request(quantity.removeprefix(DEMANDS), key, series[quantity], calendar, known)
+        section, _, name = quantity.rpartition(".")
+        key, name = {
+            "": (f"sources.{'capacity_factors.' * (name != 'demand')}{name}", name),
+            "demands": (f"{quantity}.series", name),
+            "efficiencies": (f"sources.{quantity}", "efficiency"),
+            "sources": (quantity, name),
+        }[section]
+        request = Request(name, key, series[quantity], calendar, known)
         opened.supplies.pop(quantity, None)
         with problems.gathered():
             opened.supplies[quantity] = open_series(request, years, opened.warnings.append)

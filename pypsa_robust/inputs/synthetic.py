@@ -122,6 +122,7 @@ class Weather:
             "offwind": _power_curve(1.2 * speed + 0.8).round(3),
             "solar": (self.clear_sky * (0.15 + 0.85 / (1 + np.exp(1.3 * cloud - 0.6)))).round(3),
             "demand": (MEAN_DEMAND_MW * _population_shares(self.latitude) * demand).round(1),
+            "celsius": celsius.round(1),
         }
 
 
@@ -148,8 +149,9 @@ def supplies(settings: Synthetic, calendar: YearCalendar) -> dict[str, Supply]:
         if not drawn:
             drawn.update({name: np.empty((len(years), HOURS, len(zones))) for name in _QUANTITIES})
             for row, year in enumerate(years):
-                for name, values in weather.year(year).items():
-                    drawn[name][row] = values
+                found = weather.year(year)
+                for name in _QUANTITIES:
+                    drawn[name][row] = found[name]
         values = drawn.pop(quantity)
         return values if regions == zones else values[..., [zones.index(r) for r in regions]]
 
@@ -157,3 +159,14 @@ def supplies(settings: Synthetic, calendar: YearCalendar) -> dict[str, Supply]:
         name: Supply("synthetic weather", zones, None, partial(read, name), credit=CREDIT)
         for name in _QUANTITIES
     }
+
+
+def temperature(settings: Synthetic, calendar: YearCalendar) -> Supply:
+    """Offer the degrees Celsius that the demand follows."""
+    weather, zones = Weather(settings, calendar), _zone_names(settings)
+
+    def read(years: Sequence[int], regions: Sequence[str]) -> np.ndarray:
+        values = np.array([weather.year(year)["celsius"] for year in years])
+        return values[..., [zones.index(region) for region in regions]]
+
+    return Supply("synthetic weather", zones, None, read, credit=CREDIT)

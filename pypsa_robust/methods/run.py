@@ -21,7 +21,7 @@ from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
 from pypsa_robust.search.sizes import as_used, at_least, sized
 from pypsa_robust.support.quiet import PROGRESS_LOGGER
-from pypsa_robust.support.watch import StoppedError, progress_line
+from pypsa_robust.support.watch import StoppedError, current, progress_line
 
 #: Once the time is up, or after Ctrl-C, the last tests of the best design get so many seconds.
 GRACE = {"time_limit": 10.0, "interrupted": 3.0}
@@ -77,7 +77,8 @@ class Step:
         cost = "" if self.cost is None else f"costs {money(self.cost)} and "
         design = f"design {self.iteration} {cost}{fares}" * bool(self.tested)
         bounds = bounds_in_words(self.lower_bound, self.upper_bound)
-        return progress_line(self.seconds, phase_of(self.stage), bounds, design, self.note)
+        phase = ", ".join(filter(None, (current().topic, phase_of(self.stage))))
+        return progress_line(self.seconds, phase, bounds, design, self.note)
 
 
 def phase_of(stage: str) -> str:
@@ -228,18 +229,21 @@ class Run:
         self._earlier_seconds = self.steps[-1].seconds if self.steps else 0.0
         self.latest = self.steps[-1].design if self.steps else None
 
-    def start_from(self, x: np.ndarray, binding: Iterable[str] = ()) -> None:
-        """Let the exact search begin at an earlier design, with the years that have bound it."""
+    def start_from(self, x: np.ndarray, binding: Iterable[str] | None) -> None:
+        """Let the exact search begin at an earlier design, with the years that have bound it.
+
+        Without those, it is no optimum, and says nothing of what is worth building.
+        """
         engine, first_stage = self.engine, self.engine.first_stage
         if (
             "exact_centre" in self.state
             or (start := at_least(x, engine.pool.choices(self.goal))) is None
         ):
             return
-        active = [label for label in binding if label in self.goal.weights]
+        active = [label for label in binding or () if label in self.goal.weights]
         self.state |= {"exact_centre": start, "exact_active": active, "is_started": True}
-        # What it has not built is the first guess at what is not worth building.
-        engine.earnings = Earnings(start, first_stage.cost * (start > 0))
+        if binding is not None:
+            engine.earnings = Earnings(start, first_stage.cost * (start > 0))
 
     @property
     def seconds(self) -> float:

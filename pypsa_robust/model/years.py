@@ -15,7 +15,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.inputs.assemble import load_all
 from pypsa_robust.inputs.cache import digest
 from pypsa_robust.inputs.calendar import HOURS, YearCalendar
-from pypsa_robust.inputs.nodes import further_demands, series_of
+from pypsa_robust.inputs.nodes import EFFICIENCIES, further_demands, series_of
 from pypsa_robust.model.assets import Rows, asset_rows, bus_name, load_name
 from pypsa_robust.scenario import Scenario, format_years, load_scenario
 from pypsa_robust.support.carriers import TECHNOLOGIES
@@ -78,6 +78,18 @@ class ScenarioYears(WeatherYears):
             if name not in self._factors:
                 self._factors[name] = self._block_means(series.data)
             self._columns.append((name, column[row["bus"]]))
+        #: The links whose efficiency is a series, and those series by year, snapshot and link.
+        links = {row["name"] for row in self._rows.get("Link", [])}
+        converting = {
+            link: self._block_means(inputs[name].data[..., [number]])
+            for name in map(str, inputs.data_vars)
+            if name.startswith(EFFICIENCIES)
+            for number, node in enumerate(nodes)
+            for kind in ("", " existing")
+            if (link := f"{node} {name.removeprefix(EFFICIENCIES)}{kind}") in links
+        }
+        self._links = pd.Index(list(converting), object, name="name")
+        self._efficiencies = [np.concatenate([*converting.values()], -1)] if converting else []
         self._template: pypsa.Network | None = None
 
     def _block_means(self, hourly: np.ndarray) -> np.ndarray:
@@ -106,6 +118,8 @@ class ScenarioYears(WeatherYears):
             ),
             ("Load", "p_set"): pd.DataFrame(demand, snapshots, self._loads, copy=False),
         }
+        for values in self._efficiencies:
+            tables["Link", "efficiency"] = pd.DataFrame(values[year], snapshots, self._links)
         return YearSeries(snapshots, tables)
 
     def network(self, label: str) -> pypsa.Network:
@@ -142,6 +156,11 @@ class ScenarioYears(WeatherYears):
             with either_string_type():
                 n.add("Shape", [*nodes], geometry=shapes, component="Bus", idx=[*nodes.values()])
 
+    @property
+    def lifetimes(self) -> dict[str, float]:
+        """The years that each technology lasts, where its costs say so."""
+        return {k: own.lifetime for k, own in self._costs.technologies.items() if own.lifetime}
+
     def _ratings(self) -> dict[str, str]:
         """Return what the sizes of the scenario's own storage and converters refer to."""
         return {
@@ -153,7 +172,7 @@ class ScenarioYears(WeatherYears):
     @functools.cached_property
     def _data_digest(self) -> str:
         found = hashlib.sha256()
-        for values in (self._hours, *self._demands, *self._factors.values()):
+        for values in (self._hours, *self._demands, *self._factors.values(), *self._efficiencies):
             found.update(np.ascontiguousarray(values).data)
         return digest([found.hexdigest(), self.labels, self._columns, self._calendar])
 

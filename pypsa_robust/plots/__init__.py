@@ -13,6 +13,9 @@ from plotly.graph_objects import Figure
 
 from pypsa_robust.api.result import Result
 from pypsa_robust.errors import InputError
+from pypsa_robust.pathways.result import Pathway
+from pypsa_robust.report import pathway as horizons
+from pypsa_robust.report import side_by_side
 from pypsa_robust.report.charts import (
     adequacy,
     geography,
@@ -29,6 +32,7 @@ from pypsa_robust.results.wording import listed
 __all__ = [
     "alternatives",
     "capacities",
+    "compare_results",
     "convergence",
     "costs",
     "cross_test",
@@ -37,10 +41,12 @@ __all__ = [
     "lost_load",
     "lull",
     "network_map",
+    "pathway",
     "payments",
     "price_of_reliability",
     "reliability",
     "storage_levels",
+    "storage_values",
     "sweep",
     "unserved_by_day",
     "unserved_by_year",
@@ -193,3 +199,29 @@ def cross_test(table: pd.DataFrame) -> Figure:
 def limited_foresight(table: pd.DataFrame) -> Figure:
     """Plot each year's unserved energy for each look-ahead."""
     return figure(studies.limited_foresight(_table(table, "limited_foresight", "hidden_mwh")))
+
+
+def storage_values(table: pd.DataFrame, name: str | None = None) -> Figure:
+    """Plot a store's value by week and fill; by default that of the store that is worth most."""
+    worth = (_table(table, "storage_values", "fill")["level"] * table["value"]).abs()
+    name = table["name"][worth.idxmax()] if name is None else name
+    if name not in (names := list(table["name"].unique())):
+        raise InputError(f"name: the table has no store '{name}'. Choose from: {', '.join(names)}.")
+    return figure(studies.storage_values(table[table["name"] == name]))
+
+
+def compare_results(table: pd.DataFrame) -> Figure:
+    """Plot each result's annual cost by technology."""
+    if not isinstance(table, pd.DataFrame) or table.index.names != ["figure", "name", "unit"]:
+        raise InputError("Expected the table that `compare_results` returns.")
+    return figure(side_by_side.costs(table))
+
+
+def pathway(path: Pathway, what: str = "capacities") -> Figure:
+    """Plot each horizon's ``capacities``, their ``changes``, or its ``costs``, by technology."""
+    if not isinstance(path, Pathway):
+        raise InputError(f"Expected what `pathway` returns, not {type(path).__name__}.")
+    charts = horizons.charts(path.summary, path.table, path.results)
+    if what not in charts:
+        raise InputError(f"what: there is no '{what}'. Choose from: {', '.join(charts)}.")
+    return figure(charts[what])

@@ -181,6 +181,9 @@ def _summary(
         "lost_load_cost": finite(figures.lost_cost),
         "lower_bound": bound,
         "gap": relative_gap(bound, capital + figures.operating_cost) if is_met else None,
+        "emissions_t": finite(
+            sum(w * final.evaluations[k].emissions for k, w in run.goal.weights.items())
+        ),
         "eens_mwh": finite(figures.eens),
         "lole_hours": finite(figures.lole),
         "unserved_mwh": {label: finite(found.shed) for label, found in final.evaluations.items()},
@@ -188,6 +191,8 @@ def _summary(
         "undecided_years": final.undecided,
         "capacities": tables.by_carrier(assets, final.x).to_dict(),
         "capacity_units": dict(zip(assets["carrier"], assets["unit"], strict=True)),
+        "capacity_sectors": dict(zip(assets["carrier"], assets["sector"], strict=True)),
+        "stand_ins": tables.stand_ins(assets, run.engine, final.x),
         **_reference(run, assets, final),
         **_route(run, final),
         **_shared(run, final),

@@ -45,16 +45,19 @@ def binding_years(run: Run, outcome: Outcome, final: Tested) -> tuple[list[str],
             cost = goal.cost(x, engine.evaluate(x))
         bound = engine.pool.lower_bound(goal) or 0.0
         least = engine.strategy.gap * abs(bound) / 10
-        paying, earned = _paying(engine.pool.certificate(goal, x), goal, least)
-        binding |= paying
-        unclear = [k for k in goal.weights if k not in binding and engine.pool.has_costs[k]]
-        unclear.sort(key=lambda label: -earned.get(label, np.inf))
-        # Where tests are dear, they end with the first few years in a row that do not bind.
-        count = len(unclear) if engine.strategy.tests_are_cheap else _AT_A_TIME
-        for labels in (unclear[k : k + count] for k in range(0, len(unclear), count or 1)):
-            binding |= (failing := _failing_with_less(engine, goal, x, cost, bound, labels))
-            if not failing:
-                break
+        certificate = engine.pool.certificate(goal, x)
+        for group in engine.models.groups:
+            own = replace(goal, weights={k: w for k, w in goal.weights.items() if k in group})
+            paying, earned = _paying(certificate, own, least)
+            unclear = [k for k in own.weights if k not in paying and engine.pool.has_costs[k]]
+            unclear.sort(key=lambda label: -earned.get(label, np.inf))
+            binding |= paying
+            # Where tests are dear, they end with the first few years in a row that do not bind.
+            count = len(unclear) if engine.strategy.tests_are_cheap else _AT_A_TIME
+            for labels in (unclear[k : k + count] for k in range(0, len(unclear), count or 1)):
+                binding |= (failing := _failing_with_less(engine, goal, x, cost, bound, labels))
+                if not failing:
+                    break
     except StoppedError as stop:
         stopped = stop.reason
         run.caveats.append("Time ran out before all years were tested for whether they bind.")
@@ -85,6 +88,8 @@ def _paying(
         return set(), {}
     needed, earned, cost = (pd.Series(0.0, list(goal.weights)) for _ in range(3))
     for cut, multiplier in zip(certificate.cuts, certificate.multipliers, strict=True):
+        if cut.year not in goal.weights:
+            continue
         earned[cut.year] -= multiplier * (cut.gradient @ certificate.x)
         cost[cut.year] += multiplier * cut.constant
         if cut.kind != "cost" or goal.worst:

@@ -11,14 +11,18 @@ from pypsa_robust.paper.inequalities.roles import ELECTRIC, active, demand_buses
 from pypsa_robust.postsolve.dispatch import Dispatch
 from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.proof import lost_hours
+from pypsa_robust.search.engine import Engine
 from pypsa_robust.support.carriers import STORES
 from pypsa_robust.years.attributes import NOMINAL
 from pypsa_robust.years.demand import consumption, shares_of, withdrawal
 from pypsa_robust.years.periods import snapshot_texts
+from pypsa_robust.years.sectors import is_mass, sectors
 
 #: The links that only take a corridor's losses. They are no assets.
 _UNLISTED = r".* losses (for|back)ward"
 _LULL_DAYS = 14
+#: A fixed asset of so many times the whole mean demand stands for one without a limit.
+_VAST = 3
 
 
 def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
@@ -40,6 +44,7 @@ def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
         factor, unit = pd.Series(1.0, static.index), pd.Series("MW", static.index)
         if component == "Store":
             unit[:] = "MWh"
+        unit[is_mass(n, static)] = "t" if component == "Store" else "t/h"
         rating = carrier.map(rated_on)
         if component == "StorageUnit" and is_scenario:
             by_energy = rating == "energy"
@@ -47,7 +52,9 @@ def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
         if component == "Link":
             out = ~static["bus0"].isin(electric) & static["bus1"].isin(electric)
             out = (out & (rating != "input")) | (rating == "output")
-            factor[out] = n.get_switchable_as_dense("Link", "efficiency").max()
+            # A scenario's converter with a series is rated at its own figure.
+            rated = n.get_switchable_as_dense("Link", "efficiency").max()
+            factor[out] = static["efficiency"] if is_scenario else rated
         table = {
             "component": component,
             "name": static.index,
@@ -55,6 +62,7 @@ def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
                 carrier != "", component if "s_nom" in attr else static.index.to_series()
             ),
             "unit": unit,
+            "sector": sectors(n, static),
             "factor": factor,
             "size": static[attr],
             "position": [chosen.get((component, name), -1) for name in static.index],
@@ -67,7 +75,20 @@ def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
     # MW and MWh must not be added up under one name.
     mixed = assets.groupby("carrier")["unit"].transform("nunique") > 1
     assets.loc[mixed & (assets["unit"] == "MW"), "carrier"] += " (power)"
+    mixed = assets.groupby("carrier")["unit"].transform("nunique") > 1
+    assets.loc[mixed & assets["unit"].str.startswith("t"), "carrier"] += " (" + assets["unit"] + ")"
+    assets["sector"] = assets.groupby("carrier")["sector"].transform("first")
     return assets
+
+
+def stand_ins(assets: pd.DataFrame, engine: Engine, x: np.ndarray) -> list[str]:
+    """Return the carriers that only stand for a way in or through: free to build, or vast and fixed."""
+    is_fixed, demand = assets["position"] < 0, engine.models.template.split.demand
+    hours = np.where(assets["unit"].isin(["MWh", "t"]), demand.hours.sum(), 1)
+    is_vast = sizes(assets, x) >= _VAST * demand.mean * hours
+    is_free = np.append(engine.first_stage.cost == 0, False)[assets["position"]]
+    marked = (is_free | (is_fixed & is_vast)).groupby(assets["carrier"], sort=False).all()
+    return list(marked.index[marked])
 
 
 def sizes(assets: pd.DataFrame, x: np.ndarray) -> pd.Series:
@@ -124,6 +145,8 @@ def by_year(tested: Tested) -> pd.DataFrame:
             "loss_of_load_hours": hours,
             "operating_cost": found.operating_cost - found.lost_cost,
         }
+        if any(np.isfinite(own.emissions) for own in tested.evaluations.values()):
+            rows[label]["emissions_t"] = found.emissions
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("year")
 
 

@@ -192,6 +192,10 @@ class Block:
         supply = self.supply.fixed(self.costless.free, self.first_stage.upper)
         return supply.at(x).reshape(self.demand.load.shape)
 
+    def emitted(self, y: np.ndarray) -> float:
+        """Return a schedule's tonnes of CO2; NaN if the network counts none."""
+        return np.nan if self.layout.emissions is None else self.layout.emissions.at(y)
+
     def stored(self, y: np.ndarray) -> pd.DataFrame:
         """Return a schedule's MWh in store, by snapshot and carrier."""
         names, group = np.unique(self.carriers, return_inverse=True)

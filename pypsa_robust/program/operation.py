@@ -172,6 +172,11 @@ class Operation:
         lower, upper = (replace(own, slope=wide(own.slope)) for own in (self.lower, self.upper))
         return replace(self, coupling=wide(self.coupling), lower=lower, upper=upper)
 
+    def moved(self, places: sparse.csr_array) -> "Operation":
+        """Return the operation for another first stage. ``places`` has a 1 for each old variable."""
+        lower, upper = (replace(own, slope=own.slope @ places) for own in (self.lower, self.upper))
+        return replace(self, coupling=self.coupling @ places, lower=lower, upper=upper)
+
     def with_row(self, row: np.ndarray, coupling: np.ndarray, upper: float) -> "Operation":
         """Return the operation with a last row that spans the year. It may add shared variables."""
         wide = self.widened(len(coupling))

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.program.demand import Demand
+from pypsa_robust.program.emissions import Emissions
 from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales, typical_capacities
@@ -65,6 +66,8 @@ class Layout:
         Marks the flows of generators and links that their size and availability alone bound.
     objective_weights : numpy.ndarray
         The weighting of each snapshot for lost load's cost and for prices; 1 in place of 0.
+    emissions : Emissions or None
+        Where there are any.
     generators, store_carriers
         Each generator's bus and sign; and by component, each store's carrier or else its name.
     """
@@ -83,6 +86,7 @@ class Layout:
     objective_weights: np.ndarray
     generators: pd.DataFrame
     store_carriers: dict[str, pd.Series]
+    emissions: Emissions | None = None
 
 
 @dataclass(frozen=True)
@@ -234,6 +238,7 @@ def split_model(
             k: v.where(v != "", v.index.to_series()) for k, v in store_carriers.items()
         },
     )
+    layout = replace(layout, emissions=Emissions.of(n, layout.columns))
 
     shed_rows = layout.balance_rows[demand.load.columns].to_numpy().ravel()
     count, present = len(shed_rows), shed_rows >= 0

@@ -49,6 +49,8 @@ class Evaluation:
         The MWh that a shortfall must be proven to exceed.
     operating_cost, violation, used
         See `Schedule`.
+    emissions : float
+        The tonnes of CO2 of the schedule that gives the cost, if the network counts any.
     cuts : tuple of Cut
         What the test proves about other designs.
     levels, gaps : pandas.DataFrame or None
@@ -70,6 +72,7 @@ class Evaluation:
     gaps: pd.DataFrame | None = field(default=None, repr=False)
     lost: float = 0.0
     lost_cost: float = 0.0
+    emissions: float = np.nan
 
     @property
     def serves(self) -> bool:
@@ -132,4 +135,5 @@ class Evaluation:
             gaps=None if serves else demand.gaps(shown.values[block.shedding]),
             lost=lost if lost > 1e-12 * shown.shed else 0.0,
             lost_cost=priced.shed_cost,
+            emissions=block.emitted(priced.values),
         )

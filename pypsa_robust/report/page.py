@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from pypsa_robust.report import facts
+from pypsa_robust.report import facts, sectors
 from pypsa_robust.report.charts import (
     adequacy,
     convergence,
@@ -39,8 +39,11 @@ def render(result: Record) -> str:
     """Return the report's HTML."""
     subject = Subject(result)
     summary, store = subject.summary, operation.main_store(subject)
-    charts, broken = _draw(subject, store)
-    return _template().render(
+    built = sectors.built_by_sector(subject)
+    charts, broken = _draw(subject, store, by_sector=built is not None)
+    return _template("report").render(
+        built=built,
+        balances=[] if built is None else sectors.balances(subject),
         summary=summary,
         subject=subject,
         verdict=wording.verdict(summary),
@@ -63,7 +66,9 @@ def render(result: Record) -> str:
     )
 
 
-def _draw(subject: Subject, store: str | None) -> tuple[dict[str, Chart], list[str]]:
+def _draw(
+    subject: Subject, store: str | None, *, by_sector: bool
+) -> tuple[dict[str, Chart], list[str]]:
     """Return the charts that this result has, and the names of any that could not be drawn."""
     wanted: dict[str, Callable[[Subject], Chart | None]] = {
         "costs": technologies.costs,
@@ -79,8 +84,12 @@ def _draw(subject: Subject, store: str | None) -> tuple[dict[str, Chart], list[s
         },
         "lull": operation.lull,
         "storage_levels": functools.partial(operation.storage_levels, carrier=store),
+        "carried_levels": functools.partial(operation.carried_levels, carrier=store),
         "convergence": convergence.convergence,
     }
+    if by_sector:
+        # With dozens of carriers, tables that wrap their names take the place of these.
+        del wanted["costs"], wanted["capacities"]
     charts, broken = {}, []
     for name, draw in wanted.items():
         try:
@@ -90,11 +99,26 @@ def _draw(subject: Subject, store: str | None) -> tuple[dict[str, Chart], list[s
             broken.append(name)
             continue
         if chart is not None:
-            # The page has headings of its own, which wrap on a phone.
-            del chart["layout"]["title"]
-            chart["layout"]["margin"] = {"t": 28}
-            charts[name] = chart
+            charts[name] = _untitled(chart)
     return charts, broken
+
+
+def _untitled(chart: Chart) -> Chart:
+    """Return a chart for a page, which has headings of its own that wrap on a phone."""
+    layout = {key: value for key, value in chart["layout"].items() if key != "title"}
+    return chart | {"layout": layout | {"margin": {"t": 28}}}
+
+
+def write_overview(path: Path, charts: Mapping[str, Chart], **texts: Any) -> None:
+    """Write a page about several results: a verdict, some charts, and tables of text."""
+    page = _template("overview").render(
+        titles={name: chart["layout"]["title"]["text"] for name, chart in charts.items()},
+        charts={name: _untitled(chart) for name, chart in charts.items()},
+        css=_asset("report.css"),
+        scripts=[get_plotlyjs(), _asset("report.js")],
+        **texts,
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _asset(name: str) -> str:
@@ -102,11 +126,11 @@ def _asset(name: str) -> str:
 
 
 @functools.cache
-def _template() -> jinja2.Template:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     compact: dict[str, Any] = {"separators": (",", ":"), "allow_nan": False}
     environment.policies["json.dumps_kwargs"] = compact
     environment.filters["listed"] = wording.listed
-    return environment.from_string(_asset("report.html.jinja"))
+    return environment.from_string(_asset(f"{name}.html.jinja"))

@@ -17,6 +17,7 @@ RESULT = (
     *(f"{name}.csv" for name in (*TABLES, *OPTIONAL_TABLES)),
 )
 CHECKPOINTS = ("checkpoint.npz", "checkpoint.previous.npz")
+PATHWAY = ("pathway.json", "pathway.csv", "pathway.html")
 COMPARISON = ("comparison.json", "comparison.csv", "runs.csv", "single_years.csv")
 #: The subfolder of a result into which `operate` writes by default.
 OPERATION = "operation"
@@ -30,11 +31,12 @@ def result_files(options: Options) -> tuple[str, ...]:
     return tuple(name for name in RESULT if name not in unused)
 
 
-def operation_files(labels: Iterable[str]) -> dict[str, str]:
+def year_files(labels: Iterable[str], prefix: str = "") -> dict[str, str]:
     """Return a file name for each year. A label may be any text, and no two names are alike."""
     names, taken = {}, set[str]()
     for label in labels:
-        name = f"operation-{re.sub(r'[^A-Za-z0-9.-]+', '_', label)[:100]}"
+        name = prefix + re.sub(r"[^A-Za-z0-9.-]+", "_", label)[:100]
+        name = re.sub(r"^[.]|^$", "_", name)
         while name.lower() in taken:
             name += "_"
         taken.add(name.lower())

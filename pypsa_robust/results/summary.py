@@ -75,6 +75,9 @@ class _Summary(_Design):
     obstacles: dict[str, list[_Obstacle]] = {}
     capacity_units: dict[str, str]
     shared_variables: dict[str, dict[str, float]] = {}
+    capacity_sectors: dict[str, str] = {}
+    stand_ins: list[str] = []
+    emissions_t: float | None = None
     discounted_cost: float | None = None
     periods: dict[str, dict[str, float]] = {}
     reference: _Reference | None

@@ -5,7 +5,9 @@ from typing import Any
 
 from pypsa_robust.results.amounts import quantity
 from pypsa_robust.results.standard_wording import against_standard, lost_load, standard
+from pypsa_robust.years.sectors import SECTORS
 
+_FEW_CARRIERS = 15
 _STOPS = {
     "time_limit": "The time limit ended the search. --resume goes on with it.",
     "interrupted": "The run was interrupted. --resume goes on with it.",
@@ -42,6 +44,22 @@ def without_traces(sizes: Mapping[str, float], units: Mapping[str, str]) -> dict
         largest = max(other for key, other in sizes.items() if units[key] == units[carrier])
         shown[carrier] = 0.0 if abs(size) < max(1e-3, min(1e-6 * largest, 1.0)) else size
     return shown
+
+
+def by_sector(
+    summary: Mapping[str, Any],
+) -> tuple[dict[str, list[str]], list[str], list[str]] | None:
+    """Return the built carriers by sector, those not built, and the stand-ins; None if all are few."""
+    sectors, units = summary.get("capacity_sectors", {}), summary["capacity_units"]
+    if len(sectors) <= _FEW_CARRIERS:
+        return None
+    designs = filter(None, (summary, summary["reference"]))
+    sizes = [without_traces(design["capacities"], units) for design in designs]
+    stand_ins = summary.get("stand_ins", [])
+    built = [k for k in units if any(own[k] for own in sizes) and k not in stand_ins]
+    groups = {name: [k for k in built if sectors[k] == name] for name in SECTORS}
+    unbuilt = [k for k in units if k not in built and k not in stand_ins]
+    return {name: own for name, own in groups.items() if own}, unbuilt, stand_ins
 
 
 def share(part: float) -> str:
@@ -103,7 +121,8 @@ def verdict(summary: Mapping[str, Any]) -> str:
             len(summary.get("periods", ())) > 1
         )
         promise = _PROMISES.get(summary["options"].get("carry_over"), "")
-        return f"Robust: the design serves all demand in {years}{periods}{promise}{drawn}{_steps(summary)}."
+        years += f"{periods}{promise}{drawn}{_steps(summary)}"
+        return f"Robust: the design serves all demand in {years}."
     if not failing:
         undecided = len(summary.get("undecided_years", ()))
         if summary["status"] == "infeasible":
@@ -139,7 +158,8 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
     what = "Its capacities cost" if summary["operating_cost"] is None else "It costs"
     cost = f"{what} {money(summary['total_annual_cost'])} a year."
     if (discounted := summary.get("discounted_cost")) is not None:
-        cost = f"{what} {money(discounted)}, discounted over all periods. That is {money(summary['total_annual_cost'])} a year."
+        yearly = money(summary["total_annual_cost"])
+        cost = f"{what} {money(discounted)}, discounted over all periods, or {yearly} a year."
     if lost := summary.get("lost_load_cost"):
         cost += f" Its lost load adds {money(lost)}."
     if (bound := summary["lower_bound"]) is not None:

@@ -28,6 +28,7 @@ _TAKEN = (
 def misplaced_keys(values: Mapping[str, Any]) -> Findings:
     """Find the names and keys that mean nothing, in values that are not yet validated."""
     generators = list(GENERATORS)
+    converters = [k for k, own in bundled_technologies().items() if own.type == "converter"]
     for name, given in _section(values, "technologies").items():
         entry, key = given if isinstance(given, dict) else {}, ("technologies", name)
         kind = bundled_technologies()[name].type if name in TECHNOLOGIES else entry.get("type")
@@ -37,13 +38,18 @@ def misplaced_keys(values: Mapping[str, Any]) -> Findings:
             yield key, f"unknown technology. {hint} {remedy}"
         elif kind in TYPES:
             generators += [name] if kind == "generator" else []
+            converters += [name] if kind == "converter" else []
             known = keys_of(name, kind)
             for unfit in (k for k in entry if k in Technology.model_fields and k not in known):
                 yield (*key, unfit), f"{name} has no such parameter. It takes: {', '.join(known)}."
-    for name in _section(_section(values, "sources"), "capacity_factors"):
-        if fold(name) not in map(fold, generators):
-            cause = "no generator under `technologies` has this name."
-            yield ("sources", "capacity_factors", name), f"{cause} {suggest(name, generators)}"
+    for section, kind, names in (
+        ("capacity_factors", "generator", generators),
+        ("efficiencies", "converter", converters),
+    ):
+        for name in _section(_section(values, "sources"), section):
+            if fold(name) not in map(fold, names):
+                cause = f"no {kind} under `technologies` has this name."
+                yield ("sources", section, name), f"{cause} {suggest(name, names)}"
     for section in ("technologies", "demands"):
         for name in _section(values, section):
             try:
@@ -94,6 +100,8 @@ def _faults(
             yield "output", "a converter's input, output and byproducts must be different carriers."
     if (technology.efficiency or 0) > technology.most_efficiency:
         yield "efficiency", f"must be 1 or less, not {technology.efficiency:g}. Write 8% as 0.08."
+    if max((technology.efficiency_by_temperature or {0: 0}).values()) > technology.most_efficiency:
+        yield "efficiency_by_temperature", "must be 1 or less. Write 8% as 0.08."
     generators = [other for other, entry in others.items() if entry.type == "generator"]
     if technology.profile and technology.profile not in generators:
         cause = f"'{technology.profile}' is no generator. {suggest(technology.profile, generators)}"

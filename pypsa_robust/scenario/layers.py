@@ -16,12 +16,13 @@ from pypsa_robust.support.names import fold
 _BY_CARRIER = {
     ("technologies",),
     ("sources", "capacity_factors"),
+    ("sources", "efficiencies"),
     ("sources", "atlite", "wind"),
     ("sources", "atlite", "pv"),
 }
 #: The sections whose keys are names, in which case does not matter.
 _BY_NAME = {*_BY_CARRIER, ("demands",)}
-_TABLES = {"demand", "potentials", "distances", "coordinates", "costs"}
+_TABLES = {"demand", "potentials", "distances", "coordinates", "costs", "temperature"}
 _PATH_KEYS = {"file", "cutouts", "shapes", "offshore_shapes", "layout_file", "turbine_file"}
 
 
@@ -44,6 +45,9 @@ class Layer:
     ) -> Any:
         if written in origins:
             self.origins[key] = origins[written]
+        if key[:1] == ("horizons",) and len(key) == 2 and isinstance(value, Mapping | None):
+            # A horizon's keys are those of a scenario.
+            return Layer.written(dict(value or {}), {}, folder).values
         if key == ("data",) or (_holds_files(key) and key[-1] in _PATH_KEYS):
             return _absolute(value, folder)
         if _is_source(key) and isinstance(value, str | Path | list):
@@ -98,7 +102,7 @@ def _is_source(key: Key) -> bool:
         return key[2:] == ("series",)
     if key[:-1] == ("sources",):
         return key[-1] in _TABLES
-    return key[:-1] == ("sources", "capacity_factors")
+    return key[:-1] in (("sources", "capacity_factors"), ("sources", "efficiencies"))
 
 
 def _absolute(value: Any, folder: Path) -> Any:
@@ -118,6 +122,9 @@ def _merge(base: dict[str, Any], top: dict[str, Any], key: Key = ()) -> dict[str
     merged = dict(base)
     for written, value in top.items():
         name = _spelling(written, merged, key)
+        if key == ("horizons",):
+            # A validated scenario has its years as numbers, and a file or an override as text.
+            name = next((year for year in merged if str(year) == str(written)), written)
         if value is None:
             # An empty key takes back what was inherited, which leaves the default.
             merged.pop(name, None)

@@ -15,13 +15,14 @@ from pypsa_robust.scenario.costs import CostFile
 from pypsa_robust.scenario.fields import Count, Regions, Years
 from pypsa_robust.scenario.layers import Layer, override_layer
 from pypsa_robust.scenario.messages import explain
-from pypsa_robust.scenario.sources import Calendar, FactorFiles, Sources
+from pypsa_robust.scenario.sources import Calendar, FactorFiles, NumberFiles, Sources, Year
 from pypsa_robust.scenario.system import Co2, Demand
 from pypsa_robust.scenario.technologies import Amount, Fraction, Technology, bundled_technologies
 from pypsa_robust.support.carriers import carrier_named
 from pypsa_robust.support.names import Name, fold
 
 Overrides = Mapping[str, Any] | Iterable[str]
+_OF_ALL_HORIZONS = ("horizons", "years", "regions", "nodes", "resolution", "calendar")
 Nodes = Annotated[
     Annotated[Count, Field(ge=1), Tag("<number>")] | Annotated[dict[Name, Regions], Tag("<named>")],
     Discriminator(lambda value: "<named>" if isinstance(value, dict) else "<number>"),
@@ -35,11 +36,17 @@ class ScenarioSources(Sources):
     ----------
     capacity_factors : dict
         Time series by generator, bundled or your own.
+    efficiencies : dict
+        Time series by converter, as output per input.
+    temperature : path or dict
+        Degrees Celsius, for a converter's `efficiency_by_temperature`.
     costs : path or dict
         A cost table, such as PyPSA's technology-data.
     """
 
     capacity_factors: dict[str, FactorFiles] = Field(default_factory=dict)  # type: ignore[assignment]
+    efficiencies: dict[str, NumberFiles] | None = None
+    temperature: NumberFiles | None = None
     costs: CostFile | None = None
 
 
@@ -72,6 +79,9 @@ class Scenario(Options):
         Further demands, by name.
     co2 : dict
         A cap or a price on emissions.
+    horizons : dict or None
+        For `pathway`: by year, the keys that differ in that horizon, such as `demand_factor`, `co2`,
+        `sources.costs` or a technology's `existing`.
     data : path or None
         The folder of the German data.
     calendar : dict
@@ -96,6 +106,8 @@ class Scenario(Options):
     demands: dict[str, Demand] = Field(default_factory=dict)
     co2: Co2 = Co2()
 
+    horizons: dict[Year, dict[str, Any]] | None = None
+
     data: Path | None = None
     calendar: Calendar = Calendar()
     sources: ScenarioSources = ScenarioSources()
@@ -110,6 +122,17 @@ class Scenario(Options):
         """
         own = Layer(self.model_dump(exclude_unset=True))
         return self._from_layer(own.under(override_layer(overrides)))
+
+    def at_horizon(self, year: int) -> Self:
+        """Return the scenario with one horizon's keys laid over its own, and without horizons."""
+        if year not in (horizons := self.horizons or {}):
+            raise InputError(f"horizons: there is no {year}. Choose from {list(horizons)}.")
+        if fixed := [key for key in _OF_ALL_HORIZONS if key in horizons[year]]:
+            raise InputError(
+                f"horizons.{year}.{key}: it is for all horizons alike." for key in fixed
+            )
+        own = Layer(self.model_dump(exclude_unset=True, exclude={"horizons"}))
+        return self._from_layer(own.under(Layer(horizons[year], {(): f"horizons.{year}"})))
 
     def technology(self, carrier: str) -> Technology:
         """Return a technology's keys: the scenario's, laid over those of a bundled one."""
@@ -142,6 +165,8 @@ class Scenario(Options):
             problems += [f"{layer.locate((key,))}: {cause}" for key, cause in conflicts(scenario)]
         if problems:
             raise InputError(problems)
+        for year in scenario.horizons or ():
+            scenario.at_horizon(year)
         return scenario
 
 

@@ -226,6 +226,10 @@ class DemandFiles(SeriesFiles):
         return self
 
 
+class NumberFiles(SeriesFiles):
+    """Numbers that are taken as they stand: efficiencies, or degrees Celsius."""
+
+
 class Synthetic(Section):
     """The made-up country of the demos.
 

@@ -55,6 +55,7 @@ def _carrier(name: str) -> str:
 Carrier = Annotated[Name, AfterValidator(_carrier)]
 #: Heat pumps give more than they take.
 Yield = Annotated[Positive, AfterValidator(_yield)]
+Celsius = Annotated[float, Field(ge=-90, le=70, strict=False)]
 Limit = Annotated[float, Field(ge=0, allow_inf_nan=True), BeforeValidator(_unlimited)]
 # Tags in angle brackets are left out of the key that an error message names.
 Opex = Annotated[
@@ -120,7 +121,9 @@ class Technology(Section):
     annual_limit : float
         The most MWh that all generators of this technology supply in a weather year.
     efficiency : float
-        Output per unit of fuel or input.
+        Output per unit of fuel or input. Beside a series, it only rates a converter's size.
+    efficiency_by_temperature : dict
+        A converter's efficiency at some degrees Celsius. It is linear between, and flat beyond.
     fuel : str
         The name in the cost table whose price and CO2 intensity a generator takes.
     fuel_cost : float
@@ -169,6 +172,7 @@ class Technology(Section):
     availability: Efficiency | None = None
     annual_limit: Amount | None = None
     efficiency: Yield | None = None
+    efficiency_by_temperature: Annotated[dict[Celsius, Yield], Field(min_length=2)] | None = None
     fuel: Name | None = None
     fuel_cost: Amount | None = None
     co2_intensity: Amount | None = None
@@ -206,10 +210,11 @@ _SITED = (*_COMMON, "marginal_cost", "potential", "potential_factor", "minimum")
 _FUEL = ("efficiency", "fuel", "fuel_cost", "co2_intensity")
 _STORAGE = ("efficiency_store", "efficiency_dispatch", "standing_loss", "max_hours")
 _POWER = ("power_costs_from", "power_capex", "power_opex", "power_lifetime")
+_YIELDS = ("efficiency", "efficiency_by_temperature")
 _KEYS = {
     "generator": (*_SITED, "carrier", "profile", "availability", "annual_limit", *_FUEL),
     "storage": (*_SITED, "carrier", *_STORAGE, *_POWER),
-    "converter": (*_SITED, "input", "output", "byproducts", "rated_on", "efficiency"),
+    "converter": (*_SITED, "input", "output", "byproducts", "rated_on", *_YIELDS),
     "corridor": (*_COMMON, "carrier", "loss_per_km"),
 }
 TYPES = tuple(_KEYS)

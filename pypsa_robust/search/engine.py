@@ -20,9 +20,11 @@ from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut, Evaluation
 from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.effort import bytes_needed, fewest_threads
-from pypsa_robust.search.models import Keys, Models
+from pypsa_robust.search.joint import models_of
+from pypsa_robust.search.models import Keys
 from pypsa_robust.search.pool import CutPool
 from pypsa_robust.search.strategy import settle_solvers
+from pypsa_robust.solvers.barrier.seed import Seed
 from pypsa_robust.support.watch import watched
 from pypsa_robust.workers.connection import Connection
 from pypsa_robust.workers.resources import Resources
@@ -77,6 +79,8 @@ class Engine:
         The reference year's mean load in MW, and the buses with demand.
     earnings : Earnings or None
         What the capacities earned in the last extensive form, where the strategy screens them.
+    seed : Seed or None
+        For a sweep, the iterate that its points share. Their designs are not cleaned of traces.
     scratch_folder : Path or None
         With a cluster, where long solves store their iterates unless a run has a folder for them.
     """
@@ -93,13 +97,14 @@ class Engine:
         self.compute = compute or Compute()
         self.scratch_folder: Path | None = None
         self.earnings: Earnings | None = None
+        self.seed: Seed | None = None
         with ExitStack() as stack:
             self.watch = stack.enter_context(watched())
             self.workers: Workers
             limit = self.options.memory_limit
             if self.compute.scheduler is None:
                 resources = Resources.local(self.compute.workers, limit)
-                self.models = models = Models(years, self.options, given, resources)
+                self.models = models = models_of(years, self.options, given, resources)
                 self.workers = Threads(models.subproblem, models.strategy.threads)
             else:
                 connection = stack.enter_context(Connection(self.compute.scheduler))
@@ -107,7 +112,7 @@ class Engine:
                 from pypsa_robust.workers.cluster import Cluster
 
                 resources = connection.resources(limit)
-                self.models = models = Models(years, self.options, given, resources)
+                self.models = models = models_of(years, self.options, given, resources)
                 connection.least_threads = fewest_threads(models.shape, models.strategy, resources)
                 needed = bytes_needed(models.shape, models.strategy, resources)[1] or 0
                 connection.least_bytes = min(needed, resources.each) / resources.threads

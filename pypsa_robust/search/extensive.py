@@ -302,8 +302,11 @@ class ExtensiveForm:
         if self.goal.is_plain and (self.cleans or engine.strategy.screens):
             unbuilt = np.zeros(len(first.first_stage), dtype=bool)
             unbuilt[:count] = False if self.unbuilt is None else self.unbuilt
-            screening = Screening(first, terms, host, self.gap, rough, iterates)
-            point, earned = screening.solve(unbuilt, cleans=self.cleans) or (None, None)
+            is_all = not rough and len(terms) == len(self.goal.weights)
+            seed = engine.seed if is_all else None
+            screening = Screening(first, terms, host, self.gap, rough, iterates, seed)
+            cleans = self.cleans and seed is None
+            point, earned = screening.solve(unbuilt, cleans=cleans) or (None, None)
             if earned is not None:
                 engine.earnings = Earnings(earned.x[:count], earned.worth[:count])
         else:

@@ -102,6 +102,11 @@ class Models:
         return self.builder.costless
 
     @property
+    def groups(self) -> list[list[str]]:
+        """The years, in sets that share one model."""
+        return [list(self._years.labels)]
+
+    @property
     def keeps(self) -> bool:
         """Whether the workers keep a year between calls."""
         return self.strategy.keep

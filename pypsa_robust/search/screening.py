@@ -15,6 +15,7 @@ from pypsa_robust.search.pricing import with_idle_duals, worth_at
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.terms import Terms
 from pypsa_robust.solvers.barrier.iterates import Iterates
+from pypsa_robust.solvers.barrier.seed import Seed
 from pypsa_robust.solvers.barrier.solve import Solve
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER
@@ -41,6 +42,8 @@ class Screening:
     ----------
     iterates : callable
         Gives the place for the iterate of the form with another first stage.
+    seed : Seed or None
+        What solves at other capital costs share. Its guess then takes the place of this one's.
     """
 
     first: Extensive
@@ -49,11 +52,15 @@ class Screening:
     gap: float
     rough: bool
     iterates: Callable[[FirstStage], Iterates | None]
+    seed: Seed | None = None
 
     def solve(self, unbuilt: np.ndarray, *, cleans: bool) -> tuple[Point, Earnings] | None:
         """Return the solution from a first guess, with duals that price every capacity."""
-        first_stage, solve = self.first.first_stage, self._afresh(unbuilt)
+        first_stage = self.first.first_stage
         pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) * unbuilt.any()
+        if self.seed is not None and (held := self.seed.held(self.first)) is not None:
+            unbuilt, pause_at = held & (first_stage.upper != 0), 0.0
+        solve = self._afresh(unbuilt)
         for returns in range(_MOST_RETURNS + 1):
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
             if (point := solve.point(pause_at)) is None:
@@ -74,7 +81,7 @@ class Screening:
     def _afresh(self, unbuilt: np.ndarray) -> Solve:
         fewer = self._without(unbuilt)
         form = replace(self.first, first_stage=fewer)
-        return Solve(form, self.gap, self.host, rough=self.rough, iterates=self.iterates(fewer))
+        return Solve(form, self.gap, self.host, 0.0, self.rough, self.iterates(fewer), self.seed)
 
     def _without(self, unbuilt: np.ndarray) -> FirstStage:
         first_stage = self.first.first_stage

@@ -1,7 +1,8 @@
 """A result's design, operated through a weather year as a solved PyPSA network."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pypsa
 
 from pypsa_robust.api.checking import Design, fixed_design, read_design
+from pypsa_robust.api.exporting import as_given
 from pypsa_robust.api.result import Result, load_result
 from pypsa_robust.api.sources import Source, Years, year_labels
 from pypsa_robust.errors import InputError
@@ -19,6 +21,7 @@ from pypsa_robust.postsolve.dispatch import Dispatch, dispatches
 from pypsa_robust.postsolve.prices import set_prices
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.search.engine import Compute, Engine
+from pypsa_robust.studies.kept import Kept
 from pypsa_robust.support.quiet import READING_LOGGER, quiet_libraries
 from pypsa_robust.years import WeatherYears
 from pypsa_robust.years.periods import total_weight
@@ -66,25 +69,66 @@ def operated(
 
     ``before`` is called with their labels before any is solved.
     """
-    summary, all_prices = _summary_and_prices(result)
-    stored = summary["options"]
+    summary, prices = _summary_and_prices(result)
     if asked := [key for key in ROBUST if keywords.get(key)]:
         raise InputError(
             f"{key}: a design is operated as its result says. Remove it." for key in asked
         )
+    source = list[Any](source) if isinstance(source, Iterator) else source
+    with quiet_libraries():
+        readers, kept = as_given(source, years), Kept(result, keywords)
+        # With levels or allowances to share, a year's dispatch depends on the other years too.
+        is_on = kept.is_on and not (_is_joint(summary, keywords) and _is_other(summary, source))
+        keys = {label: kept.key(label, read) for label, read in readers.items()} if is_on else {}
+    if before is not None:
+        before(list(readers))
+    labels, solved = list(readers), None
+    with ExitStack() as stack:
+        for number, label in enumerate(labels):
+            with quiet_libraries():
+                n = kept.find(label, keys[label]) if keys and solved is None else None
+            if n is None:
+                some = labels[number:] if number else years
+                solved = solved or stack.enter_context(
+                    closing(_solved(result, source, some, summary, prices, keywords))
+                )
+                n = next(solved)
+                if keys:
+                    n.meta["pypsa_robust"]["operated"]["digest"] = keys[label]
+                    kept.add(keys[label], n)
+            if (shed := n.meta["pypsa_robust"]["operated"]["unserved_mwh"]) > 0:
+                READING_LOGGER.warning("In %s, the design leaves %.4g MWh unserved.", label, shed)
+            yield label, n
+
+
+def _is_joint(summary: dict[str, Any], keywords: dict[str, Any]) -> bool:
+    return "shared_variables" in summary or keywords.get("carry_over", "none") != "none"
+
+
+def _is_other(summary: dict[str, Any], source: Source) -> bool:
+    """Return whether a result's own levels and allowances are not for the source's years."""
+    return "shared_variables" not in summary or [*as_given(source)] != [*summary["unserved_mwh"]]
+
+
+def _solved(
+    result: Design,
+    source: Source,
+    years: Years | None,
+    summary: dict[str, Any],
+    all_prices: pd.DataFrame | None,
+    keywords: dict[str, Any],
+) -> Generator[pypsa.Network, None, None]:
+    stored = summary["options"]
     compute = Compute(keywords.pop("workers", None), keywords.pop("scheduler", None))
     extra = keywords.pop("extra_functionality", None)
     terms = ROBUST | {key: stored.get(key) for key in STANDARDS}
     # Levels at the turn and the zones' allowances are those of all years together.
-    together = "shared_variables" in summary or keywords.get("carry_over", "none") != "none"
-    opened = None if together else years
+    opened = None if _is_joint(summary, keywords) else years
     with fixed_design(result, source, opened, extra, compute, keywords, terms, as_stored=True) as (
         run,
         x,
     ):
         labels = year_labels(years, run.years.labels) or list(run.years.labels)
-        if before is not None:
-            before(labels)
         is_shared_out = summary["method"] != "check" and not (stored.get("outages") or run.zones)
         if terms["max_eens"] and is_shared_out:
             for label, position in run.engine.first_stage.positions(ALLOWANCE).items():
@@ -104,13 +148,11 @@ def operated(
                     )
                 set_prices(n, prices)
             shed = float(found.schedule.shed)
-            if shed > 0:
-                READING_LOGGER.warning("In %s, the design leaves %.4g MWh unserved.", label, shed)
             about = summary | {"operated": {"year": label, "unserved_mwh": shed}}
             n.meta = {**n.meta, "weather_year": label, "pypsa_robust": about}
             cost = run.goal.capital_cost @ x + found.schedule.cost - found.schedule.shed_cost
             n._objective, n._objective_constant = float(cost) * total_weight(n), 0.0
-            yield label, n
+            yield n
 
 
 def _is_priced(summary: dict[str, Any], years: WeatherYears, label: str) -> bool:

@@ -29,6 +29,9 @@ def overview(study: str, table: pd.DataFrame) -> pd.DataFrame:
     """Return one row for each design in a study's table."""
     if study == "alternatives":
         return table[table["target"] == table["carrier"]].drop(columns="carrier")
+    if study == "storage_values":
+        means = table.pivot_table("value", "name", "fill", sort=False)
+        return means.rename(columns="{:.0%} full".format).rename_axis(columns=None).reset_index()
     if study == "cross_test":
         return table.groupby("design_year", sort=False, as_index=False).agg(
             total_annual_cost=("total_annual_cost", "first"),

@@ -20,7 +20,7 @@ _TELLING = 0.05
 def duration(seconds: float) -> str:
     """Return seconds, minutes or hours, whichever suits."""
     if seconds < 100:
-        return f"{seconds:.0f} s"
+        return f"{math.ceil(seconds)} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
@@ -43,6 +43,8 @@ class Watch:
 
     Attributes
     ----------
+    topic : str
+        The horizon or the point that is being solved, if the run has several.
     phase, figures, detail : str
         What the run is doing, its bounds, and where the running step stands.
     done : float or None
@@ -52,6 +54,7 @@ class Watch:
     def __init__(self, seconds: float | None = None) -> None:
         self._started, self._brakes = time.monotonic(), set[Callable[[], object]]()
         self.phase, self.figures, self.detail = "building the model", "", ""
+        self.topic = ""
         self.done: float | None = None
         self._step_began = self._started
         self.allow(seconds)
@@ -69,7 +72,8 @@ class Watch:
         left = ""
         if done is not None and _TELLING < done < 1 and spent > 1:
             left = f"about {duration(spent * (1 - done) / done)} left in this step"
-        return progress_line(self.seconds, self.phase, self.figures, self.detail, left)
+        phase = f"{self.topic}, {self.phase}" if self.topic else self.phase
+        return progress_line(self.seconds, phase, self.figures, self.detail, left)
 
     def allow(self, seconds: float | None, reason: str = "time_limit") -> None:
         """Set the deadline to this many seconds from now."""

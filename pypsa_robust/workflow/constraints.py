@@ -22,6 +22,8 @@ _ON_LAND = (
 #: In a myopic pathway, the name of an asset of finite lifetime ends in its build year.
 _VINTAGE = r"-\d{4}$"
 _RATIO = "energy to power ratio"
+#: This column marks the earlier vintages whose land is that of their site's latest.
+SHARES_LAND = "shares_land"
 
 
 def _extendable(n: pypsa.Network, component: str) -> pd.DataFrame:
@@ -105,15 +107,17 @@ def pipeline_retrofit(n: pypsa.Network, h2_per_ch4: float) -> None:
     gas, hydrogen = (links.index[links["carrier"] == carrier] for carrier in (old, new))
     if gas.empty or hydrogen.empty:
         return
-    at = {re.sub(_VINTAGE, "", name): name for name in (*gas, *hydrogen)}
-
-    def partner(name: str, carrier: str, other: str) -> str:
-        site = re.sub(_VINTAGE, "", name).replace(carrier, other)
-        return at.get(site, site)
-
-    _partners(hydrogen, lambda own: partner(own, new, old), gas)
-    hydrogen = _partners(gas, lambda own: partner(own, old, new), hydrogen)
-    used = _sizes(n, "Link", gas, gas) + _sizes(n, "Link", hydrogen, gas) / h2_per_ch4
+    sites = pd.Series(
+        hydrogen.str.replace(_VINTAGE, "", regex=True).str.replace(new, old), hydrogen
+    )
+    at = {re.sub(_VINTAGE, "", name): name for name in gas}
+    _partners(hydrogen, lambda own: at.get(sites[own], sites[own]), gas)
+    known = hydrogen.str.replace(_VINTAGE, "", regex=True)
+    _partners(gas, lambda own: re.sub(_VINTAGE, "", own).replace(old, new), known)
+    # All vintages of a retrofit take from the one pipeline.
+    pipes = sites.map(at).rename_axis("name").rename("pipe").astype(object)
+    taken = _sizes(n, "Link", hydrogen, hydrogen).groupby(pipes).sum().rename(pipe="name")
+    used = _sizes(n, "Link", gas, gas) + taken.sel(name=list(gas)) / h2_per_ch4
     n.model.add_constraints(used == links.loc[gas, "p_nom"], name="Link-pipe_retrofit")
 
 
@@ -140,7 +144,8 @@ def solar_potential(n: pypsa.Network, land_use: float) -> None:
     ``fixed + land_use * tracking <= fixed's potential - land_use * tracking's p_nom``
     """
     chosen, present = _extendable(n, "Generator"), active_assets(n, "Generator")
-    potential = chosen[chosen["carrier"] == "solar"].groupby("bus")["p_nom_max"].sum()
+    has_land = ~chosen.get(SHARES_LAND, pd.Series(False, chosen.index)).astype(bool)
+    potential = chosen[(chosen["carrier"] == "solar") & has_land].groupby("bus")["p_nom_max"].sum()
     built = present[present["carrier"] == "solar-hsat"].groupby("bus")["p_nom"].sum()
     land = (potential - land_use * built).clip(lower=0).loc[lambda left: left < float("inf")]
     if land.empty:

@@ -42,9 +42,12 @@ class WeatherYears(ABC):
         Constraints to add to every year's linopy model, as in ``n.optimize``.
     extra_reads_series : bool
         False if those constraints are known to be the same in every year.
+    is_formulated : bool
+        Whether the networks were made with the options on their formulation, and carry them.
     """
 
     labels: tuple[str, ...]
+    is_formulated = False
     extra_functionality: ExtraFunctionality | None = None
     extra_reads_series: bool = True
     _given_weights: pd.Series | None = None

@@ -32,4 +32,6 @@ def snapshot_texts(snapshots: pd.Index) -> pd.Index:
     """Return snapshots as text, each after its period if it has one."""
     if not isinstance(snapshots, pd.MultiIndex):
         return snapshots.astype(str)
-    return snapshots.get_level_values(0).astype(str) + " " + snapshots.get_level_values(-1).astype(str)
+    return (
+        snapshots.get_level_values(0).astype(str) + " " + snapshots.get_level_values(-1).astype(str)
+    )

@@ -32,7 +32,7 @@ class Timeline:
         self.has_budgets = len(self._spanning) > 0
         self._rows = np.argsort(row_snapshot, kind="stable")[len(self._spanning) :]
         self._row_starts = np.searchsorted(row_snapshot[self._rows], edges)
-        self._by_row = sparse.csr_array(problem.matrix)
+        self.by_row = sparse.csr_array(problem.matrix)
 
     def _between(self, order: np.ndarray, starts: np.ndarray, start: int, stop: int) -> np.ndarray:
         first, last = (
@@ -67,7 +67,7 @@ class Timeline:
         """
         problem, columns = self.problem, self.columns(start, stop)
         rows = self.rows(start, stop + joined)
-        entries = self._by_row[rows].tocoo()
+        entries = self.by_row[rows].tocoo()
         place = self.places(entries.col, start)
         inside = place < len(columns)
         outside = np.bincount(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pypsa_robust.errors import Problems
-from pypsa_robust.scenario.sources import FactorFiles, ReadSpec, SeriesFiles
+from pypsa_robust.scenario.sources import FactorFiles, NumberFiles, ReadSpec, SeriesFiles
 from pypsa_robust.tables import units
 from pypsa_robust.tables.table import Table
 
@@ -13,6 +13,8 @@ from pypsa_robust.tables.table import Table
 _MISSING = (-999, -9999, -99999)
 #: `clip` is for factors that overshoot. Beyond these, the unit or the plant's size is wrong.
 LOWEST, HIGHEST = -0.05, 2.0
+_DEGREES = -90, 70, "'{}' is no air temperature in degrees Celsius. Convert the column."
+_YIELDS = 0, 20, "'{}' is no efficiency. Give output per input, above 0, or set `unit` to '%'."
 
 
 @dataclass
@@ -43,6 +45,10 @@ class Values:
         percent = None if stated[0] not in units.SHARE else 0.01 / units.SHARE[stated[0]]
         values = table.numbers(columns, rows, problems=problems, percent=percent, gaps=True)
         values[np.isin(values, _MISSING)] = np.nan
+        if isinstance(self.files, NumberFiles):
+            return self._plain(
+                table, values * units.SHARE.get(stated[0], 1), rows, columns, problems
+            )
         if not isinstance(self.files, FactorFiles):
             cause = (
                 "'{}' is negative, which demand cannot be. If the column is a residual load, "
@@ -67,6 +73,18 @@ class Values:
         before, after = (np.nansum(each * hours[:, None]) for each in (values, cut))
         self.clipped.append((int(((values < 0) | (values > 1)).sum()), before, after))
         return cut
+
+    def _plain(
+        self,
+        table: Table,
+        values: np.ndarray,
+        rows: np.ndarray,
+        columns: list[int],
+        problems: Problems,
+    ) -> np.ndarray:
+        least, most, cause = _DEGREES if self.key.endswith("temperature") else _YIELDS
+        problems += table.faults((values <= least) | (values > most), rows, columns, cause.format)
+        return values
 
     def _below(self, factors: np.ndarray, _: str) -> str:
         own_use = f"If it is a plant's own use, set {self.key}.clip to true, which raises it to 0."

@@ -10,6 +10,7 @@ from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
 from pypsa_robust.results.amounts import power_unit, quantity
 from pypsa_robust.support.carriers import HYDROGEN, TECHNOLOGIES
+from pypsa_robust.years.sectors import sector_of
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 #: One for each year that is picked out. Colours are kept for carriers.
@@ -105,6 +106,7 @@ def _layers(
 def main_store(subject: Subject) -> str | None:
     """Return the hydrogen store's carrier, or else that of the store that holds most."""
     fullest = subject.tables["levels"].groupby("carrier")["level_mwh"].max()
+    fullest = fullest[[sector_of(str(carrier)) != "CO2" for carrier in fullest.index]]
     used = list(fullest[fullest > 1e-3].sort_values(ascending=False).index)
     return next(filter(re.compile(HYDROGEN).search, used), used[0] if used else None)
 
@@ -158,6 +160,31 @@ def storage_levels(subject: Subject, carrier: str | None) -> Chart | None:
         xaxis=subject.day_axis(last),
         yaxis=style.axis(f"Energy in store ({unit})", range=[0, 1.08 * top / size or 1]),
         **layout,
+    )
+
+
+def carried_levels(subject: Subject, carrier: str | None) -> Chart | None:
+    """Return one carrier's level through all years in a row, if storage is carried between them."""
+    rows = subject.tables["levels"].loc[lambda table: table["carrier"] == carrier]
+    if (
+        carrier is None
+        or rows.empty
+        or subject.summary["options"].get("carry_over", "none") == "none"
+    ):
+        return None
+    size, unit = power_unit(rows["level_mwh"].max(), "MWh")
+    place = rows["year"].map({year: k for k, year in enumerate(subject.years)})
+    when = place + rows["day"] / rows.groupby("year")["day"].transform("max")
+    line = {"color": subject.carriers.colour(carrier), "width": 1.2}
+    trace = {"type": "scatter", "mode": "lines", "line": line, "hoverinfo": "y"}
+    marked = list(range(0, len(subject.years), -(-len(subject.years) // 8)))
+    ticks = {"tickvals": marked, "ticktext": [text(subject.years[k], 12) for k in marked]}
+    return style.chart(
+        f"{subject.carriers.label(carrier)}: level through all years in a row",
+        [trace | {"x": numbers(when), "y": numbers(rows["level_mwh"] / size)}],
+        320,
+        xaxis=style.axis("Start of weather year", **ticks),
+        yaxis=style.axis(f"Energy in store ({unit})", rangemode="tozero"),
     )
 
 

@@ -271,3 +271,20 @@ def cross_test(table: pd.DataFrame) -> Chart:
         yaxis2=axis(f"{currency} a year", domain=bottom, anchor="x2"),
         annotations=[heading("Unserved energy", "y"), heading("Cost", "y2")],
     )
+
+
+def storage_values(table: pd.DataFrame) -> Chart:
+    """Draw one store's value against the week, with a line for each fill."""
+    fills = table.groupby("fill")
+    data = [
+        _line(
+            f"{fill:.0%} full",
+            rows["week"].tolist(),
+            rows["value"],
+            tint(ACCENT, 0.25 + 0.75 * (k + 1) / len(fills)),
+            mode="lines",
+        )
+        for k, (fill, rows) in enumerate(fills)
+    ]
+    axes = {"xaxis": axis("End of week"), "yaxis": axis("EUR for one more MWh in store")}
+    return chart(f"The value of {text(table['name'].iloc[0])}", data, 440, showlegend=True, **axes)

@@ -166,7 +166,7 @@ class Carriers:
 
     def colour(self, carrier: str) -> str:
         """Return ``#rrggbb``."""
-        return self._colours[_base(carrier)]
+        return self._colours.get(_base(carrier)) or _free_colour(_base(carrier), set())
 
     def name(self, carrier: str) -> str:
         """Return the name to show, as plain text."""
@@ -191,7 +191,7 @@ def _free_colour(name: str, taken: set[str]) -> str:
 
 def _base(carrier: str) -> str:
     """Return the carrier of a name under which a result lists its MW, beside its MWh."""
-    return carrier.removesuffix(" (power)")
+    return re.sub(r" \((power|t|t/h)\)$", "", carrier)
 
 
 def _hex(colour: str) -> str | None:

@@ -15,6 +15,7 @@ _COMPARABLE = 0.02
 #: A source this many times the usual size stands for one without limit, and gets its own axis.
 _VAST = 1000
 _BAR = 18
+_MEASURES = {"MW": "Power", "t/h": "Flow"}
 
 
 def capital_costs(subject: Subject) -> pd.DataFrame:
@@ -135,7 +136,7 @@ def capacities(subject: Subject) -> Chart | None:
                 }
             )
         layout[f"xaxis{number}"] = style.axis(
-            f"{'Power' if unit == 'MW' else 'Storage'} ({shown})",
+            f"{_MEASURES.get(unit, 'Storage')} ({shown})",
             anchor=f"y{number}",
             range=[0, 1.3 * largest / size],
         )
@@ -184,6 +185,9 @@ def _comparable(largest: pd.Series, units: dict[str, str]) -> list[tuple[str, li
     vast = power > _VAST * power.quantile(0.5, interpolation="lower")
     groups = [("MW", list(part.index)) for _, part in power.groupby(vast)]
     stores = built.drop(power.index).sort_values(ascending=False)
+    for unit in ("t/h", "t"):
+        if masses := [carrier for carrier in stores.index if units[carrier] == unit]:
+            groups, stores = [*groups, (unit, masses)], stores.drop(masses)
     while len(stores):
         alike = stores >= _COMPARABLE * stores.iloc[0]
         groups.append(("MWh", list(stores.index[alike])))

@@ -37,14 +37,17 @@ def propose(search: Search) -> Iterator[Candidate]:
 
 def _solve_coarsely(search: Search) -> None:
     """Solve a few years on merged snapshots, if that takes far less than the active years do."""
-    active, snapshots = search.active, search.engine.models.shape.snapshots
-    labels = list(
-        dict.fromkeys(active[len(active) * k // _COARSE_YEARS] for k in range(_COARSE_YEARS))
-    )
-    count = max(int(_COARSE_SHARE * snapshots * len(active) / len(labels)), _FEWEST_SEGMENTS)
-    if 4 * min(count, snapshots) * len(labels) > snapshots * len(active):
-        return
-    limit = search.goal.eens and search.goal.eens.among(labels)
-    weights = dict.fromkeys(labels, sum(search.goal.weights.values()) / len(labels))
-    goal = replace(search.goal, weights=weights, risk=NEUTRAL, eens=limit)
-    search.extensive_form(goal, first_segments(search, labels, count), _COARSE_GAP).bounded_design()
+    goal, active, models = search.goal, search.active, search.engine.models
+    weights: dict[str, float] = {}
+    for group in models.groups:
+        own, count = [k for k in active if k in group], -(-_COARSE_YEARS // len(models.groups))
+        some = dict.fromkeys(own[len(own) * k // count] for k in range(count * bool(own)))
+        weights |= {label: sum(goal.weights.get(k, 0) for k in group) / len(some) for label in some}
+    snapshots = models.shape.snapshots
+    count = max(int(_COARSE_SHARE * snapshots * len(active) / len(weights)), _FEWEST_SEGMENTS)
+    if 4 * min(count, snapshots) * len(weights) <= snapshots * len(active):
+        goal = replace(
+            goal, weights=weights, risk=NEUTRAL, eens=goal.eens and goal.eens.among(weights)
+        )
+        starts = first_segments(search, list(weights), count)
+        search.extensive_form(goal, starts, _COARSE_GAP).bounded_design()

@@ -14,6 +14,17 @@ def propose(search: Search) -> Iterator[None]:
     engine, goal, state, years = search.engine, search.goal, search.state, search.years
     search.activate(label for label in state.active if label in goal.weights)
     start = state.centre = None if state.centre is None else engine.pool.pinned(state.centre)
+    # Where all years go into one extensive form anyway, a start's tests would tell it nothing.
+    is_joint = engine.strategy.extensive and engine.models.shape.has_costs and not goal.worst
+    if (
+        start is not None
+        and is_joint
+        and goal.is_plain
+        and len(years) <= engine.strategy.years_at_once
+    ):
+        start = (
+            start if all(own.cuts or own.passes for own in engine.known(start).values()) else None
+        )
     if start is not None and len(years) > 1:
         search.activate_failing(engine.evaluate(start, search.active or years))
     engine.introduce(years)

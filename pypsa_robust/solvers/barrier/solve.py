@@ -16,6 +16,7 @@ from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import Affine, Operation, scaled
 from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
+from pypsa_robust.solvers.barrier.seed import GAP, Seed
 from pypsa_robust.solvers.barrier.unknowns import Unknowns
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
@@ -32,6 +33,8 @@ _ROW_ERROR, _LEAK = 1e-7, 1e-8
 #: The method has stalled if so many iterations bring it no closer; near the end, the fewer.
 #: Far from the end, each year adds one: the more years, the shorter the steps.
 _PATIENCE, _PATIENCE_NEAR_END = 15, 4
+#: The end is near if no error is more than so many times the wanted one.
+_NEAR = 30
 #: So many bounds in a year add one too. A large year's steps are short, and HiGHS takes hours.
 _BOUNDS_AN_ITERATION = 100_000
 #: A snapshot has about so many bounds for each capacity.
@@ -76,6 +79,8 @@ class Solve:
 
     Attributes
     ----------
+    seed : Seed or None
+        It starts from this if that fits, and otherwise leaves its own iterate there.
     progress : Progress or None
         That of the last point.
     """
@@ -86,6 +91,7 @@ class Solve:
     floor: float = 0.0
     rough: bool = False
     iterates: Iterates | None = None
+    seed: Seed | None = None
     progress: Progress | None = None
     _barrier: Barrier | None = None
 
@@ -147,7 +153,7 @@ class Solve:
     def continued(self, first_stage: FirstStage, point: Point, iterates: Iterates | None) -> Solve:
         """Return a solve within other limits, which goes on from this one's last ``point``."""
         extensive, earlier = replace(self.extensive, first_stage=first_stage), self._barrier
-        solve = Solve(extensive, self.gap, self.host, self.floor, self.rough, iterates)
+        solve = Solve(extensive, self.gap, self.host, self.floor, self.rough, iterates, self.seed)
         if earlier is None or self.progress is None or earlier.limits is None:
             return solve
         calls = {k: (own / extensive.money,) for k, own in enumerate(point.duals)}
@@ -194,6 +200,10 @@ class Solve:
                 self.iterates.clear()
                 return self._started(own_lengths)
             FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
+        elif own_lengths and self.seed and (seeded := self.seed.states_for(self.extensive)):
+            self.seed = None
+            if not barrier.restore(next(seeded), seeded):
+                return self._started(own_lengths)
         return barrier
 
     def wanted(self, progress: Progress) -> float:
@@ -212,7 +222,7 @@ class Solve:
 
         The blocks keep the schedules and duals of the iterate that is returned.
         """
-        watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10), 0
+        watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
         closest = np.full(3, np.inf)
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
@@ -223,6 +233,9 @@ class Solve:
                 done = np.log(max(share, self.gap)) / np.log(self.gap) if share > 0 else 1.0
                 done = float(np.clip(min(number / 60, 0.25) + 0.65 * done, 0, 0.95))
                 watch.advance(f"barrier iteration {number}, within {share:.2%}", done)
+            if self.seed is not None and share < GAP:
+                self.seed.take(self.extensive, self.unknowns.design(progress.x), barrier.states())
+                self.seed = None
             error, is_late = self._error(progress), watch.seconds_left <= 0
             idle, ends = idle + 1, is_late or share < pause_at
             if error < least or ends:
@@ -233,9 +246,10 @@ class Solve:
             errors = np.array([progress.gap, progress.primal, progress.dual])
             # A gap that closes while the rows stay broken is no progress.
             noise = [1e-13 * abs(progress.objective), 1e-8, 1e-9]
-            if best is None and (closer := (errors < 0.7 * closest) & (errors > noise)).any():
+            is_near = best is not None and least < _NEAR
+            if not is_near and (closer := (errors < 0.7 * closest) & (errors > noise)).any():
                 closest, idle = np.where(closer, errors, closest), 0
-            if idle > (patience if best is None else _PATIENCE_NEAR_END):
+            if idle > (_PATIENCE_NEAR_END if is_near else patience):
                 break
         if barrier.limits is not None and not self.floor and not pause_at:
             watch.advance()

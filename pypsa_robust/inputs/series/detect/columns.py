@@ -65,7 +65,11 @@ def _candidates(survey: Survey, columns: list[int]) -> list[int]:
     """Leave out prices, forecasts and the like, as long as something else remains."""
     names = survey.table.names
     secondary = quantities.secondary(names)
-    for is_aside in (lambda c: other_unit(survey, c), lambda c: names[c] in secondary):
+    is_plain = survey.request.is_plain
+    for is_aside in (
+        lambda c: not is_plain and other_unit(survey, c),
+        lambda c: names[c] in secondary,
+    ):
         columns = [c for c in columns if is_region(survey, c) or not is_aside(c)] or columns
     return columns
 

@@ -13,6 +13,8 @@ _OWN = {
     "solar": ("electricity", "output", "pv"),
     "solar rooftop": ("electricity", "output", "pv"),
     "demand": ("demand", "load", "last", "verbrauch", "consumption", "consommation", "electricity"),
+    "temperature": ("temperature", "temperatur", "temp", "t2m", "celsius"),
+    "efficiency": ("efficiency", "cop"),
 }
 # Stems count within longer words. Short words count only on their own, since places hold them too.
 _KINDS = {
@@ -57,6 +59,8 @@ def kinds(text: str) -> set[str]:
 
 def contradicts(said: set[str], quantity: str, is_demand: bool) -> bool:
     """Tell whether `kinds` are those of another technology, or of no series at all."""
+    if quantity in ("temperature", "efficiency"):
+        return bool(said - {"no series"})
     own = {"demand"} if is_demand else kinds(quantity) or {"plant"}
     sides = said & {"onshore", "offshore"}
     other_side = sides and own & {"onshore", "offshore"} and not sides & own

@@ -7,7 +7,7 @@ from typing import Any
 from pypsa_robust.inputs.calendar import YearCalendar
 from pypsa_robust.inputs.patterns import Match
 from pypsa_robust.inputs.series.detect.notes import Note
-from pypsa_robust.scenario.sources import DemandFiles, ReadSpec, SeriesFiles
+from pypsa_robust.scenario.sources import DemandFiles, NumberFiles, ReadSpec, SeriesFiles
 from pypsa_robust.tables.table import Table
 
 
@@ -28,6 +28,11 @@ class Request:
     def is_demand(self) -> bool:
         """Whether the files hold a demand, and not capacity factors."""
         return isinstance(self.files, DemandFiles)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether they hold temperatures or efficiencies."""
+        return isinstance(self.files, NumberFiles)
 
 
 @dataclass

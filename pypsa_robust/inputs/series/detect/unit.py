@@ -31,6 +31,9 @@ _QUERIED = re.compile(r'"capacity"+\s*:\s*"*(\d+(?:\.\d+)?(?:e[-+]?\d+)?)')
 def detect_unit(survey: Survey) -> None:
     """Find the fields `unit` and `capacity`."""
     table, key, columns = survey.table, survey.request.key, survey.columns
+    if survey.request.is_plain:
+        survey.found(unit=_plain_unit(survey))
+        return
     noted = _noted_units(survey)
     found = {table.key(column): _unit(survey, column, noted) for column in columns}
     unit = found[table.key(columns[0])]
@@ -50,6 +53,22 @@ def detect_unit(survey: Survey) -> None:
                 f"Remove {key}.unit."
             )
     survey.found(unit=unit if len(set(found.values())) == 1 else found)
+
+
+def _plain_unit(survey: Survey) -> str:
+    """Return ``%`` or ``per unit``. A header that names another scale or quantity is refused."""
+    table, request = survey.table, survey.request
+    stated = {units.unit_named(text) for own in survey.columns for text in own_units(survey, own)}
+    for column in survey.columns:
+        is_other = re.search(
+            r"(?i)° ?F\b|deg\w*.?F\b|fahrenheit|[(\[]F[)\]]", table.headers[column]
+        )
+        if is_other or stated & {*units.POWER, *units.ENERGY}:
+            raise InputError(
+                f"{table.where(None, column)}: is not in the unit of {request.key}. Give degrees "
+                "Celsius for a temperature, and output per input for an efficiency."
+            )
+    return "%" if "%" in (*stated, survey.spec.unit) else "per unit"
 
 
 def own_units(survey: Survey, column: int) -> list[str]:

@@ -1,0 +1,1 @@
+"""An operator who sees only some days, and the values of storage and budgets that guide it."""

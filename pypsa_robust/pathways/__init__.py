@@ -1,0 +1,1 @@
+"""Pathways: what to build in each of several horizons, robust at every step."""
