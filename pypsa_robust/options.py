@@ -163,7 +163,7 @@ class Options(BaseModel):
         The year of the first design, and by default the first. It changes the premium, but not the
         optimum.
     weights : dict or None
-        Each year's weight in the expected operating cost and lost load. They are scaled to sum to 1.
+        Each year's weight in the expected operating cost and lost load. Only their ratios count.
     carry_over : str
         What a cyclic store begins a year with: its own end (`none`), the end of the year before
         (`consecutive`), or one level at which all years begin and end (`any-order`).

@@ -127,8 +127,8 @@ def fixed_design(
     """Yield a run on the source's years, and the design in the order of its capacities.
 
     ``terms`` overrule the options. Without them, there is no standard and no outage; and the
-    caveats are logged, since no summary will hold them. ``as_stored`` keeps a result's own levels at
-    the turn and allowances, where it has them for these years.
+    caveats are logged, since no summary will hold them. ``as_stored`` keeps a result's own levels
+    at the turn and allowances, where it has them for these years.
     """
     if terms is None and (asked := [key for key in ROBUST if options.get(key)]):
         raise InputError(

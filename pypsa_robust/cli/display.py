@@ -44,7 +44,9 @@ def _listening(beat: Callable[[str], None], tell: Callable[[str], None]) -> Iter
     def sort(record: logging.LogRecord) -> bool:
         if hasattr(record, "heartbeat"):
             beat(record.getMessage())
-        elif (record.levelno == logging.INFO and record.name != PROGRESS_LOGGER.name) or hasattr(record, "milestone"):
+        elif record.levelno == logging.INFO and (
+            record.name != PROGRESS_LOGGER.name or hasattr(record, "milestone")
+        ):
             tell(record.getMessage())
         return record.levelno > logging.INFO
 

@@ -69,7 +69,7 @@ def statistics(
     statistic: Annotated[
         list[str] | None,
         typer.Option(
-            help="One of PyPSA's, or emissions, imports or unserved. Repeatable. Default: energy_balance."
+            help="One of PyPSA's, emissions or imports. Repeatable. Default: energy_balance."
         ),
     ] = None,
     networks: arg.AreNetworks = False,
@@ -84,7 +84,7 @@ def statistics(
     memory_limit: arg.MemoryLimit = None,
     quiet: arg.Quiet = False,
 ) -> None:
-    """Give PyPSA's statistics with a column for each year. The operated years stay in RESULT/operation."""
+    """Give statistics by year. The operated years stay in RESULT/operation, for next time."""
     _, source, keywords = arg.source_of(inputs, networks, overrides, years, data)
     keywords |= arg.given(solver=solver, workers=workers, memory_limit=memory_limit)
     names, folder = statistic or ["energy_balance"], out or result / "operation"

@@ -34,7 +34,7 @@ def value_storage(values: pd.DataFrame) -> ExtraFunctionality:
 
     def add(n: pypsa.Network, snapshots: pd.Index) -> None:
         hours = n.snapshot_weightings["generators"].cumsum()[snapshots[-1]]
-        for (component, name), own in stores.items():
+        for number, ((component, name), own) in enumerate(stores.items()):
             static = n.c[component].static
             if name not in static.index or static.at[name, CYCLIC[component]]:
                 raise InputError(
@@ -45,8 +45,12 @@ def value_storage(values: pd.DataFrame) -> ExtraFunctionality:
             now = [np.interp(hours, table.index, table[level]) for level in table]
             span, least = np.polyfit(own["fill"], own["level"], 1)
             middles = least + span * (np.arange(_PIECES) + 0.5) / _PIECES
-            slopes = xr.DataArray(np.interp(middles, table.columns, now), {"piece": range(_PIECES)})
-            key = f"{component}-{name}-storage-value"
+            slopes = xr.DataArray(
+                np.sinh(np.interp(middles, table.columns, np.arcsinh(now))),
+                {"piece": range(_PIECES)},
+            )
+            # PyPSA would take a name with a hyphen for a component's attribute.
+            key = f"storage_value_{number}"
             lower, upper = 0 * slopes, 0 * slopes + span / _PIECES
             lower[0], upper[-1] = -np.inf, np.inf
             pieces = n.model.add_variables(lower, upper, name=key)

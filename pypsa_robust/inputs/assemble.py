@@ -206,9 +206,8 @@ def _efficiencies(
         if EFFICIENCIES + name in opened.supplies:
             problems.append(f"{key}: sources.efficiencies has a series too. Keep one.")
         elif celsius is not None:
-            found[EFFICIENCIES + name] = np.interp(
-                celsius, *zip(*sorted(curve.items()), strict=True)
-            )
+            degrees, values = np.array(sorted(curve.items())).T
+            found[EFFICIENCIES + name] = np.interp(celsius, degrees, values)
         elif not problems:
             problems.append(f"{key}: name a file of degrees Celsius in sources.temperature.")
     return found

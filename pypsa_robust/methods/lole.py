@@ -79,7 +79,7 @@ def within_hours(run: Run) -> Outcome:
 
 
 def _by_zone(run: Run) -> Outcome:
-    """Bisect each zone's limit on the energy, all at once, and keep the cheapest design that does."""
+    """Bisect each zone's limit on the energy, all at once, and keep the cheapest that serves."""
     zones, best = [zone for zone in run.zones if zone.limit], np.inf
     high = np.array([_most_energy(run, zone.limit, zone) for zone in zones])
     low = _LEAST_SHARE * high

@@ -83,7 +83,7 @@ def _set_lifetimes(lifetimes: Mapping[str, float], n: pypsa.Network) -> None:
 def horizon_weights(years: list[int], rate: float) -> pd.DataFrame:
     """Return the ``years`` that each horizon lasts, and their ``discounted`` sum.
 
-    Each lasts until the next, and the last as long as the one before. All is discounted to the first.
+    Each lasts until the next, and the last as long as the one before. The first is the present.
     """
     spans = np.append(np.diff(years), np.diff(years)[-1] if len(years) > 1 else 1)
     sums = [

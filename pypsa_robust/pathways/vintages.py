@@ -114,8 +114,9 @@ class HorizonYears(ChangedYears):
                 if key in taken and not lasts
             ]:
                 raise InputError(
-                    f"{self._own.year} has {named(clash[0][0], [clash[0][1]])}, which is the name of "
-                    f"a vintage of {horizon.year}. Pass each horizon without what earlier ones build."
+                    f"{self._own.year} has {named(clash[0][0], [clash[0][1]])}, which is the name "
+                    f"of a vintage of {horizon.year}. Pass each horizon without what earlier ones "
+                    "build."
                 )
             wanted = [key not in taken and self._size(*key) != 0 for key in keys]
             taken |= set(keys)

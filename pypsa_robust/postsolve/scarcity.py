@@ -36,7 +36,7 @@ def _payments(sub: Subproblem, x: np.ndarray, smaller: np.ndarray) -> tuple[pd.D
 
 
 def scarce_periods(run: Run, x: np.ndarray) -> dict[str, list[Period]]:
-    """Cut each year into periods of like prices. A carrier's usual price is its median in all years."""
+    """Cut each year into periods of like prices. A carrier's usual price is its median."""
     engine, first_stage = run.engine, run.engine.first_stage
     smaller = np.where(first_stage.is_asset & (first_stage.cost > 0), (1 - _SMALLER) * x, x)
     engine.watch.phase = "finding each year's prices"

@@ -82,7 +82,7 @@ def asset_table(n: pypsa.Network, first_stage: FirstStage) -> pd.DataFrame:
 
 
 def stand_ins(assets: pd.DataFrame, engine: Engine, x: np.ndarray) -> list[str]:
-    """Return the carriers that only stand for a way in or through: free to build, or vast and fixed."""
+    """Return the carriers that only stand for a way through: free to build, or vast and fixed."""
     is_fixed, demand = assets["position"] < 0, engine.models.template.split.demand
     hours = np.where(assets["unit"].isin(["MWh", "t"]), demand.hours.sum(), 1)
     is_vast = sizes(assets, x) >= _VAST * demand.mean * hours

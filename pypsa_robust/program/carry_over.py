@@ -125,7 +125,7 @@ def _ends(layout: Layout, stores: Sequence[tuple[str, str]]) -> tuple[np.ndarray
     if (rows < 0).any():
         component, name = stores[int(rows.argmin())]
         raise InputError(
-            f"carry_over: {named(component, [name])} has no level to carry in a year of one snapshot."
+            f"carry_over: {named(component, [name])} has no level to carry in a single snapshot."
         )
     return rows, np.array([layout.columns[LEVELS[c]][name].iloc[-1] for c, name in stores])
 

@@ -53,7 +53,7 @@ class Emissions:
 
 
 def emissions_by_carrier(n: pypsa.Network) -> pd.Series:
-    """Return a solved network's tonnes: what generators and stocks burn, and what reaches the air."""
+    """Return a solved network's tonnes: what is burnt, and what reaches an atmosphere."""
     rates = n.c.carriers.static["co2_emissions"].astype(float).loc[lambda own: own.abs() > 0]
     hours, generators = n.snapshot_weightings["generators"], active_assets(n, "Generator")
     burning = generators[generators["carrier"].isin(rates.index)]

@@ -1,7 +1,7 @@
 """The second stage: one year's operation as a linear program that depends on the capacities."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,8 @@ def scaled(matrix: sparse.csr_array, rows: np.ndarray) -> sparse.csr_array:
 
 def narrowed(matrix: Sparse) -> Sparse:
     """Return a matrix with indices of 32 bits, which saves a quarter of its memory."""
-    indices = (own.astype(np.int32, copy=False) for own in (matrix.indices, matrix.indptr))
+    own: Any = matrix
+    indices = (part.astype(np.int32, copy=False) for part in (own.indices, own.indptr))
     return type(matrix)((matrix.data, *indices), shape=matrix.shape)
 
 
@@ -173,7 +174,7 @@ class Operation:
         return replace(self, coupling=wide(self.coupling), lower=lower, upper=upper)
 
     def moved(self, places: sparse.csr_array) -> "Operation":
-        """Return the operation for another first stage. ``places`` has a 1 for each old variable."""
+        """Return the operation for another first stage. ``places`` has a 1 for each old one."""
         lower, upper = (replace(own, slope=own.slope @ places) for own in (self.lower, self.upper))
         return replace(self, coupling=self.coupling @ places, lower=lower, upper=upper)
 

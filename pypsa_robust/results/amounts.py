@@ -5,7 +5,7 @@ _OF_TONNES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""))
 
 
 def power_unit(value: float, unit: str) -> tuple[float, str]:
-    """Return the size and the name of the unit that suits some MW, MWh, t or t/h, such as ``GW``."""
+    """Return the size and name of the unit that suits some MW, MWh, t or t/h, such as ``GW``."""
     prefixes, base = (_OF_TONNES, unit) if unit.startswith("t") else (_PREFIXES, unit[1:])
     size, prefix = next((pair for pair in prefixes if abs(value) >= pair[0]), prefixes[-1])
     return size, f"{prefix}{base}"

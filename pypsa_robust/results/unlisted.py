@@ -69,7 +69,7 @@ def operation_stamp(path: Path) -> tuple[Any, ...] | None:
     with suppress(*_UNLIKE):
         if path.match("operation-*.nc"):
             meta = _meta(path)
-            (name,) = files.operation_files([meta["weather_year"]]).values()
+            (name,) = files.year_files([meta["weather_year"]], "operation-").values()
             if path.stem.rstrip("_") == Path(name).stem.rstrip("_"):
                 return stamp(meta["pypsa_robust"])
     return None

@@ -49,7 +49,7 @@ def without_traces(sizes: Mapping[str, float], units: Mapping[str, str]) -> dict
 def by_sector(
     summary: Mapping[str, Any],
 ) -> tuple[dict[str, list[str]], list[str], list[str]] | None:
-    """Return the built carriers by sector, those not built, and the stand-ins; None if all are few."""
+    """Return the built carriers by sector, those not built, and the stand-ins; or None if few."""
     sectors, units = summary.get("capacity_sectors", {}), summary["capacity_units"]
     if len(sectors) <= _FEW_CARRIERS:
         return None

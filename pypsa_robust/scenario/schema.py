@@ -80,7 +80,7 @@ class Scenario(Options):
     co2 : dict
         A cap or a price on emissions.
     horizons : dict or None
-        For `pathway`: by year, the keys that differ in that horizon, such as `demand_factor`, `co2`,
+        For `pathway`: the keys that differ by horizon, such as `demand_factor`, `co2`,
         `sources.costs` or a technology's `existing`.
     data : path or None
         The folder of the German data.

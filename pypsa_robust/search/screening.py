@@ -57,15 +57,15 @@ class Screening:
     def solve(self, unbuilt: np.ndarray, *, cleans: bool) -> tuple[Point, Earnings] | None:
         """Return the solution from a first guess, with duals that price every capacity."""
         first_stage = self.first.first_stage
-        pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) * unbuilt.any()
+        pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) if unbuilt.any() else 0.0
         if self.seed is not None and (held := self.seed.held(self.first)) is not None:
             unbuilt, pause_at = held & (first_stage.upper != 0), 0.0
         solve = self._afresh(unbuilt)
         for returns in range(_MOST_RETURNS + 1):
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
-            if (point := solve.point(pause_at)) is None:
+            if (found := solve.point(pause_at)) is None:
                 return None
-            point, earnings = self._priced(point, unbuilt)
+            point, earnings = self._priced(found, unbuilt)
             is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
             if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
                 break

@@ -16,7 +16,7 @@ from pypsa_robust.postsolve.scarcity import scarce_periods
 from pypsa_robust.search.engine import Compute
 from pypsa_robust.years import ExtraFunctionality
 
-#: With more than this share of the demand on other carriers, one carrier's balance tells too little.
+#: With over this share of the demand on other carriers, one carrier's balance tells too little.
 _OTHER = 0.05
 _OF_THE_BALANCE = ["residual_load_mw", "average_gap_mw", "ran_out"]
 

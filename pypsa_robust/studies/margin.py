@@ -53,7 +53,7 @@ class Margin:
 def foresight_margin(
     design: Design, source: Source, look_ahead_days: int = 7, **keywords: Any
 ) -> Margin:
-    """Enlarge a design until the operator of `limited_foresight` sheds no load and keeps all budgets.
+    """Enlarge a design until the operator of `limited_foresight` sheds no load, within budgets.
 
     All capacities first grow by the least share that serves. Then each carrier's addition is left
     out or halved, the dearest first, where that still serves. That takes a dozen or two runs of

@@ -30,6 +30,8 @@ from pypsa_robust.years.sectors import is_mass
 
 #: EUR/MWh. It is raised to so many times the dearest marginal cost, if that is more.
 VOLL, _ABOVE_COSTS = 10_000.0, 3
+#: An atmosphere that is free to build gets so many times its size.
+_AMPLE = 100
 #: Up to so many years, each learns from all others. More are split into two halves.
 _FEW_YEARS = 3
 #: From so many columns in all years on, our simplex method repays its compiling.
@@ -75,6 +77,21 @@ class Operators:
     run: Run
     x: np.ndarray
     lost_load_value: float = VOLL
+
+    def __post_init__(self) -> None:
+        # An atmosphere's size in a result is only the most that a schedule has put into it.
+        first_stage, stores = (
+            self.run.engine.first_stage,
+            self.run.engine.models.template.network.stores,
+        )
+        tallies = [
+            ("Store-e_nom", k)
+            for c, k in self._of_mass
+            if c == "Store" and not stores["e_cyclic"][k]
+        ]
+        is_free = first_stage.index.isin(tallies) & (first_stage.cost == 0) & ~first_stage.in_rows
+        ample = np.minimum(_AMPLE * np.maximum(self.x, first_stage.typical), first_stage.upper)
+        self.x = np.where(is_free, np.maximum(ample, self.x), self.x)
 
     @cached_property
     def _of_mass(self) -> set[Key]:

@@ -29,7 +29,7 @@ _MOST_POINTS = 10_000
 _IRRELEVANT = {"time_limit", "memory_limit"}
 
 Point = dict[str, Any]
-Change = Callable[..., None]
+Change = Callable[..., object]
 
 
 def combinations(values: Mapping[str, Iterable[Any]]) -> list[Point]:
@@ -159,7 +159,7 @@ class _NetworkPoints(Points):
         for variation in self._variations:
             variation.apply(n, point[variation.key])
         if self._change is not None:
-            returned = self._change(n, **{key: point[key] for key in self._own})  # type: ignore[func-returns-value]
+            returned = self._change(n, **{key: point[key] for key in self._own})
             n = returned if isinstance(returned, pypsa.Network) else n
         return n
 

@@ -19,13 +19,11 @@ _UNITS = {
     **dict.fromkeys(
         ("total_annual_cost", "capital_cost", "operating_cost", "lost_load_cost"), "EUR/a"
     ),
-
-        "gap": "",
-        "emissions_t": "t",
-        "eens_mwh": "MWh",
-        "lole_hours": "h",
-        "resolution_hours": "h"
-    ,
+    "gap": "",
+    "emissions_t": "t",
+    "eens_mwh": "MWh",
+    "lole_hours": "h",
+    "resolution_hours": "h",
 }
 
 

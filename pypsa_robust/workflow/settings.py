@@ -172,7 +172,10 @@ def refusals(config: Mapping[str, Any]) -> Iterator[str]:
         for word in dict.fromkeys(words):
             yield f"{path}: {word} cannot be honoured. Take it out, and {_BY_HAND}"
     if (foresight := config.get("foresight")) not in (None, "overnight", "myopic"):
-        yield f"foresight: the solve step for '{foresight}' is not known here. Pass each horizon's networks to `pathway`."
+        yield (
+            f"foresight: the solve step for '{foresight}' is not known here. Pass each horizon's "
+            "networks to `pathway`."
+        )
 
 
 def custom_constraints(config: Mapping[str, Any], folders: list[Path]) -> str | None:

@@ -14,7 +14,7 @@ def total_weight(n: pypsa.Network) -> float:
 
 
 def objective_weights(n: pypsa.Network) -> np.ndarray:
-    """Return what an hour's cost in each snapshot counts for in those EUR a year; 1 in place of 0."""
+    """Return what an hour's cost in each snapshot counts for in those EUR a year; never 0."""
     weights = n.snapshot_weightings["objective"].to_numpy(dtype=float)
     weights = np.where(weights > 0, weights, 1.0)
     if not n.has_periods:

@@ -82,7 +82,7 @@ def _too_long(n: pypsa.Network) -> Iterator[str]:
         count = hours.sum() / 8760
         yield (
             f"Its snapshots stand for {hours.sum():,.0f} hours, or {count:.3g} years, but each "
-            "network counts as one year. Pass one for each year, as `pypsa_robust.split_years` makes "
+            "network counts as one year. Pass one for each year, as `split_years` makes "
             "them, with one year's capital costs and limits. Or keep it whole, and divide those "
             f"and the `snapshot_weightings` of `objective` and `generators` by {count:.3g}."
         )

@@ -111,7 +111,7 @@ def _spliced(parts: list[pypsa.Network], times: pd.DatetimeIndex) -> pypsa.Netwo
 
 def _varying(n: pypsa.Network, component: str, first: pypsa.Network) -> Mapping[str, pd.Index]:
     """Return, by attribute, the assets that have a series, or another value than at first."""
-    c, found = n.c[component], {}
+    c, found = n.c[component], dict[str, pd.Index]()
     for attr, table in c.dynamic.items():
         names = table.columns
         if attr in c.static and attr in first.c[component].static:

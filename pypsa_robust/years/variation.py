@@ -39,7 +39,7 @@ class Variation:
         names = {fold(own): c.name for c in n.components.values() for own in (c.name, c.list_name)}
         if not selector:
             raise InputError(
-                f"{key}: expected Component.selector.attribute, as in Generator.onwind.capital_cost."
+                f"{key}: expected Component.selector.attribute, as in Generator.gas.capital_cost."
             )
         if fold(first) not in names:
             raise InputError(

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.tester.examine import examine, examine_standard
+from tests.tester.figures.examine import examine_figures
 
 #: Small seeds that differ widely. `python -m tests.tester` runs any number.
 SEEDS = (3, 12, 26)
@@ -45,3 +46,9 @@ def test_random_systems_get_the_right_answer_by_every_strategy(seed):
 @pytest.mark.thorough
 def test_a_random_system_gets_the_right_answer_under_a_standard_and_risk():
     assert_no_findings(examine_standard(1, ["default", "barrier"]))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("topic", "seed"), [("periods", 0), ("carry-over", 1), ("carry-over", 2)])
+def test_linked_years_get_the_right_answer(topic, seed):
+    assert_no_findings(examine_figures(seed, topic))

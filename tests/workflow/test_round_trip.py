@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -139,3 +140,47 @@ def test_the_workflows_own_pypsa_writes_the_input_and_opens_the_result(
     subprocess.run([workflow_python, "-c", WRITE], check=True)
     assert main(["run", "--networks", "1987.nc", "1994.nc", "--preset=pypsa-eur", "--out=out"]) == 0
     subprocess.run([workflow_python, "-c", READ], check=True)
+
+
+MYOPIC = """
+configfile: "config.yaml"
+
+rule compose_network:
+    input:
+        own="resources/weather {year}/networks/base_s_1.nc",
+        earlier=lambda w: [f"results/{w.year}/solved_2030.nc"] * (w.horizon == "2040"),
+    output: "resources/{year}/composed_{horizon}.nc"
+    run:
+        import pypsa
+        n = pypsa.Network(input.own)
+        for file in input.earlier:
+            n.generators["p_nom_min"] = 2 * pypsa.Network(file).generators["p_nom_opt"]
+        n.export_to_netcdf(output[0])
+
+rule solve_network:
+    input: "resources/{year}/composed_{horizon}.nc"
+    output: "results/{year}/solved_{horizon}.nc"
+    shell: "false"
+"""
+
+
+@pytest.mark.thorough
+def test_the_rule_takes_the_place_of_the_solve_step_in_a_myopic_run(files, workflow_python):
+    robust = {
+        "years": list(YEARS)[:2],
+        "networks": "resources/{year}/composed_{horizon}.nc",
+        "solved": "results/{year}/solved_{horizon}.nc",
+        "out": "results/robust_{horizon}",
+        "command": shutil.which("pypsa-robust", path=Path(sys.executable).parent),
+    }
+    solving = {"options": {"transmission_losses": 0}}
+    Path("config.yaml").write_text(yaml.dump({"robust": robust, "solving": solving}))
+    Path("Snakefile").write_text(f"{MYOPIC}\ninclude: {str(RULES)!r}\n")
+    command = [workflow_python, "-m", "snakemake", "--cores", "1", "results/1994/solved_2040.nc"]
+    log = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert re.search(r"mem_mb=\d{3}.*runtime=\d\d", log)
+    first = summary("results/robust_2030")["capacities"]["solar"]
+    for year in (1987, 1994):
+        n = pypsa.Network(f"results/{year}/solved_2040.nc")
+        assert n.generators.p_nom_opt["solar"] == pytest.approx(2 * first)
+        assert n.generators_t.p_max_pu["solar"].iloc[0] == YEARS[year]

@@ -14,7 +14,7 @@ from pypsa_robust.solvers import Problem
 #: The shares of the year at which a budget's use is kept.
 _TIMES = np.linspace(0, 1, 366)
 #: A budget's price doubles if it is set to be overspent by this share of the use that is to come.
-_DOUBLING = 0.1
+_DOUBLING = 0.04
 _EXCESSES = np.array([-8, -4, -2, -1, -0.5, -0.2, 0, 0.2, 0.5, 1, 2, 3, 4, 6, 8]) * _DOUBLING
 #: As shares of the value of lost load: the least and the most that a budget's unit costs once it
 #: is set to be overspent, and its cost once that is certain.
@@ -70,7 +70,7 @@ class Pacing:
             [own.budgets[name] for own in others if name in own.budgets] or [(0.0, 0 * _TIMES)]
             for name in budgets.names
         ]
-        self.prices = np.array([np.mean([price for price, _ in own]) for own in found])
+        self.prices = np.array([np.median([price for price, _ in own]) for own in found])
         steps = [np.diff([path for _, path in own]) for own in found]
         self._rest, self._gross = (
             _from_the_end(np.reshape([f(own).mean(axis=0) for own in steps], (-1, len(_TIMES) - 1)))

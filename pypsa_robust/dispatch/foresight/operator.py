@@ -6,7 +6,7 @@ import numpy as np
 
 from pypsa_robust import proof
 from pypsa_robust.dispatch.foresight.hindsight import Pacing
-from pypsa_robust.dispatch.foresight.values import FILLS, Values, curves_of
+from pypsa_robust.dispatch.foresight.values import Values, between_fills, curves_of
 from pypsa_robust.dispatch.foresight.windows import Windows
 from pypsa_robust.errors import InputError, SolverError
 from pypsa_robust.solvers import Basis, Problem, Solve
@@ -78,7 +78,7 @@ class Operator:
         now = y[year.levels[start - 1]] * year.level_unit(start) - stores.least
         fill = now[stores.is_long].sum() / (stores.span[stores.is_long].sum() or 1)
         is_short, unit = ~stores.is_long & ~stores.is_tally, year.level_unit(stop)
-        worth = np.array([np.interp(fill, FILLS, own) for own in values[is_short]])
+        worth = np.array([between_fills(fill, own) for own in values[is_short]])
         window.cost[year.ends(start, stop)[is_short]] -= worth * unit[is_short] / year.money
         states = year.level_rows(start, stop, np.eye(len(unit))[stores.is_long])
         window_of_stores = year.priced(

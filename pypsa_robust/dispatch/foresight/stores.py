@@ -29,7 +29,7 @@ class Stores:
     is_cyclic, is_energy, is_long : numpy.ndarray
         Whether it carries over, holds energy, and is long-term.
     is_tally : numpy.ndarray
-        Whether it only counts towards a yearly limit, as an atmosphere does.
+        Whether it counts towards a yearly limit, as an atmosphere does, or must end at a target.
     """
 
     keys: list[Key]
@@ -64,7 +64,9 @@ class Stores:
         is_cyclic = last[balances].diagonal() > 0
         is_energy = np.array([key not in of_mass for key in keys], bool)
         is_read = (block.operation.row_snapshot < 0) @ last > 0
-        is_tally = ~is_cyclic & (is_open | is_read | ~is_energy)
+        lower, upper = (own[levels[-2:]] for own in (problem.lower, problem.upper))
+        has_target = (lower[-1] > lower[0]) | (upper[-1] < upper[0])
+        is_tally = ~is_cyclic & (is_open | is_read | has_target | ~is_energy)
         long = np.minimum(_HOURS_OF_DEMAND * block.demand.mean, _HOURS_OF_FLOW * flow)
         marks = is_cyclic, is_energy, (span >= long) & ~is_tally, is_tally
         return cls(keys, levels, balances, least, span, *marks)

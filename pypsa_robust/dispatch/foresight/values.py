@@ -45,11 +45,16 @@ class Values:
         return (1 - share) * self.table[before] + share * self.table[before + (share > 0)]
 
 
+def between_fills(fill: np.ndarray | float, values: np.ndarray) -> np.ndarray:
+    """Interpolate geometrically. A straight line would carry scarcity's value far up the store."""
+    return np.sinh(np.interp(fill, FILLS, np.arcsinh(values)))
+
+
 def curves_of(year: Windows, values: np.ndarray) -> Curves:
     """Return the cost of each long-term store's level, for values by store and fill."""
     stores, middles = year.stores, (_KNOTS[1:] + _KNOTS[:-1]) / 2
     knots = stores.least[:, None] + stores.span[:, None] * _KNOTS
-    prices = [-np.interp(middles, FILLS, own) for own in values[stores.is_long]]
+    prices = [-between_fills(middles, own) for own in values[stores.is_long]]
     return Curves(knots[stores.is_long], np.reshape(prices, (-1, len(middles))))
 
 

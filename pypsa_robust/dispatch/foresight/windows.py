@@ -73,9 +73,11 @@ class Windows:
         is_first = np.isin(rows, stores.balances)[entries.row] & (len(hours) > 1)
         at = entries.row, np.where(is_first, moved[entries.col], entries.col)
         matrix = sparse.csc_array((entries.data, at), shape=(len(rows), len(self.unit)))
-        limits = (np.pad(own[columns], (0, count)) for own in (problem.lower, problem.upper))
+        lower, upper = (np.pad(own[columns], (0, count)) for own in (problem.lower, problem.upper))
         cost = np.pad(problem.cost[columns], (0, count)) / self.money
-        opened = Problem(matrix, cost, *limits, problem.row_lower[rows], problem.row_upper[rows])
+        opened = Problem(
+            matrix, cost, lower, upper, problem.row_lower[rows], problem.row_upper[rows]
+        )
         self.when = np.pad(
             operation.column_snapshot[columns], (0, count), constant_values=len(hours)
         )

@@ -172,8 +172,7 @@ def random_year(rng, recipe, x):
         table.append((_signed(rng, width) * met, _signed(rng, size), -1, -1, room))
     if recipe.empty:
         nothing, between = np.zeros(width), np.eye(size)[0] - 0.5 * np.eye(size)[1]
-        for snapshot in (count - 1, -1):
-            table.append((nothing, _signed(rng, size), 102, snapshot, rooms[1]))
+        table += [(nothing, _signed(rng, size), 102, when, rooms[1]) for when in (count - 1, -1)]
         table.append((nothing, between, 103, rng.choice([0, -1]), rooms[0]))
     table = [table[i] for i in rng.permutation(len(table))]
     matrix, coupling, row_kind, row_snapshot, room = (

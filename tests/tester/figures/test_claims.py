@@ -33,6 +33,9 @@ CASES = [
     ("sweep", 17),
     ("outages", 38),
     ("planning", 19),
+    ("periods", 0),
+    ("carry-over", 0),
+    ("carry-over", 2),
 ]
 _OTHER_WORD = {"robust": "adequate", "adequate": "robust", "2001": "2002", "2002": "2001"}
 
@@ -168,8 +171,8 @@ def test_a_slightly_wrong_figure_is_caught(priced, claim, falsify):
     assert claim in {name.split(": ")[-1] for name in false}
 
 
-def test_200_seeds_draw_every_topic_and_feature_several_times():
-    topics = pd.Series([topic_of(seed) for seed in range(200)])
+def test_220_seeds_draw_every_topic_and_feature_several_times():
+    topics = pd.Series([topic_of(seed) for seed in range(220)])
     systems = [TOPICS[name].case(seed, 60).system for seed, name in topics.items()]
     features = pd.Series([name for system in systems if system for name in system.features])
     assert topics.value_counts().reindex(list(TOPICS), fill_value=0).min() >= 10

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from tests.tester.draw import stream
-from tests.tester.figures import designs, outages, runs, studies
+from tests.tester.figures import designs, linked, outages, runs, studies
 from tests.tester.figures.case import Case
 from tests.tester.figures.systems import draw_system
 
@@ -13,7 +13,7 @@ from tests.tester.figures.systems import draw_system
 class Topic:
     ask: Callable
     judge: Callable
-    #: Of every 20 seeds, so many have this topic.
+    #: Of every 22 seeds, so many have this topic.
     seeds: int = 1
     #: Features that each system has, that half of them have, and that none has.
     needs: tuple = ()
@@ -69,6 +69,8 @@ TOPICS = {
     "sweep": Topic(studies.ask_sweep, studies.judge_sweep, is_drawn=False),
     "outages": Topic(outages.ask_outages, outages.judge_outages, is_drawn=False),
     "planning": Topic(outages.ask_planning, outages.judge_planning, is_drawn=False),
+    "periods": Topic(linked.ask_periods, linked.judge_periods, is_drawn=False),
+    "carry-over": Topic(linked.ask_carry_over, linked.judge_carry_over, is_drawn=False),
 }
 _TURNS = [name for name, topic in TOPICS.items() for _ in range(topic.seeds)]
 
