@@ -1,5 +1,6 @@
 """Of a year's many optimal schedules, the one to report: where it sheds, and its dispatch."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -75,17 +76,15 @@ def settled(sub: Subproblem, x: np.ndarray) -> Evaluation:
 
 
 def known_dispatch(sub: Subproblem, x: np.ndarray) -> Schedule | None:
-    """Return the last dispatch, if only costless sizes have shrunk since, and it still holds."""
-    if sub.dispatched is None:
-        return None
-    earlier, schedule = np.frombuffer(sub.dispatched[0]), sub.dispatched[1]
-    if not np.where(sub.block.costless.marked, x <= earlier, x == earlier).all():
-        return None
-    try:
-        found = sub.checked(x, schedule.values)
-    except RejectedError:
-        return None
-    return found if found.shed <= schedule.shed else None
+    """Return the last cheapest schedule, if only costless sizes have shrunk and it still holds."""
+    is_cheapest = sub.last is not None and sub.block.running_price and not sub.last[1].shed
+    for design, schedule in filter(None, (sub.dispatched, sub.last if is_cheapest else None)):
+        earlier = np.frombuffer(design)
+        if np.where(sub.block.costless.marked, x <= earlier, x == earlier).all():
+            with suppress(RejectedError):
+                if (found := sub.checked(x, schedule.values)).shed <= schedule.shed:
+                    return found
+    return None
 
 
 def dispatch(sub: Subproblem, x: np.ndarray, *, least_use: bool) -> Schedule | None:

@@ -139,7 +139,8 @@ class _Task:
                 result = robustify(
                     years, resume=goes_on, start=start, progress=self.progress, **keywords
                 )
-            results[own.year], sizes = result, sizes_of(result.network, "The design")
+            results[own.year], built = result, sizes_of(result.network, "The design")
+            sizes = {c: built[c].combine_first(sizes[c]) for c in sizes}
             path = self._written(results, digests=digests)
             if not _is_done(result):
                 break

@@ -18,6 +18,8 @@ from pypsa_robust.years.views import ChangedYears
 
 #: A second line beside a first would change the flows on all others, even if it were not built.
 _WITHOUT_VINTAGES = ("Line", "Transformer")
+#: PyPSA-Eur's first horizon has heat buses for each of these, which the later ones have merged.
+_HEAT_CUSTOMERS = "residential |services "
 _SITE_MINIMUM = "site_minimum"
 #: What each vintage would bring anew, with the value at which it does not.
 _ONCE_ONLY = {
@@ -101,26 +103,20 @@ class HorizonYears(ChangedYears):
             self.extra_functionality = self._constrain
 
     def _standing(self, horizons: list[Horizon]) -> Iterator[tuple[Horizon, pd.DataFrame]]:
-        """Yield each earlier horizon with its assets that still stand, the latest first."""
+        """Yield each earlier horizon with its vintages that still stand, the latest first."""
         n = self._own.years.network(self.labels[0])
         taken = {(c, name) for c in NOMINAL for name in n.c[c].static.index}
         for horizon in horizons[-2::-1]:
-            assets = horizon.assets[horizon.assets["retires"] > self._own.year]
+            retires = horizon.assets["retires"]
+            assets = horizon.assets[(retires > self._own.year) & (retires < np.inf)]
             keys = list(zip(assets["component"], assets["vintage"], strict=True))
-            is_lasting = np.isinf(assets["retires"].to_numpy(dtype=float))
-            if clash := [
-                key
-                for key, lasts in zip(keys, is_lasting, strict=True)
-                if key in taken and not lasts
-            ]:
+            if clash := [key for key in keys if key in taken]:
                 raise InputError(
                     f"{self._own.year} has {named(clash[0][0], [clash[0][1]])}, which is the name "
                     f"of a vintage of {horizon.year}. Pass each horizon without what earlier ones "
                     "build."
                 )
-            wanted = [key not in taken and self._size(*key) != 0 for key in keys]
-            taken |= set(keys)
-            if any(wanted):
+            if any(wanted := [self._size(*key) != 0 for key in keys]):
                 yield horizon, assets[wanted]
 
     def _size(self, component: str, name: str) -> float | None:
@@ -150,6 +146,10 @@ class HorizonYears(ChangedYears):
         for component, own in assets.groupby("component"):
             theirs, ours, names = old.c[component], n.c[component], _names(own)
             static = theirs.static.loc[own["name"]].drop(columns=outputs(theirs), errors="ignore")
+            for port in static.filter(regex=r"^bus\d*$"):
+                merged = static[port].str.replace(_HEAT_CUSTOMERS, "", regex=True)
+                is_merged = ~static[port].isin(known := n.c.buses.static.index) & merged.isin(known)
+                static[port] = static[port].mask(is_merged, merged)
             buses = static.filter(regex=r"^bus\d*$").stack()
             if len(lacking := buses[(buses != "") & ~buses.isin(n.c.buses.static.index)].dropna()):
                 raise InputError(

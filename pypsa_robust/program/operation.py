@@ -1,7 +1,7 @@
 """The second stage: one year's operation as a linear program that depends on the capacities."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,9 +17,8 @@ def scaled(matrix: sparse.csr_array, rows: np.ndarray) -> sparse.csr_array:
 
 def narrowed(matrix: Sparse) -> Sparse:
     """Return a matrix with indices of 32 bits, which saves a quarter of its memory."""
-    own: Any = matrix
-    indices = (part.astype(np.int32, copy=False) for part in (own.indices, own.indptr))
-    return type(matrix)((matrix.data, *indices), shape=matrix.shape)
+    columns, starts = (np.asarray(own, np.int32) for own in (matrix.indices, matrix.indptr))
+    return type(matrix)((matrix.data, columns, starts), shape=matrix.shape)
 
 
 @dataclass(frozen=True)

@@ -45,13 +45,14 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
 
 def horizon_rows(summary: Mapping[str, Any]) -> dict[str, dict[str, str]]:
     """Return each horizon's figures, by their titles."""
-    found = {}
+    tonnes = {year: own["emissions_t"] or 0 for year, own in summary["horizons"].items()}
+    found, trace = {}, 1e-6 * max(map(abs, tonnes.values()))
     for year, own in summary["horizons"].items():
         found[year] = {"Verdict": own["status"].replace("_", " ")}
         found[year]["Annual cost"] = money(own["total_annual_cost"])
         if summary["foresight"] == "myopic":
             found[year]["Gap"] = "none proven" if own["gap"] is None else f"{own['gap']:.3%}"
         if any(other["emissions_t"] is not None for other in summary["horizons"].values()):
-            found[year]["Emissions"] = quantity(own["emissions_t"] or 0, "t")
+            found[year]["Emissions"] = quantity(tonnes[year] * (abs(tonnes[year]) > trace), "t")
         found[year]["Deciding years"] = listed(own["binding_years"], 4)
     return found

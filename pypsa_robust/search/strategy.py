@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 FIRST_ROWS = 600_000
 #: The years that usually bind.
 HARD_YEARS = 5
-_VAST_ROWS, _MANY_CAPACITIES, _WORTH_SCREENING = 400_000, 25, 60
+_VAST_ROWS, _MANY_CAPACITIES, _WORTH_SCREENING, _VERY_MANY = 400_000, 25, 60, 200
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,10 @@ class Strategy:
             *cuts_first,
             "sample",
             *("screened",) * self.screens,
-            *("extensive", "level after extensive"),
+            "extensive",
+            # With so many capacities, cuts would crawl.
+            *("tighter extensive",) * self.screens,
+            "level after extensive",
             *("unreduced extensive", "level to the end", "level within tolerance"),
         )
 
@@ -128,6 +131,8 @@ def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Str
             limit_for_sample(shape, resources),
         )
     is_many = shape.capacities >= _MANY_CAPACITIES or options.carry_over == "consecutive"
+    # One test of all years then takes a quarter as long as the search.
+    is_sector_wide = follows_time and is_wide and shape.has_costs and shape.capacities >= _VERY_MANY
     merges_from = float("inf")
     if large:
         # With operating costs, one test of every year takes a third as long as solving them all.
@@ -137,7 +142,7 @@ def choose_strategy(shape: Shape, options: Options, resources: Resources) -> Str
     return Strategy(
         route="large" if large else "small",
         rolling=large,
-        tests_are_cheap=not large,
+        tests_are_cheap=not large and not (is_sector_wide and options.route == "auto"),
         shortcuts=shortcuts,
         barrier=follows_time and is_wide,
         compiled=follows_time and (large or is_long),

@@ -164,7 +164,7 @@ rule solve_network:
 """
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_the_rule_takes_the_place_of_the_solve_step_in_a_myopic_run(files, workflow_python):
     robust = {
         "years": list(YEARS)[:2],
@@ -178,7 +178,8 @@ def test_the_rule_takes_the_place_of_the_solve_step_in_a_myopic_run(files, workf
     Path("Snakefile").write_text(f"{MYOPIC}\ninclude: {str(RULES)!r}\n")
     command = [workflow_python, "-m", "snakemake", "--cores", "1", "results/1994/solved_2040.nc"]
     log = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert re.search(r"mem_mb=\d{3}.*runtime=\d\d", log)
+    assert re.search(r"mem_mb=\d{3}", log)
+    assert re.search(r"runtime=\d\d", log)
     first = summary("results/robust_2030")["capacities"]["solar"]
     for year in (1987, 1994):
         n = pypsa.Network(f"results/{year}/solved_2040.nc")

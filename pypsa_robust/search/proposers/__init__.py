@@ -28,6 +28,7 @@ PROPOSERS: dict[str, Proposer] = {
     "screened": screened.propose,
     "extensive": extensive.propose,
     "level after extensive": partial(level.propose, most=25, after="presolved"),
+    "tighter extensive": partial(extensive.propose, tighter=True),
     "unreduced extensive": partial(extensive.propose, unreduced=True),
     "level to the end": partial(level.propose, after="unreduced"),
     "level within tolerance": level.propose_leniently,

@@ -13,12 +13,15 @@ from pypsa_robust.solvers import UnboundedError
 SHARE_OF_GAP = 0.7
 
 
-def propose(search: Search, *, unreduced: bool = False) -> Iterator[Candidate]:
+def propose(
+    search: Search, *, unreduced: bool = False, tighter: bool = False
+) -> Iterator[Candidate]:
     """Yield that optimum. The ``unreduced`` years go to HiGHS, which is slower and surer."""
     if search.goal.direction is not None:
         return
     search.activate(search.master.binding_years())
-    share = 0.25 if unreduced or search.master.first_stage.integer.any() else SHARE_OF_GAP
+    is_tight = tighter or unreduced or search.master.first_stage.integer.any()
+    share = 0.25 if is_tight else SHARE_OF_GAP
     while True:
         years, gap = dict.fromkeys(search.active), share * search.bounds.gap
         try:

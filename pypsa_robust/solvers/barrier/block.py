@@ -259,10 +259,13 @@ class Block:
             values[:] = state[name]
         return True
 
-    def keep(self) -> None:
-        """Hold on to this iterate, for `solution`."""
-        self._kept = self.columns.y.copy(), self.duals
+    def keep(self, columns: bool = True, duals: bool = True) -> None:
+        """Hold on to this iterate's columns and duals, for `solution`."""
+        if columns:
+            self._kept_columns = self.columns.y.copy()
+        if duals:
+            self._kept_duals = self.duals
 
     def solution(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the operation's schedule and the duals of its rows, at the kept iterate."""
-        return self.form.schedule(x, self._kept[0]), self.form.row_duals(self._kept[1])
+        return self.form.schedule(x, self._kept_columns), self.form.row_duals(self._kept_duals)

@@ -152,8 +152,8 @@ class Parts:
     def advance(self, primal: float, dual: float) -> float:
         return max(self._each("advance", primal, dual))
 
-    def keep(self) -> None:
-        self._each("keep")
+    def keep(self, columns: bool = True, duals: bool = True) -> None:
+        self._each("keep", columns, duals)
 
     def lend(self, row_duals: np.ndarray) -> None:
         for part in self.parts:

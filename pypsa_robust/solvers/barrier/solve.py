@@ -30,11 +30,16 @@ if TYPE_CHECKING:
 _AMPLENESS = 80.0
 #: What a row and a reduced cost may be off by, for the check to accept them with room to spare.
 _ROW_ERROR, _LEAK = 1e-7, 1e-8
+#: The gap tells how good the duals are once the rows hold this well.
+_ROWS_FOR_DUALS = 1e-2
+#: An error has shrunk if this share of it is left.
+_CLOSER = 0.7
 #: The method has stalled if so many iterations bring it no closer; near the end, the fewer.
 #: Far from the end, each year adds one: the more years, the shorter the steps.
 _PATIENCE, _PATIENCE_NEAR_END = 15, 4
-#: The end is near if no error is more than so many times the wanted one.
-_NEAR = 30
+#: The end is near if no error is more than so many times the wanted one. The check then
+#: accepts the rows. Up to the second multiple, it may.
+_NEAR, _WORTH_CHECKING = 6, 30
 #: So many bounds in a year add one too. A large year's steps are short, and HiGHS takes hours.
 _BOUNDS_AN_ITERATION = 100_000
 #: A snapshot has about so many bounds for each capacity.
@@ -94,6 +99,7 @@ class Solve:
     seed: Seed | None = None
     progress: Progress | None = None
     _barrier: Barrier | None = None
+    _error: float = np.inf
 
     @cached_property
     def unknowns(self) -> Unknowns:
@@ -211,20 +217,22 @@ class Solve:
         value = abs(progress.objective + self._constant)
         return max(self.gap * value, self.floor / self.extensive.money) or 1e-300
 
-    def _error(self, progress: Progress) -> float:
-        """Return how many times further from the optimum than wanted an iterate is."""
+    def _errors(self, progress: Progress) -> tuple[float, float]:
+        """Return how many times further off than wanted an iterate's columns and duals are."""
         rows = self.gap * self.extensive.load / 100 if self.rough else _ROW_ERROR
-        errors = progress.gap / self.wanted(progress), progress.dual / self.gap
-        return float(np.max([*errors, progress.primal / rows, progress.leak / _LEAK]))
+        gap, primal = progress.gap / self.wanted(progress), progress.primal
+        dual = progress.dual / self.gap, progress.leak / _LEAK, primal / max(rows, _ROWS_FOR_DUALS)
+        return float(np.max([gap, primal / rows])), float(np.max([gap, *dual]))
 
     def _run(self, barrier: Barrier, pause_at: float, most: int | None) -> Progress | None:
         """Iterate to the aim. Short of it, return the best iterate that is of use.
 
-        The blocks keep the schedules and duals of the iterate that is returned.
+        The blocks keep its schedules, and the best duals. Those may be an earlier iterate's, since
+        the proximal term spoils them while it makes the rows exact.
         """
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
-        closest = np.full(3, np.inf)
+        closest, least_dual = np.full(3, np.inf), np.inf
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
             share = progress.gap / (abs(progress.objective) + progress.gap or 1)
@@ -236,18 +244,23 @@ class Solve:
             if self.seed is not None and share < GAP:
                 self.seed.take(self.extensive, self.unknowns.design(progress.x), barrier.states())
                 self.seed = None
-            error, is_late = self._error(progress), watch.seconds_left <= 0
+            (error, dual), is_late = self._errors(progress), watch.seconds_left <= 0
             idle, ends = idle + 1, is_late or share < pause_at
+            has_duals, least_dual = dual <= max(least_dual, 1), np.fmin(dual, least_dual)
+            error = float(np.max([error, least_dual]))
             if error < least or ends:
-                barrier.each(methodcaller("keep"))
-                best, least, idle = progress, error, 0
+                barrier.each(methodcaller("keep", True, has_duals or ends))
+                idle *= error > _CLOSER * least
+                best, least, self._error = progress, error, error
+            elif has_duals:
+                barrier.each(methodcaller("keep", False, True))
             if error <= 1 or ends:
                 break
             errors = np.array([progress.gap, progress.primal, progress.dual])
             # A gap that closes while the rows stay broken is no progress.
             noise = [1e-13 * abs(progress.objective), 1e-8, 1e-9]
             is_near = best is not None and least < _NEAR
-            if not is_near and (closer := (errors < 0.7 * closest) & (errors > noise)).any():
+            if not is_near and (closer := (errors < _CLOSER * closest) & (errors > noise)).any():
                 closest, idle = np.where(closer, errors, closest), 0
             if idle > (_PATIENCE_NEAR_END if is_near else patience):
                 break
@@ -274,7 +287,7 @@ class Solve:
             self.unknowns.design(progress.x).clip(first_stage.lower, first_stage.upper),
             [schedule for schedule, _ in found],
             [duals * self.extensive.money for _, duals in found],
-            self._error(progress) <= 10,
+            self._error <= _WORTH_CHECKING,
         )
 
 
