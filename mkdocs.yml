@@ -48,6 +48,8 @@ nav:
       - Cost tables: costs.md
       - Weather and demand: data.md
       - Standards, outages and prices: standards.md
+      - Pathways: pathways.md
+      - Storage and foresight: storage.md
       - Studies: studies.md
       - Large networks: large-networks.md
       - Clusters and long runs: clusters.md
