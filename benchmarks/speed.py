@@ -156,10 +156,10 @@ def _chosen(parser: argparse.ArgumentParser, options: argparse.Namespace) -> lis
         parser.error(f"unknown workload {', '.join(unknown)}. Choose from {', '.join(known)}.")
     chosen = []
     for workload in map(known.__getitem__, names):
-        if workload.is_available:
+        if workload.lacks is None:
             chosen.append(workload)
         else:
-            print(f"Skipped {workload.name}: {public.VARIABLE} names no folder with that network.")
+            print(f"Skipped {workload.name}: {workload.lacks}.")
     return chosen
 
 

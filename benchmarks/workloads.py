@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pypsa
-from networks import power, public, sector, three_buses
+from networks import eur, power, public, sector, three_buses
 from networks.germany import Germany
 
 import pypsa_robust as pr
@@ -35,8 +35,8 @@ class Workload:
         The command is given the name of this bundled scenario, and only PyPSA reads files.
     fewer_years : int or None
         It also runs on so many years, to show how time and memory grow.
-    public_network : str or None
-        The public network that it needs.
+    lacks : str or None
+        Why its network is not there.
     """
 
     name: str
@@ -46,12 +46,7 @@ class Workload:
     method: str
     is_scenario: bool = False
     fewer_years: int | None = None
-    public_network: str | None = None
-
-    @property
-    def is_available(self) -> bool:
-        """Whether the public network is there, if it needs one."""
-        return self.public_network is None or self.public_network in public.files()
+    lacks: str | None = None
 
     def source(self, files: list[Path], hours_per_step: int | None) -> Any:
         """Return the years of these files, as `pypsa_robust.plan` takes them."""
@@ -102,7 +97,22 @@ def _public(name: str, years: int, gap: float | None, method: str) -> Workload:
     def prepare(_: range, hours_per_step: int | None) -> Build:
         return partial(public.network, public.files()[name], hours_per_step=hours_per_step)
 
-    return Workload(name, prepare, years, gap, method, public_network=name)
+    lacks = None if name in public.files() else _lacking(public.VARIABLE, name)
+    return Workload(name, prepare, years, gap, method, lacks=lacks)
+
+
+def from_eur(network: str, hours: int, years: int, gap: float) -> Workload:
+    """Return one of PyPSA-Eur's sector-coupled networks, in steps of so many hours."""
+
+    def prepare(_: range, hours_per_step: int | None) -> Build:
+        return lambda year: eur.network(network, YEARS.index(year), hours_per_step or hours)
+
+    lacks = None if eur.has(network) else _lacking(eur.VARIABLE, network)
+    return Workload(f"{network}-{hours}h", prepare, years, gap, "hipo", lacks=lacks)
+
+
+def _lacking(variable: str, network: str) -> str:
+    return f"{variable} names no folder with {network}"
 
 
 _RING = _on_weather(three_buses.network, "germany-38node", regions=[*three_buses.BUSES.values()])
@@ -116,6 +126,11 @@ WORKLOADS = {
         Workload("power-38", _on_nodes(power.network, 38), 10, 0.01, "hipo"),
         _scenario("germany-1node", None, "hipo"),
         _scenario("germany-38node", 0.008, "hipo"),
+        from_eur("sector-3", 24, 10, 1e-3),
+        from_eur("sector-3", 3, 40, 1e-3),
+        from_eur("sector-10", 24, 10, 1e-3),
+        from_eur("sector-10", 3, 10, 0.01),
+        from_eur("sector-38", 24, 4, 0.02),
     )
 }
 #: The public networks that are too large for the simplex method.

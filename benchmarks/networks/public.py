@@ -19,7 +19,9 @@ def files() -> dict[str, Path]:
     return {file.stem: file for file in sorted(Path(folder).glob("*.nc"))} if folder else {}
 
 
-def network(file: Path, year: int, hours_per_step: int | None = None) -> pypsa.Network:
+def network(
+    file: Path, year: int, hours_per_step: int | None = None, *, whole_year: bool = False
+) -> pypsa.Network:
     """Return a network with weaker weather, which comes up to 20 days early or late.
 
     Wind and sun lose up to 12%, and inflow up to 25%. Only a whole year is shifted in time, or
@@ -27,7 +29,7 @@ def network(file: Path, year: int, hours_per_step: int | None = None) -> pypsa.N
     """
     n, chance = pypsa.Network(file), np.random.default_rng(year)
     count = len(n.snapshots)
-    is_year = count >= _WHOLE_YEAR
+    is_year = whole_year or count >= _WHOLE_YEAR
     delay = chance.integers(-20, 20, endpoint=True) * (count // 365) if is_year else 0
     # A plant with a series of least output could be left with less than it must give.
     must_run = n.generators_t.p_min_pu.columns

@@ -5,7 +5,7 @@ from typing import Any
 
 from pypsa_robust.results.amounts import quantity
 from pypsa_robust.results.standard_wording import against_standard, lost_load, standard
-from pypsa_robust.years.sectors import SECTORS
+from pypsa_robust.support.carriers import SECTORS
 
 _FEW_CARRIERS = 15
 _STOPS = {

@@ -51,3 +51,8 @@ _CARRIERS = {
 def carrier_named(name: str) -> str | None:
     """Return the carrier that ``h2_turbine`` or ``Onshore wind`` stands for, if any."""
     return _CARRIERS.get(fold(name))
+
+
+OTHER_SECTOR = "Fuels and industry"
+#: In the order of reports and tables.
+SECTORS = ("Electricity", "Heat", "Hydrogen", "Transport", OTHER_SECTOR, "CO2")

@@ -31,7 +31,7 @@ def by_label(networks: Networks) -> dict[str, pypsa.Network | Path]:
     elif isinstance(networks, Mapping):
         pairs = networks.items()
     elif isinstance(networks, Iterable):
-        paths = list(networks)
+        paths = [own for path in networks for own in _within(path)]
         pairs = zip(_path_labels(paths), paths, strict=True)
     else:
         raise InputError(f"Expected a scenario or networks by year, not {type(networks).__name__}.")
@@ -46,6 +46,13 @@ def by_label(networks: Networks) -> dict[str, pypsa.Network | Path]:
             )
         sources[str(label)] = source if isinstance(source, pypsa.Network) else Path(source)
     return sources
+
+
+def _within(path: Any) -> list[Any]:
+    """Return the netCDF files of a folder that has no CSV files, and otherwise the path itself."""
+    is_folder = isinstance(path, str | os.PathLike) and Path(path).is_dir()
+    files = sorted(Path(path).glob("*.nc")) if is_folder else []
+    return files if files and not any(Path(path).glob("*.[cC][sS][vV]")) else [path]
 
 
 def _path_labels(paths: list[Any]) -> list[str]:

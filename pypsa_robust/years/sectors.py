@@ -5,10 +5,9 @@ import re
 import pandas as pd
 import pypsa
 
-from pypsa_robust.support.carriers import HYDROGEN
+from pypsa_robust.support.carriers import HYDROGEN, OTHER_SECTOR
 from pypsa_robust.years.demand import carries_energy
 
-_OTHER = "Fuels and industry"
 #: By the first of these patterns that its carrier matches.
 _PATTERNS = {
     "CO2": r"(?i)^co2|^carbon|emissions",
@@ -17,12 +16,11 @@ _PATTERNS = {
     "Hydrogen": HYDROGEN,
     "Electricity": r"(?i)^(AC|DC|)$|voltage|electric|battery",
 }
-SECTORS = ("Electricity", "Heat", "Hydrogen", "Transport", _OTHER, "CO2")
 
 
 def sector_of(carrier: str) -> str:
     """Return the sector of a bus's carrier."""
-    return next((name for name, own in _PATTERNS.items() if re.search(own, carrier)), _OTHER)
+    return next((name for name, own in _PATTERNS.items() if re.search(own, carrier)), OTHER_SECTOR)
 
 
 def sectors(n: pypsa.Network, assets: pd.DataFrame) -> pd.Series:

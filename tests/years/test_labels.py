@@ -28,3 +28,10 @@ def test_a_network_collection_is_a_source():
     result = robustify(pypsa.NetworkCollection(list(islands().values())))
     assert_proven(result, COST)
     assert list(result.summary["unserved_mwh"]) == ["bright", "dull"]
+
+
+def test_a_folder_of_netcdf_files_stands_for_them_unless_it_has_tables(tmp_path):
+    for name in ("years/1987.nc", "years/1985.nc", "tables/buses.csv", "tables/old.nc"):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).touch()
+    assert list(by_label([tmp_path / "years", tmp_path / "tables"])) == ["1985", "1987", "tables"]
