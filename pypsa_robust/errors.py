@@ -27,6 +27,10 @@ class InputError(RobustError, ValueError):
         return "\n- ".join([f"{len(self.problems)} problems:", *self.problems])
 
 
+class OtherRunError(InputError):
+    """A checkpoint was written for other inputs."""
+
+
 class SolverError(RobustError, RuntimeError):
     """A solver, a worker or the system failed. No answer is read from such a run."""
 

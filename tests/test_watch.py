@@ -146,7 +146,7 @@ def in_a_worker():
 def test_a_watch_speaks_at_least_every_ten_seconds(clock, heartbeats):
     with watch.Watch().running() as running:
         wait_until(lambda: setattr(clock, "now", clock.now + 10) or not heartbeats.empty())
-    assert running.phase in heartbeats.get_nowait()
+    assert running.phase in heartbeats.get_nowait().lower()
     assert watch.HEARTBEAT_SECONDS < 10
 
 
@@ -313,7 +313,7 @@ def test_a_run_that_is_stopped_inside_the_barrier_method_keeps_its_robust_design
     reason, solve, stop, monkeypatch, tmp_path
 ):
     def ready():
-        phase = "finding the binding years" if solve == "dispatch" else "exact"
+        phase = "finding the binding years" if solve == "dispatch" else "designing for all years"
         return watch.current().phase == phase and in_a_worker() == (solve == "dispatch")
 
     def meanwhile():

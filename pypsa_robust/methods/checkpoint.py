@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pypsa_robust.errors import InputError
+from pypsa_robust.errors import InputError, OtherRunError
 from pypsa_robust.formats import VERSIONS, migrated
 from pypsa_robust.options import Options
 from pypsa_robust.proof import Cut
@@ -95,7 +95,7 @@ class Checkpoint:
         if changed := [
             key for key in identity if self.identity.get(key, identity[key]) != identity[key]
         ]:
-            raise InputError(
+            raise OtherRunError(
                 f"{self.path} belongs to a different run; these have changed: "
                 f"{', '.join(changed)}. Restore them, or use another --out. {again}"
             )

@@ -161,6 +161,11 @@ class ScenarioYears(WeatherYears):
         """The years that each technology lasts, where its costs say so."""
         return {k: own.lifetime for k, own in self._costs.technologies.items() if own.lifetime}
 
+    @property
+    def fuel_costs(self) -> dict[str, float]:
+        """What a MWh of each technology's fuel costs."""
+        return {k: own.fuel_cost or 0.0 for k, own in self._costs.technologies.items()}
+
     def _ratings(self) -> dict[str, str]:
         """Return what the sizes of the scenario's own storage and converters refer to."""
         return {

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,16 +18,17 @@ from pypsa_robust.api.checking import check
 from pypsa_robust.api.designing import FREE_ON_RESUME, robustify
 from pypsa_robust.api.result import Result
 from pypsa_robust.api.sources import Years
-from pypsa_robust.errors import InputError
+from pypsa_robust.errors import InputError, OtherRunError
 from pypsa_robust.formats import VERSIONS
 from pypsa_robust.methods.checkpoint import Checkpoint, identity_of
 from pypsa_robust.methods.given import Sizes, sizes_of
 from pypsa_robust.methods.run import Step, relative_gap
 from pypsa_robust.options import Options
+from pypsa_robust.pathways.horizon import Horizon
 from pypsa_robust.pathways.horizons import Horizons, horizon_weights, open_horizons
 from pypsa_robust.pathways.perfect import Joint, foresee
 from pypsa_robust.pathways.result import SUMMARY, Pathway, load_pathway, write_summary
-from pypsa_robust.pathways.vintages import Horizon, HorizonYears
+from pypsa_robust.pathways.vintages import HorizonYears
 from pypsa_robust.proof import reconciled
 from pypsa_robust.results.files import CHECKPOINTS, PATHWAY, RESULT
 from pypsa_robust.results.folder import claimed, require_ours
@@ -78,7 +80,9 @@ def pathway(
     """
     if foresight not in ("myopic", "perfect"):
         raise InputError(f"foresight: must be myopic or perfect, not {foresight!r}.")
-    if isinstance(discount_rate, bool) or not 0 <= float(discount_rate) < 1:
+    if isinstance(discount_rate, bool) or not (
+        isinstance(discount_rate, Real) and 0 <= discount_rate < 1
+    ):
         raise InputError(f"discount_rate: must be a fraction such as 0.02, not {discount_rate!r}.")
     if resume and out is None:
         raise InputError("resume: name the folder that holds the pathway with `out`.")
@@ -136,9 +140,11 @@ class _Task:
                     "outages"
                 )
                 start = _with_sizes(years, sizes) if results and is_exact else None
-                result = robustify(
-                    years, resume=goes_on, start=start, progress=self.progress, **keywords
-                )
+                solve = partial(robustify, years, start=start, progress=self.progress, **keywords)
+                try:
+                    result = solve(resume=goes_on)
+                except OtherRunError:
+                    result = solve(resume=False)
             results[own.year], built = result, sizes_of(result.network, "The design")
             sizes = {c: built[c].combine_first(sizes[c]) for c in sizes}
             path = self._written(results, digests=digests)

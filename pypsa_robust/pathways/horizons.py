@@ -13,7 +13,7 @@ from pypsa_robust.api.sources import Source, Years, open_source
 from pypsa_robust.errors import InputError, Problems
 from pypsa_robust.model import ScenarioYears
 from pypsa_robust.options import Options
-from pypsa_robust.pathways.vintages import Horizon
+from pypsa_robust.pathways.horizon import Fuels, Horizon
 from pypsa_robust.scenario import Scenario, load_scenario
 from pypsa_robust.support.names import listing
 from pypsa_robust.years import ExtraFunctionality
@@ -41,9 +41,12 @@ def open_horizons(
         except InputError as error:
             problems += [f"Horizon {year}: {text}" for text in error.problems]
             continue
+        fuels = None
         if isinstance(own, Scenario):
-            weather = ChangedYears(weather, partial(_set_lifetimes, ScenarioYears(own).lifetimes))
-        horizons.append(Horizon.of(year, weather))
+            built = ScenarioYears(own)
+            weather = ChangedYears(weather, partial(_set_lifetimes, built.lifetimes))
+            fuels = Fuels(built.fuel_costs, own.co2.price or 0.0)
+        horizons.append(Horizon.of(year, weather, fuels))
     problems.raise_if_any()
     for other in horizons[1:]:
         if odd := set(other.years.labels) ^ set(horizons[0].years.labels):

@@ -13,7 +13,8 @@ from pypsa_robust.methods.lookalikes import refusal
 from pypsa_robust.methods.run import Outcome, Run, Step, Tested
 from pypsa_robust.methods.search import no_design, search
 from pypsa_robust.options import Options
-from pypsa_robust.pathways.vintages import Horizon, HorizonYears
+from pypsa_robust.pathways.horizon import Horizon
+from pypsa_robust.pathways.vintages import HorizonYears
 from pypsa_robust.postsolve.binding import binding_years
 from pypsa_robust.search.engine import Compute, Engine
 from pypsa_robust.search.goal import EensLimit

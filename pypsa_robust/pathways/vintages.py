@@ -1,8 +1,8 @@
 """A horizon's weather years, with the vintages that earlier horizons have built."""
 
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,72 +10,18 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.methods.given import Sizes
+from pypsa_robust.pathways.horizon import Horizon
 from pypsa_robust.workflow.constraints import SHARES_LAND
 from pypsa_robust.years import WeatherYears, YearSeries
-from pypsa_robust.years.attributes import LOAD, NOMINAL, active_assets, outputs
+from pypsa_robust.years.attributes import LOAD, NOMINAL, outputs
 from pypsa_robust.years.problems import named
 from pypsa_robust.years.views import ChangedYears
 
-#: A second line beside a first would change the flows on all others, even if it were not built.
-_WITHOUT_VINTAGES = ("Line", "Transformer")
 #: PyPSA-Eur's first horizon has heat buses for each of these, which the later ones have merged.
 _HEAT_CUSTOMERS = "residential |services "
 _SITE_MINIMUM = "site_minimum"
-#: What each vintage would bring anew, with the value at which it does not.
-_ONCE_ONLY = {
-    "e_sum_min": -np.inf,
-    "e_sum_max": np.inf,
-    "e_initial": 0,
-    "state_of_charge_initial": 0,
-}
-
-
-@dataclass(frozen=True)
-class Horizon:
-    """A horizon's own years, and what may be built in it.
-
-    Attributes
-    ----------
-    assets : pandas.DataFrame
-        Each extendable asset: its ``component``; its ``name`` as given, its ``site`` without any
-        build year, and its name as a ``vintage``; and the year in which it ``retires``.
-    """
-
-    year: int
-    years: WeatherYears
-    assets: pd.DataFrame
-
-    @classmethod
-    def of(cls, year: int, years: WeatherYears) -> "Horizon":
-        """Find a horizon's extendable assets, which all its years share."""
-        n, rows = years.network(years.labels[0]), []
-        if n.has_periods:
-            raise InputError(f"{year} has investment periods. Pass such networks to `robustify`.")
-        for component, attr in NOMINAL.items():
-            static = active_assets(n, component).query(f"{attr}_extendable")
-            lives = static["lifetime"].astype(float).fillna(np.inf)
-            lives[:] = np.inf if component in _WITHOUT_VINTAGES else lives
-            _refuse_once_only(year, component, static[np.isfinite(lives)])
-            for name, life in lives.items():
-                site = re.sub(f"-{year}$", "", name) if life < np.inf else name
-                vintage = f"{site}-{year}" if life < np.inf else name
-                if vintage != name and vintage in n.c[component].static.index:
-                    raise InputError(
-                        f"In {year}: the vintage of {named(component, [name])} would be called "
-                        f"'{vintage}', as another asset is. Rename one."
-                    )
-                rows.append((component, name, site, vintage, year + life))
-        columns = ["component", "name", "site", "vintage", "retires"]
-        return cls(year, years, pd.DataFrame(rows, columns=columns))
-
-
-def _refuse_once_only(year: int, component: str, assets: pd.DataFrame) -> None:
-    for attr, none in _ONCE_ONLY.items():
-        if attr in assets and len(names := assets.index[assets[attr].fillna(none) != none]):
-            raise InputError(
-                f"In {year}: {named(component, names)}: each vintage would get `{attr}` anew. Give "
-                "it an infinite `lifetime`, or state the amount as a GlobalConstraint."
-            )
+#: How a plant is run, which a horizon may mean for its older vintages too; and what differs little.
+_RUNNING = {"marginal_cost": 1.0, "p_max_pu": 1e-6, "p_min_pu": 1e-6}
 
 
 class HorizonYears(ChangedYears):
@@ -98,7 +44,7 @@ class HorizonYears(ChangedYears):
         super().__init__(self._own.years)
         self._inherited = list(self._standing(horizons))
         self._further = self.extra_functionality
-        if sizes is None:
+        if sizes is None or self._further is not None:
             self.extra_reads_series &= self._further is not None
             self.extra_functionality = self._constrain
 
@@ -156,6 +102,9 @@ class HorizonYears(ChangedYears):
                     f"{self._own.year} lacks {named('Bus', lacking.unique())}, at which assets of "
                     f"{horizon.year} still stand. Keep such buses in all horizons."
                 )
+            if component == "Generator" and horizon.fuels and self._own.fuels:
+                rise = self._own.fuels.rise(horizon.fuels, old.c.carriers.static["co2_emissions"])
+                static["marginal_cost"] += static["carrier"].map(rise) / static["efficiency"]
             static = static.assign(build_year=horizon.year).rename(index=names)
             n.add(component, static.index, **dict(static.items()))
             for tables, given in (
@@ -187,12 +136,14 @@ class HorizonYears(ChangedYears):
         low, high = f"{attr}_min", f"{attr}_max"
         if own.empty and earlier.empty:
             return
-        static.loc[earlier.index, f"{attr}_set"] = np.nan
+        shared, exact = own.index[own["site"].isin(earlier["site"])], f"{attr}_set"
+        for limit in (low, high):
+            static.loc[shared, limit] = static.loc[shared, exact].fillna(static[limit])
+        static.loc[earlier.index.union(shared), exact] = np.nan
         if self._sizes is None:
             static.loc[earlier.index, low] = 0.0
             if component == "Generator":
                 static[SHARES_LAND] = static.index.isin(earlier.index)
-            shared = own.index[own["site"].isin(earlier["site"])]
             static[_SITE_MINIMUM] = static[low].where(static.index.isin(shared), 0.0)
             static.loc[shared, low] = 0.0
             return
@@ -208,6 +159,18 @@ class HorizonYears(ChangedYears):
         static.loc[earlier.index, low] = static.loc[earlier.index, high] = sizes[earlier.index]
 
     def _constrain(self, n: pypsa.Network, snapshots: pd.Index) -> None:
+        if self._sizes is None:
+            self._share(n)
+        try:
+            if self._further is not None:
+                self._further(n, snapshots)
+        except KeyError as error:
+            raise InputError(
+                f"In {self._own.year}, `extra_functionality` does not find {error}. Assets with "
+                f"vintages are named as in 'wind-{self._own.year}'. Choose them by their carrier."
+            ) from error
+
+    def _share(self, n: pypsa.Network) -> None:
         """Let the vintages of a site share this horizon's potential and minimum."""
         for component, attr in NOMINAL.items():
             own, earlier = self._sites(component)
@@ -223,8 +186,44 @@ class HorizonYears(ChangedYears):
                 if len(limits):
                     name = f"{component}-vintages-{column}"
                     n.model.add_constraints(built.sel(site=list(limits.index)), sense, limits, name)
-        if self._further is not None:
-            self._further(n, snapshots)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """See `WeatherYears.provenance`."""
+        own = super().provenance
+        return own | {"caveats": [*own.get("caveats", ()), *self._caveats]}
+
+    @cached_property
+    def _caveats(self) -> list[str]:
+        """Name what this horizon states of a site, and its older vintages do not keep to."""
+        if not self._inherited:
+            return []
+        n, given = self.network(self.labels[0]), self._years.network(self.labels[0])
+        found, year = [], self._own.year
+        for component, attr in NOMINAL.items():
+            (own, earlier), static = self._sites(component), n.c[component].static
+            stated = given.c[component].static.rename(index=own.set_index("name")["site"])
+            stated = stated.reindex(earlier["site"]).set_axis(earlier.index)
+            differs = {
+                key: abs(stated[key] - static.loc[earlier.index, key]) > little
+                for key, little in _RUNNING.items()
+                if component == "Generator" and not (key == "marginal_cost" and self._own.fuels)
+            }
+            differs["active"] = stated["active"].eq(False)
+            found += [
+                f"{named(component, earlier.index[where])}: {year} gives the new vintage another "
+                f"`{key}`, and these older ones keep their own."
+                for key, where in differs.items()
+                if where.any()
+            ]
+            standing = static.loc[earlier.index, f"{attr}_min"].groupby(earlier["site"])
+            most = stated[f"{attr}_set"].fillna(stated[f"{attr}_max"])
+            if (is_over := standing.transform("sum") > most * (1 + 1e-4) + 1e-3).any():
+                found.append(
+                    f"{named(component, earlier.index[is_over])}: more stands than {year} allows "
+                    "at that site. Nothing retires early."
+                )
+        return found
 
     def series(self, label: str) -> YearSeries | None:
         """See `WeatherYears.series`."""

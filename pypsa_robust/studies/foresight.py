@@ -13,7 +13,10 @@ from pypsa_robust.support.quiet import READING_LOGGER
 
 
 def limited_foresight(
-    design: Design, source: Source, look_ahead_days: Iterable[int] = (1, 3, 7), **keywords: Any
+    design: Design,
+    source: Source,
+    look_ahead_days: int | Iterable[int] = (1, 3, 7),
+    **keywords: Any,
 ) -> pd.DataFrame:
     """Run a design day by day through all years in turn, with the storage carried over.
 
@@ -25,7 +28,7 @@ def limited_foresight(
     ----------
     design : pypsa.Network, Result, str or path
         As in `check_feasibility`.
-    look_ahead_days : list of int
+    look_ahead_days : int or list of int
         The days that the operator sees, with the one that it decides.
     **keywords
         ``years``, ``solver`` and the others of `check_feasibility`.

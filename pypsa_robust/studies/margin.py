@@ -60,7 +60,7 @@ def foresight_margin(
     the operator. The arguments are those of `limited_foresight`.
     """
     with opened(design, source, keywords) as (run, given):
-        trials = _Trials(run, given, whole_days([look_ahead_days]))
+        trials = _Trials(run, given, whole_days(look_ahead_days))
         first_stage = run.engine.first_stage
         assets = asset_table(run.years.network(run.reference), first_stage)
         shares = trials.least_share() * first_stage.is_asset

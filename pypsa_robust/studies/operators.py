@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,12 @@ def opened(
         yield run, x
 
 
-def whole_days(days: Iterable[int]) -> list[int]:
+def whole_days(days: int | Iterable[int]) -> list[int]:
     """Return the different look-aheads in their order."""
-    found = sorted(set(days))
-    if not found or any(own < 1 or own != int(own) for own in found):
+    found = list(days) if isinstance(days, Iterable) and not isinstance(days, str) else [days]
+    if not found or not all(isinstance(own, Real) and own >= 1 and own % 1 == 0 for own in found):
         raise InputError(f"look_ahead_days: expected whole days from 1 up, not {found}.")
-    return [int(own) for own in found]
+    return sorted({int(own) for own in found})
 
 
 @dataclass

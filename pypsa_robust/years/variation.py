@@ -11,7 +11,7 @@ import pypsa
 
 from pypsa_robust.errors import InputError
 from pypsa_robust.support.names import fold, listing, suggest
-from pypsa_robust.years.attributes import outputs
+from pypsa_robust.years.attributes import NOMINAL, outputs
 
 _FACTOR = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*x\s*")
 
@@ -61,6 +61,8 @@ class Variation:
                 f"{key}: PyPSA takes the `overnight_cost` of {listing(overruled.index)} in its "
                 "place. Vary that."
             )
+        if (cause := _without_effect(n, c.name, assets, attr)) is not None:
+            raise InputError(f"{key}: it would change nothing, since {cause}.")
         if attr in c.piecewise and c.piecewise[attr].columns.unique(0).isin(assets).any():
             raise InputError(f"{key}: it is a piecewise curve. Change it with a function.")
         return found
@@ -83,6 +85,12 @@ class Variation:
         }.get(kind, ("a text", isinstance(value, str)))
         if not fits:
             raise InputError(f"{self.key}: expected {expected}, not {value!r}.")
+        c, assets = n.c[self.component], self.assets(n)
+        if factor_of(value) not in (None, 0, 1) and kind == "f":
+            has_series = assets.isin(c.dynamic.get(self.attr, pd.DataFrame()).columns).any()
+            own = c.static.loc[assets, self.attr]
+            if not has_series and not (np.isfinite(own) & (own != 0)).any():
+                raise InputError(f"{self.key}: it is {own.iloc[0]:g} at any factor. Give numbers.")
 
     def apply(self, n: pypsa.Network, value: Any) -> None:
         """Change a network. A factor scales a series too, and a number takes its place."""
@@ -94,8 +102,23 @@ class Variation:
             if len(varying):
                 c.dynamic[self.attr] = series.drop(columns=varying)
             return
-        # No limit is no limit, whatever its factor.
         own = c.static.loc[assets, self.attr]
-        c.static.loc[assets, self.attr] = own.where(np.isinf(own), own * factor)
+        c.static.loc[assets, self.attr] = own * factor if factor else own.mask(own.notna(), 0.0)
         if len(varying):
             series[varying] *= factor
+
+
+def _without_effect(n: pypsa.Network, component: str, assets: pd.Index, attr: str) -> str | None:
+    """Return why no design depends on this attribute of these assets, if that is plain."""
+    if (size := NOMINAL.get(component)) is None:
+        return None
+    static = n.c[component].static.loc[assets]
+    is_extendable = static[f"{size}_extendable"].astype(bool)
+    if attr == size and is_extendable.all():
+        return f"the size is optimised. Vary `{size}_min` or `{size}_max`"
+    if attr in (f"{size}_min", f"{size}_max", "capital_cost") and not is_extendable.any():
+        return "none of these assets is extendable"
+    is_annuity = attr == "discount_rate" or (attr == "lifetime" and not n.has_periods)
+    if is_annuity and static["overnight_cost"].isna().all():
+        return "it only counts with an `overnight_cost`. Vary `capital_cost`"
+    return None

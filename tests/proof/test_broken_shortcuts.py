@@ -232,10 +232,10 @@ def test_a_search_with_a_broken_rolling_horizon_still_ends_at_the_optimum(sabota
 
 
 def test_a_barrier_method_that_solves_for_less_load_is_rejected(sabotage, said, monkeypatch):
-    def lighter(block, own, cost, **keywords):
+    def lighter(block, own, cost, earlier, **keywords):
         share = 0.9 if len(cost) else 1
         own = replace(own, row_lower=share * own.row_lower, row_upper=share * own.row_upper)
-        return block(own, cost, **keywords)
+        return block(own, cost, earlier, **keywords)
 
     force_barrier(monkeypatch)
     calls = sabotage(barrier_solve, "_block", lighter)
@@ -250,8 +250,8 @@ def test_a_barrier_method_that_solves_for_less_load_is_rejected(sabotage, said, 
 def test_a_barrier_method_that_inflates_the_costs_does_not_raise_the_bound(
     sabotage, said, monkeypatch
 ):
-    def dearer(block, own, cost, **keywords):
-        return block(own, 3 * cost, **keywords)
+    def dearer(block, own, cost, earlier, **keywords):
+        return block(own, 3 * cost, earlier, **keywords)
 
     force_barrier(monkeypatch)
     calls = sabotage(barrier_solve, "_block", dearer)

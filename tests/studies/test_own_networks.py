@@ -9,6 +9,7 @@ import pypsa_robust as pr
 from pypsa_robust.cli import main
 from pypsa_robust.studies import operation, sweep
 from pypsa_robust.years.variation import Variation
+from tests.by_hand import wind_only
 from tests.refusals import problems_of
 from tests.systems import one_bus
 
@@ -194,3 +195,12 @@ def test_the_periods_of_a_sector_coupled_design_are_ranked_by_their_prices():
     worst = pr.critical_periods(pr.robustify(given), given).iloc[0]
     assert worst[["year", "start", "short_carriers"]].tolist() == ["cold", 7, "heat"]
     assert worst["cost"] == pytest.approx(20 * 9999)
+
+
+@pytest.mark.parametrize(
+    ("attr", "value", "cause"),
+    [("p_nom", 5, "optimised"), ("lifetime", 20, "overnight_cost"), ("p_nom_max", "2x", "numbers")],
+)
+def test_a_sweep_that_could_change_nothing_is_refused(attr, value, cause):
+    with pytest.raises(pr.InputError, match=cause):
+        pr.sweep({"calm": wind_only([1, 0.5], 10)}, {f"Generator.wind.{attr}": [value]})

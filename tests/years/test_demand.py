@@ -62,7 +62,7 @@ def test_the_order_of_buses_and_assets_does_not_matter():
 def test_a_network_of_several_years_is_refused_with_both_ways_out():
     years = islands()
     years["dull"].snapshot_weightings.loc[:, :] = 8760 / 2
-    with pytest.raises(pr.InputError, match=r"In dull.* 2 years.*n\.copy.*divide"):
+    with pytest.raises(pr.InputError, match=r"In dull.* 2 years.*split_years.*divide"):
         robustify(years)
 
 

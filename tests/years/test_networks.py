@@ -33,13 +33,6 @@ def test_all_that_cannot_be_proven_is_listed_at_once_by_name():
         assert text in str(caught.value)
 
 
-def test_investment_periods_are_refused():
-    n = one_bus([10, 10], wind=[1, 1])
-    n.investment_periods = [2030, 2040]
-    with pytest.raises(pr.InputError, match=r"investment periods \(2030, 2040\)"):
-        NetworkYears({"a": n})
-
-
 def test_a_store_that_is_not_cyclic_stays_as_modelled_and_is_named():
     n = one_bus([10, 10], wind=[1, 0.1])
     n.add("Store", "reservoir", bus="bus", e_nom=9, e_initial=9)

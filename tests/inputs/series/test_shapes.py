@@ -201,3 +201,7 @@ def test_a_size_in_doubt_is_asked_for_and_the_scenarios_wins_over_the_notes(read
     two = f"Rated power: 2500 kW\nInstalled capacity: 5 MW\n{body}"
     assert "capacity, in kW" in read.refusal(two, "onwind")
     assert_allclose(read(f"Rated power: 2500 kW\n{body}", "onwind", capacity=5000), WIND / 2)
+
+
+def test_a_lone_t_beside_the_times_holds_values(read):
+    assert (read(csv({"time": ISO[::6], "T": 5}), "heat", unit="MW") == 5).all()

@@ -1,4 +1,5 @@
 from collections import Counter
+from functools import wraps
 
 import numpy as np
 import pytest
@@ -55,7 +56,8 @@ def test_each_worker_steps_with_as_many_of_its_slowest_years_a_thread(shares, ac
 def test_years_that_rest_end_at_one_design_and_its_optimum(name, monkeypatch):
     factored, factor = Counter(), Block.factor
     monkeypatch.setattr(consensus, "_LEAD", 0.2)
-    monkeypatch.setattr(Block, "factor", lambda b, *a: (factored.update([b]), factor(b, *a))[1])
+    counted = wraps(factor)(lambda b, *a: (factored.update([b]), factor(b, *a))[1])
+    monkeypatch.setattr(Block, "factor", counted)
     extensive = random_extensive(RECIPES[name], 0, years=6)
     cost, matrix, limits = oracle.inequalities(extensive)
     point = solve_barrier(extensive, 1e-8)
@@ -82,6 +84,7 @@ def test_no_year_rests_in_the_last_digits_where_its_old_model_would_mislead(monk
 def test_a_factor_that_rounding_has_spoilt_is_made_again_with_more_regularisation(monkeypatch):
     proximal, factor = [], Block.factor
 
+    @wraps(factor)
     def spoilt_once(block, *arguments):
         proximal.append(arguments[0])
         return factor(block, *arguments) * (np.nan if len(proximal) == 1 else 1)

@@ -68,7 +68,9 @@ def detect_times(survey: Survey) -> list[int]:
         survey.found(date_format=_date_format(survey, survey.roles["date"]))
     if survey.request.files.time_columns is None and (year := _year_column(survey)) is not None:
         survey.found(time_columns={"year": table.key(year)} | (survey.spec.time_columns or {}))
-    return [column for column in columns if column not in {*times, *survey.roles.values()}]
+    spare = [column for column in columns if column not in survey.roles.values()]
+    # Beside the times, a lone T is a temperature.
+    return [c for c in spare if c not in times] or [c for c in spare if len(keys[c]) == 1]
 
 
 def _keys(table: Table) -> list[str]:
