@@ -18,6 +18,8 @@ def confirm(search: Search) -> bool:
     # The master's own optimum often passes by now, and has no stray small capacities.
     is_new = bounds.incumbent is not bounds.best or len(search.active) == len(search.years)
     is_vertex_better = is_new and not bounds.incumbent.candidate.is_solved
+    # With so many capacities the cuts are few, and its test would take longer than a solve.
+    is_vertex_better &= not (search.engine.strategy.screens and bounds.is_proven)
     if is_vertex_better and not search.has_tried(x := vertex(search, relaxed)):
         search.report(search.test(Candidate(x)))
     if len(bounds.incumbent.evaluations) < len(search.years):

@@ -15,7 +15,7 @@ from pypsa_robust.search.pricing import with_idle_duals, worth_at
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.terms import Terms
 from pypsa_robust.solvers.barrier.iterates import Iterates
-from pypsa_robust.solvers.barrier.seed import Seed
+from pypsa_robust.solvers.barrier.seed import GAP, Seed
 from pypsa_robust.solvers.barrier.solve import Solve
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER
@@ -58,8 +58,12 @@ class Screening:
         """Return the solution from a first guess, with duals that price every capacity."""
         first_stage = self.first.first_stage
         pause_at = max(_EARLY_GAP, _EARLY_FACTOR * self.gap) if unbuilt.any() else 0.0
+        wanted = np.zeros_like(unbuilt)
         if self.seed is not None and (held := self.seed.held(self.first)) is not None:
-            unbuilt, pause_at = held & (first_stage.upper != 0), 0.0
+            unbuilt = held & (first_stage.upper != 0)
+            # What has come back since the seed was taken joins it at once.
+            wanted = unbuilt & self.seed.wanted
+            pause_at = GAP * wanted.any()
         solve = self._afresh(unbuilt)
         for returns in range(_MOST_RETURNS + 1):
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
@@ -69,13 +73,16 @@ class Screening:
             is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
             if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
                 break
-            back = unbuilt & ~earnings.unprofitable(first_stage, DISCOUNT)
+            back = unbuilt & (wanted | ~earnings.unprofitable(first_stage, DISCOUNT))
+            solve.seed = self.seed if pause_at else None
             unbuilt, cost, pause_at = unbuilt & ~back, first_stage.cost, 0.0
             if (back & (cost > 0) & (earnings.worth > _FAR_OFF * cost)).any():
                 solve = self._afresh(unbuilt)
             elif back.any():
                 fewer = self._without(unbuilt)
                 solve = solve.continued(fewer, point, self.iterates(fewer))
+        if self.seed is not None:
+            self.seed.wanted = ~unbuilt
         return self._cleaned(solve, point, earnings) if cleans else point, earnings
 
     def _afresh(self, unbuilt: np.ndarray) -> Solve:

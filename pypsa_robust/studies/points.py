@@ -22,6 +22,8 @@ from pypsa_robust.scenario import Scenario, load_scenario
 from pypsa_robust.studies.workspace import Setup
 from pypsa_robust.support.names import suggest
 from pypsa_robust.years import WeatherYears
+from pypsa_robust.years.labels import by_label
+from pypsa_robust.years.unsolved import unsolved_copy
 from pypsa_robust.years.variation import Variation, factor_of
 
 _MOST_POINTS = 10_000
@@ -53,7 +55,7 @@ def points_of(
     """Check all points, before any is solved."""
     is_file = isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nc")
     if is_file or not isinstance(source, Scenario | str | os.PathLike):
-        return _NetworkPoints(source, points, change, keywords)
+        return _NetworkPoints([source] if is_file else source, points, change, keywords)
     if change is not None:
         raise InputError("change: it is for your own networks. Vary a scenario by its keys.")
     return _ScenarioPoints(source, points, keywords)
@@ -124,8 +126,8 @@ class _NetworkPoints(Points):
             raise InputError("A sweep needs a scenario, or the networks or their files.")
         self._source, self._points, self._change = source, points, change
         self._keywords = dict(keywords)
-        self._readers = as_given(source, keywords.get("years"))
-        n, problems = next(iter(self._readers.values()))(), Problems()
+        self._networks = {k: read() for k, read in as_given(source, keywords.get("years")).items()}
+        n, problems = next(iter(self._networks.values())), Problems()
         self._variations: list[Variation] = []
         self._options = [key for key in points[0] if key in Options.model_fields]
         self._own = [key for key in points[0] if "." not in key and key not in self._options]
@@ -149,13 +151,15 @@ class _NetworkPoints(Points):
 
     @cached_property
     def _base(self) -> Setup:
-        return Setup.of(self._source, self._keywords | self._asked(0), robust=False)
+        # A stochastic network has weights, which its scenarios lack.
+        source = self._networks if {*self._networks} <= {*by_label(self._source)} else self._source
+        return Setup.of(source, self._keywords | self._asked(0), robust=False)
 
     def _asked(self, number: int) -> dict[str, Any]:
         return {key: self._points[number][key] for key in self._options}
 
     def _changed(self, number: int, label: str) -> pypsa.Network:
-        n, point = self._readers[label](), self._points[number]
+        n, point = unsolved_copy(self._networks[label]), self._points[number]
         for variation in self._variations:
             variation.apply(n, point[variation.key])
         if self._change is not None:

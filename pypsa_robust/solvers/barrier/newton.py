@@ -171,8 +171,11 @@ class Barrier:
         self._radius = float(first.get("radius", _FURTHEST))
         return True
 
-    def iterate(self) -> Iterator[Progress]:
-        """Yield before each step. It ends by itself only when rounding stops all progress."""
+    def iterate(self, *, centres: bool = False) -> Iterator[Progress]:
+        """Yield before each step. It ends by itself only when rounding stops all progress.
+
+        While it ``centres``, it keeps its gap, and only returns to the central path.
+        """
         share, shortest, progress = 1.0, 1.0, self._measure()
         for _ in range(_MOST_ITERATIONS):
             yield progress
@@ -183,7 +186,7 @@ class Barrier:
             self._consensus.choose(
                 self._host.shares(), everyone=is_late or not self.has_own_lengths
             )
-            while (step := self._newton(progress, wanted)) is None:
+            while (step := self._newton(progress, np.inf if centres else wanted)) is None:
                 if self._radius <= _NEAREST:
                     return
                 self._radius = max(self._radius / 30, _NEAREST)

@@ -12,15 +12,21 @@ from pypsa_robust.solvers.extensive import Extensive
 GAP = 2e-2
 #: It serves while the new costs change that of its design by less than this share.
 _DRIFT = 0.08
+#: So many steps bring it back to the central path at the new costs.
+CENTRING_STEPS = 6
 
 
 @dataclass
 class Seed:
-    """The ``states`` of the blocks of an ``extensive`` form, at the design ``x``."""
+    """The ``states`` of the blocks of an ``extensive`` form, at the design ``x``.
+
+    ``wanted`` marks the capacities with which the last solve has ended.
+    """
 
     extensive: Extensive | None = None
     x: np.ndarray = field(default_factory=lambda: np.zeros(0))
     states: list[State] = field(default_factory=list)
+    wanted: np.ndarray | bool = False
 
     def take(self, extensive: Extensive, x: np.ndarray, states: Iterable[State]) -> None:
         """Keep a copy of an iterate."""

@@ -16,7 +16,7 @@ from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import Affine, Operation, scaled
 from pypsa_robust.solvers.barrier.hosts import Host, LocalHost, UnevenError
 from pypsa_robust.solvers.barrier.iterates import Iterates
-from pypsa_robust.solvers.barrier.seed import GAP, Seed
+from pypsa_robust.solvers.barrier.seed import CENTRING_STEPS, GAP, Seed
 from pypsa_robust.solvers.barrier.unknowns import Unknowns
 from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.quiet import FALLBACK_LOGGER, SOLVER_LOGGER
@@ -207,10 +207,18 @@ class Solve:
                 return self._started(own_lengths)
             FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
         elif own_lengths and self.seed and (seeded := self.seed.states_for(self.extensive)):
-            self.seed = None
             if not barrier.restore(next(seeded), seeded):
+                self.seed.extensive = None
                 return self._started(own_lengths)
+            # The seed follows the costs, so that the next solve is as near to it as this one.
+            *_, centred = islice(barrier.iterate(centres=True), CENTRING_STEPS + 1)
+            self._sow(barrier, centred)
         return barrier
+
+    def _sow(self, barrier: Barrier, progress: Progress) -> None:
+        if self.seed is not None:
+            self.seed.take(self.extensive, self.unknowns.design(progress.x), barrier.states())
+        self.seed = None
 
     def wanted(self, progress: Progress) -> float:
         """Return the gap at which the method may end."""
@@ -241,9 +249,8 @@ class Solve:
                 done = np.log(max(share, self.gap)) / np.log(self.gap) if share > 0 else 1.0
                 done = float(np.clip(min(number / 60, 0.25) + 0.65 * done, 0, 0.95))
                 watch.advance(f"barrier iteration {number}, within {share:.2%}", done)
-            if self.seed is not None and share < GAP:
-                self.seed.take(self.extensive, self.unknowns.design(progress.x), barrier.states())
-                self.seed = None
+            if share < GAP:
+                self._sow(barrier, progress)
             (error, dual), is_late = self._errors(progress), watch.seconds_left <= 0
             idle, ends = idle + 1, is_late or share < pause_at
             has_duals, least_dual = dual <= max(least_dual, 1), np.fmin(dual, least_dual)
