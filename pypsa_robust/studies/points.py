@@ -22,7 +22,7 @@ from pypsa_robust.scenario import Scenario, load_scenario
 from pypsa_robust.studies.workspace import Setup
 from pypsa_robust.support.names import suggest
 from pypsa_robust.years import WeatherYears
-from pypsa_robust.years.labels import by_label
+from pypsa_robust.years.labels import Networks, by_label
 from pypsa_robust.years.unsolved import unsolved_copy
 from pypsa_robust.years.variation import Variation, factor_of
 
@@ -53,9 +53,12 @@ def points_of(
     source: Source, points: list[Point], change: Change | None, keywords: Mapping[str, Any]
 ) -> "Points":
     """Check all points, before any is solved."""
-    is_file = isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nc")
-    if is_file or not isinstance(source, Scenario | str | os.PathLike):
-        return _NetworkPoints([source] if is_file else source, points, change, keywords)
+    if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".nc"):
+        source = [source]
+    if isinstance(source, WeatherYears):
+        raise InputError("A sweep needs a scenario, or the networks or their files.")
+    if not isinstance(source, Scenario | str | os.PathLike):
+        return _NetworkPoints(source, points, change, keywords)
     if change is not None:
         raise InputError("change: it is for your own networks. Vary a scenario by its keys.")
     return _ScenarioPoints(source, points, keywords)
@@ -117,13 +120,11 @@ class _NetworkPoints(Points):
 
     def __init__(
         self,
-        source: Source,
+        source: Networks,
         points: list[Point],
         change: Change | None,
         keywords: Mapping[str, Any],
     ) -> None:
-        if isinstance(source, WeatherYears):
-            raise InputError("A sweep needs a scenario, or the networks or their files.")
         self._source, self._points, self._change = source, points, change
         self._keywords = dict(keywords)
         self._networks = {k: read() for k, read in as_given(source, keywords.get("years")).items()}
