@@ -64,12 +64,13 @@ def measure(
     limit: float = math.inf,
     log: Path | None = None,
     cap: float | None = None,
+    python: Sequence[str | Path] = (sys.executable,),
 ) -> Measured:
     """Run Python with these arguments, for at most ``limit`` seconds and in ``cap`` bytes.
 
     Its output goes to ``log``. Without one, only its errors are shown.
     """
-    command = [sys.executable, *map(os.fspath, arguments)]
+    command = [*map(os.fspath, (*python, *arguments))]
     room = cap or MEMORY_SHARE * psutil.virtual_memory().total
     began, peak, stopped = time.perf_counter(), 0, None
     with log.open("wb") if log else nullcontext() as file:

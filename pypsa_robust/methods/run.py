@@ -74,7 +74,7 @@ class Step:
     def __str__(self) -> str:
         worst = sorted(self.failing, key=lambda label: -(self.failing[label] or np.inf))
         fares = f"fails {listed(worst, 4)}" if worst else f"passes {self.tested} of {self.tested}"
-        cost = "" if self.cost is None else f"costs {money(self.cost)} and "
+        cost = f"costs {money(self.cost)} and " if self.cost else ""
         design = f"design {self.iteration} {cost}{fares}" * bool(self.tested)
         bounds = bounds_in_words(self.lower_bound, self.upper_bound)
         phase = ", ".join(filter(None, (current().topic, phase_of(self.stage))))

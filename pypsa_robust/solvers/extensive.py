@@ -68,7 +68,7 @@ class Point:
 
 def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> Point | None:
     """Return the optimum, or None if there is none. Only with a ``gap`` are modules kept whole."""
-    problem, sizes, firsts = _problem(extensive)
+    problem, sizes, firsts = problem_of(extensive)
     first_stage, money = extensive.first_stage, extensive.money
     units = np.ones(len(problem.cost))
     units[: len(first_stage)] = np.where(first_stage.integer & bool(gap), 1, extensive.units)
@@ -102,7 +102,7 @@ def solve_whole(extensive: Extensive, solver: str, gap: float | None = None) -> 
     return Point(x, schedules, duals)
 
 
-def _problem(extensive: Extensive) -> tuple[Problem, list[int], list[int]]:
+def problem_of(extensive: Extensive) -> tuple[Problem, list[int], list[int]]:
     """Return the program, the number of columns of each part, and each operation's first row."""
     first_stage, own, count = extensive.first_stage, extensive.rows(), len(extensive.operations)
     rows = [[own.matrix, *[None] * count]]

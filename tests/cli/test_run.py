@@ -31,7 +31,8 @@ def test_demo_fails_on_one_year_and_is_robust_on_all(tmp_path, capfd):
     printed = capfd.readouterr()
     for text in ("Robust:", "synthetic", "H2 turbine", "steps of 24 hours", "results"):
         assert text in printed.out
-    assert "lower" in printed.err
+    assert "bound 7." in printed.err
+    assert "0.00 EUR" not in printed.err
     assert "HiGHS" not in printed.out + printed.err
     assert summary(tmp_path / "results/demo")["premium"] > 0.01
 

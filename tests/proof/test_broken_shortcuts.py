@@ -263,19 +263,19 @@ def test_a_barrier_method_that_inflates_the_costs_does_not_raise_the_bound(
 
 @pytest.mark.thorough
 def test_wasteful_schedules_from_the_barrier_method_do_not_end_the_search(sabotage, monkeypatch):
-    def wasteful(solve, form, gap, host, **keywords):
+    def wasteful(solve, whole, form, terms):
         # The design is the optimal one, but its schedules burn diesel while the sun shines.
-        if (point := solve(form, gap, host=host, **keywords)) is None:
+        if (point := solve(whole, form, terms)) is None:
             return None
         fixed = replace(form.first_stage, lower=point.x * (1 + 1e-9), upper=point.x * (1 + 1e-9))
-        pairs = host.workers.each(extensive._stated, {k: (t,) for k, t in host.terms.items()})
+        pairs = whole.engine.workers.each(extensive._stated, {k: (t,) for k, t in terms.items()})
         costs = [np.where(own.energy > 0, cost, -cost) for own, cost in pairs]
         operations = [own for own, _ in pairs]
-        other = solve(replace(form, operations=operations, first_stage=fixed, costs=costs), gap)
-        return replace(point, schedules=other.schedules)
+        other = replace(form, operations=operations, first_stage=fixed, costs=costs)
+        return replace(point, schedules=barrier_solve.solve_barrier(other, whole.gap).schedules)
 
     force_barrier(monkeypatch)
-    calls = sabotage(extensive, "solve_barrier", wasteful)
+    calls = sabotage(extensive.ExtensiveForm, "_by_barrier", wasteful)
     result = robustify(islands())
     assert calls
     assert result.history.query("stage == 'exact'")["cost"].iloc[0] > 1.5 * COST

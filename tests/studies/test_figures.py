@@ -104,18 +104,16 @@ def test_the_most_of_a_carrier_leaves_out_what_is_free_to_grow():
 
 
 @thorough
-def test_limited_foresight_refuses_what_its_operator_would_get_wrong():
+def test_limited_foresight_keeps_a_yearly_maximum_and_a_minimum():
     n = one_bus([1, 1], wind=[1, 1])
     n.snapshot_weightings.loc[:, :] = 24.0
     n.generators[["p_nom_extendable", "p_nom", "e_sum_max"]] = [False, 2.0, 40.0]
     assert pr.limited_foresight(n, {"a": n}, [1])["unserved_mwh"].item() == pytest.approx(8)
-    n.generators["e_sum_min"] = 30.0
-    with pytest.raises(pr.InputError, match="sets a minimum"):
-        pr.limited_foresight(n, {"a": n}, [1])
-    n.add("Bus", "air", carrier="co2")
-    n.add("Store", "air", bus="air", e_nom=9)
-    with pytest.raises(pr.InputError, match="'air': it holds no energy"):
-        pr.limited_foresight(n, {"a": n}, [1])
+    n.add("Generator", "contract", bus=n.buses.index[0], p_nom=1, marginal_cost=3, e_sum_min=30)
+    row = pr.limited_foresight(n, {"a": n}, [1]).iloc[0]
+    assert (row["unserved_mwh"], row["keeps_budgets"]) == (pytest.approx(0, abs=1e-6), True)
+    assert row["perfect_operating_cost"] == pytest.approx(90)
+    assert row["operating_cost"] >= 90 * (1 - 1e-6)
 
 
 @thorough
