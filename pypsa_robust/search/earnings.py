@@ -8,10 +8,11 @@ from pypsa_robust.program.first_stage import FirstStage
 from pypsa_robust.program.operation import scaled
 from pypsa_robust.solvers import Problem, highs
 
-#: A capacity is left out of a solve if it would not be built even at this much less.
-DISCOUNT = 0.25
-#: A capacity is cheap if its largest trace costs this share of all capacities.
-_CHEAP = 5e-5
+#: A capacity is left out of a solve if it would not be built even at this much less. Merged
+#: snapshots underrate what serves the peaks, and to take one back costs ten iterations or more.
+_DISCOUNT = 0.5
+#: A capacity is cheap if its largest trace costs this share of what the mean capacity does.
+_CHEAP = 0.013
 #: A trace is at most this share of a typical size. A store's may hold that flow for a day.
 _TRACE, _STORE_HOURS = 0.2, 24
 
@@ -36,12 +37,12 @@ class Earnings:
         The cheap ones stay in. What a tank of oil earns, for one, changes manyfold with the years.
         """
         cost = first_stage.cost * trace_sizes(first_stage)
-        is_cheap = (cost > 0) & (cost < _CHEAP * (abs(first_stage.cost) @ self.x))
+        is_cheap = (cost > 0) & (cost < _CHEAP * np.mean(abs(first_stage.cost) * self.x))
         rows = first_stage.rows
         ties = abs(rows.matrix[rows.lower == rows.upper])
         for _ in range(2):
             is_cheap |= (ties @ is_cheap) @ ties > 0
-        return self.unprofitable(first_stage, DISCOUNT) & ~is_cheap
+        return self.unprofitable(first_stage, _DISCOUNT) & ~is_cheap
 
     def unprofitable(self, first_stage: FirstStage, discount: float = 0.0) -> np.ndarray:
         """Mark the small capacities that nobody would build at these prices, even at a discount.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_robust.program.first_stage import FirstStage
-from pypsa_robust.search.earnings import DISCOUNT, Earnings
+from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.pricing import with_idle_duals, worth_at
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.terms import Terms
@@ -24,7 +24,8 @@ from pypsa_robust.support.watch import current
 #: The guess is first tested at this gap, or at so many times the wanted one. Later, what comes
 #: back in takes more iterations to find its place.
 _EARLY_GAP, _EARLY_FACTOR = 5e-2, 6
-_MOST_RETURNS = 4
+#: A capacity comes back if it would be built at this much less, and that so many times at most.
+_RETURN_DISCOUNT, _MOST_RETURNS = 0.3, 4
 #: If a capacity earns so many times its cost, a new start is quicker than to go on with it.
 _FAR_OFF = 3
 #: What is left at the end is a trace, if nobody would build it even at this much less.
@@ -73,7 +74,7 @@ class Screening:
             is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
             if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
                 break
-            back = unbuilt & (wanted | ~earnings.unprofitable(first_stage, DISCOUNT))
+            back = unbuilt & (wanted | ~earnings.unprofitable(first_stage, _RETURN_DISCOUNT))
             solve.seed = self.seed if pause_at else None
             unbuilt, cost, pause_at = unbuilt & ~back, first_stage.cost, 0.0
             if (back & (cost > 0) & (earnings.worth > _FAR_OFF * cost)).any():

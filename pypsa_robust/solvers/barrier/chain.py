@@ -7,13 +7,19 @@ While a stage is factored, its linking rows are held in strips (see `tiles`). Th
 stage's own linking rows, the next stage's, the identity, and the edge. A spare strip follows.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pypsa_robust.solvers.barrier.fronts import Pattern
-from pypsa_robust.solvers.barrier.local import factor_local, solve_local, solve_outer, subtract
-from pypsa_robust.solvers.barrier.simd import HEIGHT, WIDTH, broadcast, if_above, load, store
+from pypsa_robust.solvers.barrier.local import (
+    GROUP,
+    Stage,
+    factor_local,
+    solve_local,
+    solve_outer,
+    subtract,
+    take_off,
+)
+from pypsa_robust.solvers.barrier.simd import HEIGHT, WIDTH, if_above, load, store
 from pypsa_robust.solvers.barrier.tiles import apply_inverse, eliminate, hand_on
 from pypsa_robust.solvers.compiled import dsyrk, helper, kernel
 
@@ -23,39 +29,11 @@ DEPTH = 256
 _FADED = 1e-100
 
 
-class _Local(NamedTuple):
-    """One stage's slots, and what `solve_outer` makes of them.
-
-    ``met`` lists the strips that the local rows meet, and ``before`` counts those before each.
-    """
-
-    values: np.ndarray
-    solved: np.ndarray
-    met: np.ndarray
-    before: np.ndarray
-
-
-@helper
-def _take_off(
-    pattern: Pattern,
-    local: _Local,
-    outer: int,
-    span: tuple[int, int],
-    to: tuple[np.ndarray, int, int],
-) -> None:
-    """Take the local rows' part off an outer row, in a ``span`` of strips.
-
-    ``to`` has the row's array, its place there for the strip 0, and the step from strip to strip.
-    """
-    (out, at, stride), solved = to, local.solved
-    for p in range(pattern.outer_at[outer], pattern.outer_at[outer + 1]):
-        row, share = pattern.outer[p, 0], broadcast(local.values, pattern.outer[p, 1])
-        for k in range(local.before[span[0]], local.before[span[1]]):
-            place, term = (
-                at + local.met[k] * stride,
-                load(solved, row * solved.shape[1] + k * WIDTH),
-            )
-            store(out, place, load(out, place) - share * term)
+@kernel
+def _aligned(count: int) -> np.ndarray:
+    """Return zeros that begin at a cache line. A vector across two lines takes two loads."""
+    zeros = np.zeros(count + WIDTH)
+    return zeros[-np.intp(zeros.ctypes.data) // zeros.itemsize % WIDTH :][:count]
 
 
 @helper
@@ -88,69 +66,78 @@ def factor(
     first_edge, length, lead = 3 * own, rows * WIDTH, (count - 3 * own) * WIDTH
     diagonal = front[: pattern.local + size].copy()
     factor_local(pattern, front, diagonal)
-    strips, blocks, pivots = np.zeros((count + 1) * length), np.zeros(length), np.ones(rows)
-    panel, sums = np.zeros((DEPTH + size, lead)), np.zeros((edge, lead))
-    solved, turned = np.zeros((pattern.local, count * WIDTH)), np.empty((WIDTH, len(front)))
-    met, before = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
-    sizes, depth = np.array([edge, 0, max(lead, 1)]), 0
-    for stage in range(stages):
+    strips, blocks, pivots = _aligned((count + 1) * length), np.zeros(length), np.ones(rows)
+    panel, sums = _aligned((DEPTH + size) * lead), np.zeros((edge, lead))
+    # What the local rows leave to the edge, and to the next stage's linking rows, in strips.
+    direct, ahead = _aligned(lead * edge), _aligned(own * length)
+    solved, reached = _aligned(pattern.local * GROUP), np.zeros(pattern.local, np.bool_)
+    turned, sizes, depth = np.empty((WIDTH, len(front))), np.array([edge, 0, max(lead, 1)]), 0
+    for number in range(stages):
         # The stage's own entries join what the stage before has handed on.
-        if stage % WIDTH == 0:
+        if number % WIDTH == 0:
             for slot in range(len(front)):
                 for t in range(WIDTH):
-                    turned[t, slot] = front[slot, stage + t]
-        local = _Local(turned[stage % WIDTH], solved, met, before)
+                    turned[t, slot] = front[slot, number + t]
+        stage = Stage(number, turned[number % WIDTH], solved, reached)
         for at in range(own * length, first_edge * length, WIDTH):
             store(strips, at, 0.0)
         for i in range(size):
-            pivots[i] = diagonal[pattern.local + i, stage]
+            pivots[i] = diagonal[pattern.local + i, number]
             strips[(2 * own + i // WIDTH) * length + i * WIDTH + i % WIDTH] = 1
         for p in range(len(pattern.own)):
-            strips[pattern.own[p, 0]] += local.values[pattern.own[p, 1]]
+            strips[pattern.own[p, 0]] += stage.values[pattern.own[p, 1]]
 
-        # Eliminate its local rows.
-        for strip in range(count):
-            met[before[strip]] = strip
-            is_met = pattern.spans[strip, 0] <= stage < pattern.spans[strip, 1]
-            before[strip + 1] = before[strip] + is_met
-        solve_outer(pattern, local.values, before, solved)
-        for i in range(size):
-            _take_off(pattern, local, i, (i // WIDTH, count), (strips, i * WIDTH, length))
-        for i in range(edge):
-            strip, at = first_edge + i // WIDTH, i * lead - first_edge * WIDTH
-            if before[strip] < before[strip + 1]:
-                _take_off(pattern, local, 2 * size + i, (strip, count), (sums, at, WIDTH))
-
-        # Eliminate its linking rows. What they leave to the next stage's takes their place.
+        # Eliminate its local rows and then its linking rows, first in the columns of linking rows.
+        for first in range(0, size, GROUP):
+            last, at = min(first + GROUP, size), first // WIDTH * length
+            if solve_outer(pattern, stage, first, last):
+                take_off(pattern, stage, (0, last), (strips, at, length, last - first))
+            if solve_outer(pattern, stage, size + first, size + last):
+                to = strips, own * length + at, length, last - first
+                take_off(pattern, stage, (0, size), to)
+                take_off(pattern, stage, (size, size + last), (ahead, at, length, last - first))
         for p in range(len(pattern.links)):
-            links[stage, p] = strips[pattern.links[p, 2]]
-        for strip in range(count):
+            links[number, p] = strips[pattern.links[p, 2]]
+        for strip in range(first_edge):
             eliminate(strips, rows, strip, pattern.strip_starts[strip], pivots, blocks)
-            if strip >= first_edge:
+
+        # In the edge's columns, what they leave to the next stage's rows takes their place.
+        for first in range(0, edge, GROUP):
+            last = min(first + GROUP, edge)
+            to = strips, (first_edge + first // WIDTH) * length, length, last - first
+            is_met = solve_outer(pattern, stage, 2 * size + first, 2 * size + last)
+            if is_met:
+                take_off(pattern, stage, (0, size), to)
+                above = direct, first * edge, edge * WIDTH, last - first
+                take_off(pattern, stage, (2 * size, 2 * size + last), above)
+            for column in range(first, last, WIDTH):
+                strip = first_edge + column // WIDTH
+                eliminate(strips, rows, strip, 0, pivots, blocks)
                 for i in range(size):
                     row = load(strips, strip * length + i * WIDTH)
                     row = if_above(row * row, _FADED**2, row, 0.0)
                     store(strips, count * length + i * WIDTH, row)
-                    store(panel, (depth + i) * lead + (strip - first_edge) * WIDTH, row)
+                    store(panel, (depth + i) * lead + column, row)
                 hand_on(strips, rows, own, pattern.tile_starts, count, strip)
+            if is_met:
+                take_off(pattern, stage, (size, 2 * size), to)
         for i in range(size):
-            at = stage * size * (size + 1) // 2 + i * (i + 1) // 2
+            at = number * size * (size + 1) // 2 + i * (i + 1) // 2
             for j in range(i // WIDTH + 1):
                 store(inverses, at + j * WIDTH, load(strips, (2 * own + j) * length + i * WIDTH))
         for strip in range(own):
             hand_on(strips, rows, own, pattern.tile_starts, own + strip, strip)
-        for i in range(size if before[own] < before[2 * own] else 0):
-            at, linking = i * WIDTH, (own + i // WIDTH, 2 * own)
-            _take_off(pattern, local, size + i, linking, (strips, at - own * length, length))
-            _take_off(pattern, local, size + i, (first_edge, count), (strips, at, length))
+        for at in range(0, own * length, WIDTH):
+            store(strips, at, load(strips, at) + load(ahead, at))
+            store(ahead, at, 0.0)
 
         depth += size
-        if depth >= DEPTH or stage == stages - 1:
+        if depth >= DEPTH or number == stages - 1:
             sizes[1], depth = depth, 0
             _subtract_square(panel, sums, sizes, letters, factors)
     for i in range(edge):
         for j in range(i, edge):
-            corner[i, j] += sums[i, j]
+            corner[i, j] += sums[i, j] + direct[(j // WIDTH * edge + i) * WIDTH + j % WIDTH]
 
 
 @kernel

@@ -36,11 +36,11 @@ class Pattern(NamedTuple):
     updates_at, updates : numpy.ndarray
         By local row, each slot that its elimination changes, and the two slots that do.
     outer_at, outer : numpy.ndarray
-        By outer row, the (local row, slot, column in the strips) of each of its entries.
+        By outer row, the (local row, slot) of each of its entries.
     spans : numpy.ndarray
-        By strip (see `chain`), the stages from which and up to which it has such entries.
+        By outer row, the stages from which and up to which it has such entries.
     own : numpy.ndarray
-        The (position in the strips, slot) of all other entries.
+        The (position in the strips of `chain`, slot) of all other entries.
     links : numpy.ndarray
         The (next stage's row, this stage's row, position) of the entries left between two stages.
     strip_starts, tile_starts : numpy.ndarray
@@ -203,7 +203,7 @@ def _pattern(
     padded, height = -(-linking // WIDTH) * WIDTH, -(-linking // HEIGHT) * HEIGHT
     column = [*range(linking), *range(padded, padded + linking)]
     column += range(3 * padded, 3 * padded + width)
-    reach = np.tile(np.array([stages, 0], dtype=np.int64), (-(-(3 * padded + width) // WIDTH), 1))
+    reach = np.tile(np.array([stages, 0], dtype=np.int64), (len(outer), 1))
 
     def position(row: int, outer_row: int) -> int:
         strip, lane = divmod(column[outer_row], WIDTH)
@@ -213,8 +213,8 @@ def _pattern(
         if i < j < local:
             later[i].add(j)
         elif i < local <= j:
-            outer[j - local].append((i, slot.setdefault((i, j), len(slot)), column[j - local]))
-            span = reach[column[j - local] // WIDTH]
+            outer[j - local].append((i, slot.setdefault((i, j), len(slot))))
+            span = reach[j - local]
             span[:] = min(span[0], start), max(span[1], stop)
     below, updates = [], []
     for k in range(local):
@@ -236,7 +236,7 @@ def _pattern(
     tile_starts = np.full(padded // HEIGHT, height, dtype=np.int64)
     for i, j in links:
         tile_starts[i // HEIGHT] = min(tile_starts[i // HEIGHT], j - j % HEIGHT)
-    starts = np.zeros(len(reach), dtype=np.int64)
+    starts = np.zeros(-(-(3 * padded + width) // WIDTH), dtype=np.int64)
     starts[padded // WIDTH : 3 * padded // WIDTH] = np.append(
         tile_starts.reshape(-1, WIDTH // HEIGHT).min(axis=1), np.arange(0, padded, WIDTH)
     )
@@ -245,7 +245,7 @@ def _pattern(
         linking,
         *_packed(below, 2),
         *_packed(updates, 3),
-        *_packed(outer, 3),
+        *_packed(outer, 2),
         reach,
         _table([(position(i, j), own_slot) for j, i, own_slot in own], 2),
         _table([(i, j, position(j, linking + i)) for i, j in sorted(links)], 3),

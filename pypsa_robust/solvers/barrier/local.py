@@ -1,13 +1,18 @@
 """Kernels for what each stage settles alone, by a sparse factor of its local rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pypsa_robust.solvers.barrier.fronts import Pattern
-from pypsa_robust.solvers.barrier.simd import WIDTH, broadcast, larger, load, store
+from pypsa_robust.solvers.barrier.simd import WIDTH, Vector, broadcast, filled, larger, load, store
 from pypsa_robust.solvers.compiled import helper
 
 #: The dual regularisation: a pivot that rounding has eaten keeps this share of its diagonal.
 LEAST_PIVOT = 1e-14
+#: So many outer columns are solved at once. They stay in the cache, and a row of them in registers.
+GROUP = 4 * WIDTH
+Row = tuple[Vector, Vector, Vector, Vector]
 
 
 @helper
@@ -50,30 +55,80 @@ def solve_local(pattern: Pattern, front: np.ndarray, x: np.ndarray) -> None:
 
 
 @helper
-def solve_outer(pattern: Pattern, values: np.ndarray, before: np.ndarray, x: np.ndarray) -> None:
-    """Solve with one stage's local rows, for their entries in the outer columns.
+def _row(x: np.ndarray, k: int) -> Row:
+    at = k * GROUP
+    return load(x, at), load(x, at + WIDTH), load(x, at + 2 * WIDTH), load(x, at + 3 * WIDTH)
 
-    ``values`` has the stage's slots. In ``x``, a strip comes after so many others ``before`` it,
-    and those that meet no local row in this stage are left out.
-    """
-    at, below, outer = pattern.below_at, pattern.below, pattern.outer
-    lead, width = x.shape[1], before[-1] * WIDTH
+
+@helper
+def _less(row: Row, factor: Vector, other: Row) -> Row:
+    (a, b, c, d), (e, f, g, h) = row, other
+    return a - factor * e, b - factor * f, c - factor * g, d - factor * h
+
+
+@helper
+def _put(x: np.ndarray, k: int, row: Row) -> None:
+    store(x, k * GROUP, row[0])
+    store(x, k * GROUP + WIDTH, row[1])
+    store(x, k * GROUP + 2 * WIDTH, row[2])
+    store(x, k * GROUP + 3 * WIDTH, row[3])
+
+
+class Stage(NamedTuple):
+    """One stage's number and slots, and room for `solve_outer`: a `GROUP` and a mark a row."""
+
+    number: int
+    values: np.ndarray
+    solved: np.ndarray
+    reached: np.ndarray
+
+
+@helper
+def solve_outer(pattern: Pattern, stage: Stage, first: int, last: int) -> bool:
+    """Solve with a stage's local rows, for their entries in a group of outer columns, if any."""
+    at, below, outer, spans = pattern.below_at, pattern.below, pattern.outer, pattern.spans
+    values, x, reached, zero, is_met = stage.values, stage.solved, stage.reached, filled(0.0), False
+    for j in range(first, last):
+        is_met |= spans[j, 0] <= stage.number < spans[j, 1]
+    if not is_met:
+        return False
     for k in range(pattern.local):
-        for j in range(0, width, WIDTH):
-            store(x, k * lead + j, 0.0)
-    for p in range(len(outer)):
-        strip = outer[p, 2] // WIDTH
-        if before[strip] < before[strip + 1]:
-            x[outer[p, 0], before[strip] * WIDTH + outer[p, 2] % WIDTH] = values[outer[p, 1]]
+        _put(x, k, (zero, zero, zero, zero))
+        reached[k] = False
+    for j in range(first, last):
+        for p in range(pattern.outer_at[j], pattern.outer_at[j + 1]):
+            x[outer[p, 0] * GROUP + j - first], reached[outer[p, 0]] = values[outer[p, 1]], True
     for k in range(pattern.local):
-        for p in range(at[k], at[k + 1]):
-            row, factor = below[p, 0] * lead, broadcast(values, below[p, 1])
-            for j in range(0, width, WIDTH):
-                store(x, row + j, load(x, row + j) - factor * load(x, k * lead + j))
+        if reached[k]:
+            row = _row(x, k)
+            for p in range(at[k], at[k + 1]):
+                other, reached[below[p, 0]] = below[p, 0], True
+                _put(x, other, _less(_row(x, other), broadcast(values, below[p, 1]), row))
     for k in range(pattern.local - 1, -1, -1):
-        for j in range(k * lead, k * lead + width, WIDTH):
-            store(x, j, load(x, j) * broadcast(values, k))
+        (a, b, c, d), pivot = _row(x, k), broadcast(values, k)
+        row = a * pivot, b * pivot, c * pivot, d * pivot
         for p in range(at[k], at[k + 1]):
-            row, factor = below[p, 0] * lead, broadcast(values, below[p, 1])
-            for j in range(0, width, WIDTH):
-                store(x, k * lead + j, load(x, k * lead + j) - factor * load(x, row + j))
+            row = _less(row, broadcast(values, below[p, 1]), _row(x, below[p, 0]))
+        _put(x, k, row)
+    return True
+
+
+@helper
+def take_off(
+    pattern: Pattern, stage: Stage, rows: tuple[int, int], to: tuple[np.ndarray, int, int, int]
+) -> None:
+    """Take the local rows' part off some outer ``rows``, in the columns that were solved last.
+
+    ``to`` has an array of strips, the first row's place in it, their length, and the columns' count.
+    """
+    (out, at, length, count), outer, zero = to, pattern.outer, filled(0.0)
+    for j in range(rows[0], rows[1]):
+        if pattern.spans[j, 0] <= stage.number < pattern.spans[j, 1]:
+            row = zero, zero, zero, zero
+            for p in range(pattern.outer_at[j], pattern.outer_at[j + 1]):
+                factor = broadcast(stage.values, outer[p, 1])
+                row = _less(row, factor, _row(stage.solved, outer[p, 0]))
+            for strip in range(4):
+                if strip * WIDTH < count:
+                    store(out, at + strip * length, load(out, at + strip * length) + row[strip])
+        at += WIDTH

@@ -118,7 +118,7 @@ class Barrier:
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
         # A corrector pays where the factorisation is the dearer part.
-        self._correctors = 6 if len(x) > 100 else 4 if len(x) > 30 else 2
+        self._correctors = (2, 4, 6, 12)[int(np.searchsorted((30, 100, 300), len(x)))]
 
     def _ask(self, method: Callable[..., Any], calls: Calls) -> list[Any]:
         return self._call(_next, {k: (False, method, *own) for k, own in calls.items()})
@@ -277,7 +277,8 @@ class Barrier:
             if step.lengths.min() > 0.9:
                 break
             # Try a longer step, and correct the products that it would leave far from the target.
-            better = self._try(CENTRE, targets, np.minimum(2 * step.lengths + 0.1, 1))
+            longer = (1 + 2 / self._correctors) * step.lengths + 0.1
+            better = self._try(CENTRE, targets, np.minimum(longer, 1))
             if not np.log(better.lengths / step.lengths).mean() >= 0.01:
                 break
             self._accepts = True
