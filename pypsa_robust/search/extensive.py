@@ -304,7 +304,10 @@ class ExtensiveForm:
             unbuilt[:count] = False if self.unbuilt is None else self.unbuilt
             is_all = not rough and len(terms) == len(self.goal.weights)
             seed = engine.seed if is_all else None
-            screening = Screening(first, terms, host, self.gap, rough, iterates, seed)
+            known = None
+            if engine.earnings is not None and unbuilt.any():
+                known = np.pad(engine.earnings.x, (0, len(unbuilt) - count))
+            screening = Screening(first, terms, host, self.gap, rough, iterates, seed, known)
             cleans = self.cleans and seed is None
             point, earned = screening.solve(unbuilt, cleans=cleans) or (None, None)
             if earned is not None:

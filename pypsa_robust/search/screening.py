@@ -45,6 +45,8 @@ class Screening:
         Gives the place for the iterate of the form with another first stage.
     seed : Seed or None
         What solves at other capital costs share. Its guess then takes the place of this one's.
+    known : numpy.ndarray or None
+        The design from which the guess comes.
     """
 
     first: Extensive
@@ -54,6 +56,7 @@ class Screening:
     rough: bool
     iterates: Callable[[FirstStage], Iterates | None]
     seed: Seed | None = None
+    known: np.ndarray | None = None
 
     def solve(self, unbuilt: np.ndarray, *, cleans: bool) -> tuple[Point, Earnings] | None:
         """Return the solution from a first guess, with duals that price every capacity."""
@@ -89,7 +92,8 @@ class Screening:
     def _afresh(self, unbuilt: np.ndarray) -> Solve:
         fewer = self._without(unbuilt)
         form = replace(self.first, first_stage=fewer)
-        return Solve(form, self.gap, self.host, 0.0, self.rough, self.iterates(fewer), self.seed)
+        stored = self.iterates(fewer)
+        return Solve(form, self.gap, self.host, 0.0, self.rough, stored, self.seed, self.known)
 
     def _without(self, unbuilt: np.ndarray) -> FirstStage:
         first_stage = self.first.first_stage
@@ -111,10 +115,8 @@ class Screening:
             unbuilt = earnings.unprofitable(self.first.first_stage, _TRACE_DISCOUNT)
         if not point.x[unbuilt].any() or current().seconds_left <= 0:
             return point
-        if (faded := solve.faded(unbuilt)) is None:
-            return point
         unbuilt |= solve.extensive.first_stage.upper == 0
-        solve = solve.continued(self._without(unbuilt), faded, None)
+        solve = solve.continued(self._without(unbuilt), point, None)
         found, end = solve.point(most=_CLEANING_ITERATIONS), solve.progress
         if found is None or not found.converged or end is None or end.objective > dearest:
             FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")

@@ -119,7 +119,7 @@ def take_off(
 ) -> None:
     """Take the local rows' part off some outer ``rows``, in the columns that were solved last.
 
-    ``to`` has an array of strips, the first row's place in it, their length, and the columns' count.
+    ``to`` has an array of strips, the first row's place in it, their length, and the width.
     """
     (out, at, length, count), outer, zero = to, pattern.outer, filled(0.0)
     for j in range(rows[0], rows[1]):

@@ -138,11 +138,6 @@ class Barrier:
         pairs = zip(active, list(own) or [()] * len(active), strict=True)
         return self._call(_next, {k: (accepts, method, *common, *its) for k, its in pairs})
 
-    def raise_costs(self, factors: np.ndarray) -> None:
-        """Multiply the capacities' costs."""
-        self._consensus.cost = self._consensus.cost * factors
-        self._consensus.choose(everyone=True)
-
     def copies(self) -> np.ndarray:
         """Return each block's own design."""
         return self._consensus.every_copy()

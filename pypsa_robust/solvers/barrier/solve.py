@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 #: The start is this many times too ample. A tighter one costs many short steps.
 _AMPLENESS = 80.0
+#: Near a known design, it is so many times that design, and this share of the usual start.
+_TIMES_KNOWN, _SHARE_OF_USUAL = 3.0, 0.03
 #: What a row and a reduced cost may be off by, for the check to accept them with room to spare.
 _ROW_ERROR, _LEAK = 1e-7, 1e-8
 #: The gap tells how good the duals are once the rows hold this well.
@@ -44,7 +46,6 @@ _NEAR, _WORTH_CHECKING = 6, 30
 _BOUNDS_AN_ITERATION = 100_000
 #: A snapshot has about so many bounds for each capacity.
 _KINDS = 3
-_FADING, _FADING_ITERATIONS = 2.0, 6
 
 
 def solve_barrier(
@@ -86,6 +87,8 @@ class Solve:
     ----------
     seed : Seed or None
         It starts from this if that fits, and otherwise leaves its own iterate there.
+    known : numpy.ndarray or None
+        The design of a similar problem, from which to size the start.
     progress : Progress or None
         That of the last point.
     """
@@ -97,6 +100,7 @@ class Solve:
     rough: bool = False
     iterates: Iterates | None = None
     seed: Seed | None = None
+    known: np.ndarray | None = None
     progress: Progress | None = None
     _barrier: Barrier | None = None
     _error: float = np.inf
@@ -141,21 +145,6 @@ class Solve:
         return None
 
     @np.errstate(all="ignore")
-    def faded(self, capacities: np.ndarray) -> Point | None:
-        """Shrink some capacities, by raising their cost in each of a few iterations.
-
-        Taken out at once, their flows would exceed the others' slacks, and jam the steps.
-        """
-        if (barrier := self._barrier) is None:
-            return None
-        factors = np.where(capacities @ abs(self.unknowns.spread) > 0, _FADING, 1.0)
-        for _ in range(_FADING_ITERATIONS):
-            barrier.raise_costs(factors)
-            *_, self.progress = islice(barrier.iterate(), 2)
-        barrier.each(methodcaller("keep"))
-        return None if self.progress is None else self._solution(barrier, self.progress)
-
-    @np.errstate(all="ignore")
     def continued(self, first_stage: FirstStage, point: Point, iterates: Iterates | None) -> Solve:
         """Return a solve within other limits, which goes on from this one's last ``point``."""
         extensive, earlier = replace(self.extensive, first_stage=first_stage), self._barrier
@@ -195,6 +184,10 @@ class Solve:
     def _started(self, own_lengths: bool) -> Barrier | None:
         cost, lower = self._cost, self.unknowns.lower
         x = _start(cost, lower, self.unknowns.upper, self.extensive.load)
+        if self.known is not None and own_lengths:
+            base = np.where(np.isfinite(lower), lower, x)
+            known = (self.unknowns.near(self.known) - base).clip(min=0)
+            x = np.minimum(x, base + _TIMES_KNOWN * known + _SHARE_OF_USUAL * (x - base))
         if (barrier := self._built(x, None, own_lengths=own_lengths)) is None:
             return None
         target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / barrier.size or 100 * _AMPLENESS
