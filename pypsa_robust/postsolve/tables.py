@@ -87,6 +87,8 @@ def stand_ins(assets: pd.DataFrame, engine: Engine, x: np.ndarray) -> list[str]:
     hours = np.where(assets["unit"].isin(["MWh", "t"]), demand.hours.sum(), 1)
     is_vast = sizes(assets, x) >= _VAST * demand.mean * hours
     is_free = np.append(engine.first_stage.cost == 0, False)[assets["position"]]
+    # Beside a vast asset, the other fixed ones of its carrier add nothing that could be read.
+    is_vast = (is_fixed & is_vast).groupby(assets["carrier"]).transform("any")
     marked = (is_free | (is_fixed & is_vast)).groupby(assets["carrier"], sort=False).all()
     return list(marked.index[marked])
 

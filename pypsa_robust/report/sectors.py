@@ -25,20 +25,21 @@ def built_by_sector(subject: Subject) -> dict[str, Any] | None:
         return None
     sizes, costs = technologies.sizes(subject), technologies.capital_costs(subject)["final"]
     units, (size, unit) = subject.summary["capacity_units"], money_unit(costs.abs().sum())
+    is_chosen = subject.rows("capacities", "final").groupby("carrier")["extendable"].any()
 
     def row(carrier: str) -> dict[str, Any]:
         return {
             "name": subject.carriers.name(carrier),
             "colour": subject.carriers.colour(carrier),
             "sizes": [quantity(value, units[carrier]) for value in sizes.loc[carrier]],
-            "cost": f"{costs[carrier] / size:,.2f}",
+            "cost": f"{costs[carrier] / size:,.2f}" if is_chosen[carrier] else "given",
             "share": _percent(costs[carrier], costs.max()),
         }
 
     sectors = [
         {
             "name": name,
-            "cost": money(costs[carriers].sum()),
+            "cost": money(costs[carriers].sum()) if is_chosen[carriers].any() else None,
             "rows": [row(k) for k in costs[carriers].sort_values(ascending=False).index],
         }
         for name, carriers in found[0].items()

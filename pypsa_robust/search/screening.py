@@ -32,7 +32,7 @@ _FAR_OFF = 3
 _TRACE_DISCOUNT = 0.15
 #: Traces are taken out in so many iterations at most. The design may then be dearer than
 #: the bound by this multiple of the gap.
-_CLEANING_ITERATIONS, _LEEWAY = 30, 1.2
+_CLEANING_ITERATIONS, _LEEWAY = 40, 1.2
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,7 @@ class Screening:
         solve = self._afresh(unbuilt)
         for returns in range(_MOST_RETURNS + 1):
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
+            solve.may_continue = cleans or bool(unbuilt.any())
             if (found := solve.point(pause_at)) is None:
                 return None
             point, earnings = self._priced(found, unbuilt)

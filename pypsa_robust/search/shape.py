@@ -15,7 +15,7 @@ _MODEL, _BUILDING, _MOST_FOR_BUILDING = 700, 600, 5e8
 #: Bytes for a presolved column: in a year that shares the template's matrix, and in another.
 _YEAR, _OWN_YEAR = 190, 450
 #: And in a block of the barrier method, while one year is tested, and in a general solver.
-_BLOCK, _TEST, GENERAL_SOLVER = 220, 500, 2000
+_BLOCK, _TEST, GENERAL_SOLVER = 235, 500, 2000
 
 
 @dataclass(frozen=True)

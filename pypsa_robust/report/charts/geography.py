@@ -13,6 +13,8 @@ from pypsa_robust.report.charts import style
 from pypsa_robust.report.charts.style import Chart, numbers, text
 from pypsa_robust.report.charts.subject import Subject
 from pypsa_robust.results.amounts import quantity
+from pypsa_robust.results.wording import by_sector
+from pypsa_robust.years.sectors import sector_of
 
 _BRANCHES = ("Line", "Link", "Transformer", "Process")
 _WIDEST = 9
@@ -42,6 +44,10 @@ def network_map(subject: Subject) -> Chart | None:
     spacing = np.median(KDTree(flat).query(flat, 2)[0][:, 1])
     radius = min(0.62 * spacing, 0.11 * np.ptp(flat, axis=0).max())
     generators = local[local["component"] == "Generator"]
+    # A source of fuel or heat is no power plant, and may be of any size.
+    buses = generators["name"].map(subject.network.c.generators.static["bus"])
+    if (is_electric := buses.isin(_electric(subject.network))).any():
+        generators = generators[is_electric]
     data = [
         *_regions(subject.network),
         *_corridors(subject, assets[is_corridor]),
@@ -115,7 +121,17 @@ def _places(n: pypsa.Network) -> pd.DataFrame:
     if not distance.between(0, _NEAR_ORIGIN, inclusive="right").any():
         points = points[distance > 0]
     pairs = list(zip(points["x"], points["y"], strict=True))
-    return pd.Series(pairs, points.index.rename("bus"), dtype=object).to_frame("place")
+    places = pd.Series(pairs, points.index.rename("bus"), dtype=object)
+    # A pool such as PyPSA-Eur's "EU oil" has coordinates, but neither a grid nor a pipeline.
+    links, carriers = n.c.links.static, n.c.buses.static["carrier"]
+    pipes = links[links["bus0"].map(carriers) == links["bus1"].map(carriers)]
+    real = {*places[places.index.isin([*_electric(n), *pipes["bus0"], *pipes["bus1"]])]}
+    return places[[own in real or len(real) < 2 for own in pairs]].to_frame("place")
+
+
+def _electric(n: pypsa.Network) -> pd.Index:
+    carriers = n.c.buses.static["carrier"]
+    return carriers.index[carriers.map(sector_of) == "Electricity"]
 
 
 def _shortest(buses: pd.Series) -> str:
@@ -125,8 +141,9 @@ def _shortest(buses: pd.Series) -> str:
 
 def _located(subject: Subject, places: pd.Series) -> pd.DataFrame:
     """Return the assets that are built, with the places at which they start and end."""
-    assets = subject.rows("capacities", "final")
+    assets, is_sectored = subject.rows("capacities", "final"), bool(by_sector(subject.summary))
     assets = assets[assets["capacity"].between(0.01, np.inf, inclusive="left")]
+    assets = assets[~assets["carrier"].isin(subject.summary.get("stand_ins", []) * is_sectored)]
     ends = []
     for component, name in zip(assets["component"], assets["name"], strict=True):
         static = subject.network.c[component].static
@@ -143,7 +160,7 @@ def _corridors(subject: Subject, assets: pd.DataFrame) -> Iterator[dict[str, Any
     sums = assets.assign(route=routes).groupby(["carrier", "route"], sort=False)["capacity"].sum()
     sums = sums[sums >= _FAINTEST * sums.max()]
     carriers = list(sums.index.unique("carrier"))
-    middles = []
+    middles, units = [], subject.summary["capacity_units"]
     for k, carrier in enumerate(carriers):
         # Each carrier bends by another amount, so that parallel corridors lie side by side.
         bend = 0.2 * (k - (len(carriers) - 1) / 2) / max(len(carriers) - 1, 1)
@@ -153,7 +170,7 @@ def _corridors(subject: Subject, assets: pd.DataFrame) -> Iterator[dict[str, Any
             arcs = {route: _arc(route, bend) for route in capacity.index[widths == width]}
             name = subject.carriers.label(carrier)
             middles += [
-                (*arc[len(arc) // 2], f"{name}: {quantity(capacity[route], 'MW')}")
+                (*arc[len(arc) // 2], f"{name}: {quantity(capacity[route], units[carrier])}")
                 for route, arc in arcs.items()
             ]
             yield _outlines(list(arcs.values())) | {

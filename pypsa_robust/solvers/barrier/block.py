@@ -56,7 +56,8 @@ class Block:
     def __init__(self, form: Standard, earlier: "Block | None" = None) -> None:
         """``earlier`` is the same operation's block with other capacities, to go on from."""
         self.form, self.normal = form, Normal(form)
-        self._lent: np.ndarray | None = None
+        self._lent: np.ndarray | float = 0.0
+        self._marked: dict[str, np.ndarray] = {}
         self._earlier = None if earlier is None else earlier._iterate_for(form)
         self._bounded = form.limits * [[-1], [1]] < _FAR
         #: The number of bounds.
@@ -88,19 +89,23 @@ class Block:
         del self._bounded, form.limits, self._earlier
         return True
 
+    def mark(self) -> None:
+        """Have a block with other capacities go on from this iterate, and not from a later one."""
+        self._marked = {name: values.astype(np.float32) for name, values in self.state().items()}
+
     def _iterate_for(self, form: Standard) -> "_Earlier":
         """Return what a form with other capacities can take over of this iterate."""
-        columns, take = self.columns, partial(form.taken_from, self.form)
+        state, take = self._marked or self.state(), partial(form.taken_from, self.form)
         slack, price = (
             np.stack([take(own[:, 0]), take(own[:, 1])], axis=1)
-            for own in (columns.slack, columns.price)
+            for own in (state["slack"], state["price"])
         )
-        duals = form.placed(self.form.row_duals(self.duals) if self._lent is None else self._lent)
-        return _Earlier(take(np.ones(self.form.shape)) > 0, take(columns.y), slack, price, duals)
+        duals = form.placed(self.form.row_duals(state["duals"]) + self._lent)
+        return _Earlier(take(np.ones(self.form.shape)) > 0, take(state["y"]), slack, price, duals)
 
     def lend(self, row_duals: np.ndarray) -> None:
-        """Take duals for all of the operation's rows, for a block that goes on from this one."""
-        self._lent = row_duals
+        """Take what these duals add to the kept ones, for a block that goes on from this one."""
+        self._lent = row_duals - self.form.row_duals(self._kept_duals)
 
     def _continued(
         self, earlier: "_Earlier", x: np.ndarray, lower: np.ndarray, upper: np.ndarray, mu: float

@@ -129,6 +129,9 @@ class Parts:
     def survey(self) -> Survey:
         return _joined(self._each("survey"))
 
+    def mark(self) -> None:
+        self._each("mark")
+
     def accept(self) -> None:
         self._each("accept")
 

@@ -46,6 +46,9 @@ _NEAR, _WORTH_CHECKING = 6, 30
 _BOUNDS_AN_ITERATION = 100_000
 #: A snapshot has about so many bounds for each capacity.
 _KINDS = 3
+#: A solve with other capacities goes on from the last iterate above the wanted gap, or within this
+#: multiple of it. The last steps leave some slacks next to nothing, which would jam it.
+_BRANCHING = 2
 
 
 def solve_barrier(
@@ -89,6 +92,8 @@ class Solve:
         It starts from this if that fits, and otherwise leaves its own iterate there.
     known : numpy.ndarray or None
         The design of a similar problem, from which to size the start.
+    may_continue : bool
+        Whether to hold an iterate back for `continued`, which takes a tenth more memory.
     progress : Progress or None
         That of the last point.
     """
@@ -101,9 +106,11 @@ class Solve:
     iterates: Iterates | None = None
     seed: Seed | None = None
     known: np.ndarray | None = None
+    may_continue: bool = False
     progress: Progress | None = None
     _barrier: Barrier | None = None
     _error: float = np.inf
+    _mark: tuple[float, np.ndarray] | None = None
 
     @cached_property
     def unknowns(self) -> Unknowns:
@@ -153,8 +160,9 @@ class Solve:
             return solve
         calls = {k: (own / extensive.money,) for k, own in enumerate(point.duals)}
         self.host.each(_lend, calls)
-        mu, unknowns = self.progress.gap / earlier.size, solve.unknowns
-        copies = np.array([unknowns.near(self.unknowns.design(z)) for z in earlier.copies()])
+        gap, copies = self._mark or (self.progress.gap, earlier.copies())
+        mu, unknowns = gap / earlier.size, solve.unknowns
+        copies = np.array([unknowns.near(self.unknowns.design(z)) for z in copies])
         # A new capacity starts as large as it would be on the central path, if it earned nothing.
         trace = mu * earlier.size / len(self.unknowns) / abs(solve._cost).clip(min=1e-4)
         inside = unknowns.lower + np.minimum(trace / _KINDS, (unknowns.upper - unknowns.lower) / 2)
@@ -182,7 +190,7 @@ class Solve:
         )
 
     def _started(self, own_lengths: bool) -> Barrier | None:
-        cost, lower = self._cost, self.unknowns.lower
+        cost, lower, self._mark = self._cost, self.unknowns.lower, None
         x = _start(cost, lower, self.unknowns.upper, self.extensive.load)
         if self.known is not None and own_lengths:
             base = np.where(np.isfinite(lower), lower, x)
@@ -242,6 +250,10 @@ class Solve:
                 done = np.log(max(share, self.gap)) / np.log(self.gap) if share > 0 else 1.0
                 done = float(np.clip(min(number / 60, 0.25) + 0.65 * done, 0, 0.95))
                 watch.advance(f"barrier iteration {number}, within {share:.2%}", done)
+            excess = progress.gap / self.wanted(progress)
+            if self.may_continue and excess <= _BRANCHING and (excess > 1 or self._mark is None):
+                barrier.each(methodcaller("mark"))
+                self._mark = progress.gap, barrier.copies()
             if share < GAP:
                 self._sow(barrier, progress)
             (error, dual), is_late = self._errors(progress), watch.seconds_left <= 0
