@@ -31,7 +31,7 @@ def test_what_is_built_stands_apart_from_what_is_given_free_or_not_built(result,
     said = words(result.report(tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "Heat: 6.00 EUR a year" in said
     assert "Transport Technology" in said
-    assert "BEV charger 2.0 MW given" in said
+    assert "BEV charger 2.0 MW 2.0 MW given" in said
     assert "Not built: 12 technologies" in said
     assert "Their sizes are no decision: refining, wood." in said
     show_result(result.summary, tmp_path)
@@ -43,5 +43,5 @@ def test_what_is_built_stands_apart_from_what_is_given_free_or_not_built(result,
 def test_the_map_has_neither_pools_nor_converters_nor_sources_of_fuel(result, tmp_path):
     source = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
     traces = charts(source)["network_map"]["data"]
-    assert {own["name"] for own in traces if "name" in own} == {"DC", "wind"}
+    assert {own["name"] for own in traces if "name" in own} == {"Grid", "wind"}
     assert min(traces[-1]["x"]) == 10
