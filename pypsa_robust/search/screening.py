@@ -28,8 +28,9 @@ _EARLY_GAP, _EARLY_FACTOR = 5e-2, 6
 _RETURN_DISCOUNT, _MOST_RETURNS = 0.3, 4
 #: If a capacity earns so many times its cost, a new start is quicker than to go on with it.
 _FAR_OFF = 3
-#: What is left at the end is a trace, if nobody would build it even at this much less.
-_TRACE_DISCOUNT = 0.15
+#: What is left at the end is a trace, if nobody would build it even at a discount of so many times
+#: the root of the gap. What is built falls short of its cost by about the gap, and a trace by more.
+_TRACE_DISCOUNT = 2
 #: Traces are taken out in so many iterations at most. The design may then be dearer than
 #: the bound by this multiple of the gap.
 _CLEANING_ITERATIONS, _LEEWAY = 40, 1.2
@@ -113,7 +114,8 @@ class Screening:
             return point
         dearest = end.objective + max(_LEEWAY * solve.wanted(end) - end.gap, 0)
         with current().suspended():
-            unbuilt = earnings.unprofitable(self.first.first_stage, _TRACE_DISCOUNT)
+            discount = _TRACE_DISCOUNT * self.gap**0.5
+            unbuilt = earnings.unprofitable(self.first.first_stage, discount)
         if not point.x[unbuilt].any() or current().seconds_left <= 0:
             return point
         unbuilt |= solve.extensive.first_stage.upper == 0

@@ -34,6 +34,8 @@ _TIMES_KNOWN, _SHARE_OF_USUAL = 3.0, 0.03
 _ROW_ERROR, _LEAK = 1e-7, 1e-8
 #: The gap tells how good the duals are once the rows hold this well.
 _ROWS_FOR_DUALS = 1e-2
+#: Duals are final once the prices are right to this share of the gap. Later ones may grow vast.
+_SETTLED = 0.01
 #: An error has shrunk if this share of it is left.
 _CLOSER = 0.7
 #: The method has stalled if so many iterations bring it no closer; near the end, the fewer.
@@ -241,7 +243,7 @@ class Solve:
         """
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
-        closest, least_dual = np.full(3, np.inf), np.inf
+        closest, least_dual, is_settled = np.full(3, np.inf), np.inf, False
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
             share = progress.gap / (abs(progress.objective) + progress.gap or 1)
@@ -259,6 +261,8 @@ class Solve:
             (error, dual), is_late = self._errors(progress), watch.seconds_left <= 0
             idle, ends = idle + 1, is_late or share < pause_at
             has_duals, least_dual = dual <= max(least_dual, 1), np.fmin(dual, least_dual)
+            has_duals &= not is_settled
+            is_settled |= dual <= 1 and progress.dual <= _SETTLED * self.gap
             error = float(np.max([error, least_dual]))
             if error < least or ends:
                 barrier.each(methodcaller("keep", True, has_duals or ends))
