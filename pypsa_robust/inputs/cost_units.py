@@ -65,6 +65,7 @@ def scenario_unit(parameter: str, technology: Technology) -> str:
 def convert(parameter: str, technology: Technology, value: float, unit: str) -> Converted | None:
     """Return a value in the unit of the scenario's key, or None if its own unit does not fit."""
     spaced = re.sub(r"€|euros?", "eur", re.sub(r"(us)?\$", "usd", fold(unit)))
+    spaced = re.sub(r"^(mio\.?|million)(?= ?[a-z]{3}\b)", "m", spaced)
     spaced = re.sub(rf"{_YEAR}|\b(in )?lhv\b|[()*·.,]", " ", re.sub(r"\bper\b", "/", spaced))
     text, target = spaced.replace(" ", ""), scenario_unit(parameter, technology)
     if parameter.endswith("opex") and re.fullmatch(f"%(ofinvestment|ofcapex)?{_YEARLY}?", text):

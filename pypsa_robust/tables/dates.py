@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.tables.grid import WEEKDAY
 
 #: Places with their hours ahead of UTC in winter, and the names of their winter and summer time.
 _CLOCKS = {
@@ -36,9 +37,9 @@ _OFFSET = r"(?!H)(?:UTC|GMT|Z)? ?(?:([-+]?) ?(1[0-4]|0?\d)(?::?([0-5]\d)|[.,](\d
 COMPACT = r"^((?:19|20)\d\d[01]\d[0-3]\d):?([0-2]\d(?:[0-5]\d){0,2})$"
 _PART = r"(?:\d\d?|[a-zä]{3,9})"
 _CELL = (
-    rf"^(?P<date>\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d{{8}}"
+    rf"^{WEEKDAY}(?P<date>\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d{{8}}"
     rf"|{_PART}[-/. ]+{_PART}(?:[-/., ]+(?:\d{{4}}|\d\d)|\.)?)"
-    r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.]?(?P<minute>[0-5]\d)(?::?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
+    r"(?:[t ,_]+(?P<hour>\d\d?)(?:[:.h]?(?P<minute>[0-5]\d)(?::?(?P<second>\d\d)(?:[.,]\d+)?)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)?(?:uhr)?"
     r" ?(?P<zone>(?:z|utc|gmt)?(?:[-+]\d\d:?(?:\d\d)?)?|[a-z]{1,2}[sde][tz]))?"
     r"(?: \([a-z/]+\)| dst)?(?P<until> (?:[-\x{2013}]|to|bis) .*)?$"

@@ -19,9 +19,14 @@ SAMPLE_ROWS = 200
 TOTAL = re.compile(r"(\w\w )?total|national( total)?|sum|summe|gesamt")
 
 _NUMBER = re.compile(r"\x01?[-+\u2212]?[\d.,'\s]*\d[.,]?(e[-+]?\d+)?\s*%?", re.IGNORECASE)
+#: What may stand before a date, as in ``Mon, 01 Jan 2018``.
+WEEKDAY = (
+    r"(?:(?i:mon?|tue|wed|thu|fri?|sat?|sun|di|mi|do|so)(?:[a-z]{0,4}(?:day|tag)|ttwoch)?\.?,? )?"
+)
 _DATE = re.compile(
-    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d{8}[T :]\d|\d\d?[ .-]+[^\W\d]{3,9}[ .-]+\d{2,4}\b"
-    r"|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
+    WEEKDAY
+    + r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d{8}[T :]\d|\d\d?[ .-]+[^\W\d]{3,9}[ .-]+\d{2,4}\b"
+    r"|[^\W\d]{3,9}\.? \d\d?,? \d{4})"
 )
 
 

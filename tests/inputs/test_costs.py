@@ -57,7 +57,8 @@ def catalogue(project, keys=None):
 
 def test_a_cost_table_lies_over_the_bundled_one_and_under_the_scenario(project):
     rows = (
-        "onwind,investment,1.2,MEUR/MW\nonwind,FOM,2,%/year\nonwind,VOM,0.002,EUR/kWh\n"
+        "onwind,investment,1.2,MEUR/MW\nsolar,investment,0.5,Mio. €/MW\n"
+        "onwind,FOM,2,%/year\nonwind,VOM,0.002,EUR/kWh\n"
         "DC,capex,500,€/(MW km)\nH2 turbine,efficiency,55,%\nbattery,capex,1,EUR per kWh\n"
         "solar,discount rate,4%,"
     )
@@ -68,7 +69,7 @@ def test_a_cost_table_lies_over_the_bundled_one_and_under_the_scenario(project):
     assert (onwind.capex, onwind.opex, onwind.marginal_cost) == (1200, "2.0%", 2)
     assert (onwind.lifetime, onwind.discount_rate, found["solar"].discount_rate) == (20, 0.1, 0.04)
     assert (found["DC"].capex, found["H2 turbine"].efficiency) == (0.5, 0.55)
-    assert found["battery"].capex == 7
+    assert (found["battery"].capex, found["solar"].capex) == (7, 500)
 
 
 def test_all_faults_of_a_cost_table_come_at_once(project):

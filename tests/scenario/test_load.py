@@ -122,6 +122,8 @@ LAUGHS = "a0: &a0 [1,1,1,1,1,1,1,1,1]\n" + "".join(
         ("resolution: 1\nresolution: 2", "also on line 1"),
         ("technologies: {h2_store: {}, H2 Store: {}}", "given twice"),
         ("years: [1", "not valid YAML"),
+        ("technologies: {solar: {capex: 1,200}}", "'200' has no key"),
+        ("technologies: {solar: {capex: 35,5 EUR/kW, lifetime: 2}}", "'5 EUR/kW' has no key"),
         ("", "holds no 'key: value'"),
         ("format_version: 2", "Upgrade"),
         ("extends: own.yaml", "circle"),

@@ -48,6 +48,9 @@ def read_stamps(part: Part, spec: ReadSpec, calendar: YearCalendar) -> Stamps:
             known["offset"],
             known["flaw"],
         )
+    row_length = pd.Series(
+        np.diff(clock["local"].dropna().drop_duplicates().sort_values())
+    ).median()
     clock = clock[part.filled[clock.index]]
     flaws = _flaws(part, spec, clock)
     clock = clock.assign(utc=clock["local"] - clock["offset"])[clock["flaw"] == ""]
@@ -64,13 +67,18 @@ def read_stamps(part: Part, spec: ReadSpec, calendar: YearCalendar) -> Stamps:
     first, last = usual[[0, -1]] if len(usual) else allowed[:1] * 2
     steps = np.append(first, steps) if ends else np.append(steps, last)
     starts = utc - (local % np.minimum(steps, 60) if spec.timestamps == "within" else steps * ends)
+    if row_length < 60:
+        # An hour's value may stand in any of its rows.
+        grid = np.minimum(steps, 60)
+        is_astray = (local % grid > 0) & ((starts + calendar.utc_offset_minutes) % grid > 0)
+        starts = np.where(is_astray & (steps > row_length), utc - local % grid, starts)
     return Stamps(clock.index.to_numpy(), starts, steps, offsets, flaws)
 
 
-def lasting(gaps: np.ndarray) -> np.ndarray:
-    """Mark the gaps between rows that repeat for a day. Those are steps, and others lack rows."""
+def lasting(gaps: np.ndarray, minutes: float = MINUTES_A_DAY) -> np.ndarray:
+    """Mark the gaps between rows that repeat for so long. Those are steps, and others lack rows."""
     runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
-    return np.bincount(runs, gaps)[runs] >= MINUTES_A_DAY
+    return np.bincount(runs, gaps)[runs] >= minutes
 
 
 def offsets_at(local: pd.Series, zone: str, summer: pd.Series | bool) -> pd.Series:

@@ -44,6 +44,43 @@ def test_each_column_may_have_its_values_in_every_second_or_sixth_row(read):
     assert "1 hour is missing" in read.refusal(None, unit="MWh", column="A", step=60)
 
 
+QUARTERS = pd.date_range("2018", "2019", freq="15min", inclusive="left")
+
+
+@pytest.mark.parametrize("days", [np.s_[9600:9800], np.s_[-200:]])
+def test_values_that_thin_out_for_days_are_gaps_and_no_other_step(read, days):
+    energy = (LOAD / 4).repeat(4).astype(object)
+    energy[days] = np.where(QUARTERS.minute[days], "n/e", energy[days])
+    assert "missing" in read.refusal(csv({"time": QUARTERS, "load [MWh]": energy}))
+
+
+@pytest.mark.parametrize(("minute", "mark"), [(45, "start"), (0, "end"), (45, "end")])
+def test_the_value_of_an_hour_may_stand_in_any_of_its_rows(read, minute, mark):
+    times = QUARTERS + pd.Timedelta(minutes=15 * (mark == "end"))
+    power = np.where(QUARTERS.minute == minute, LOAD.repeat(4), np.nan)
+    assert_array_equal(read(csv({f"interval {mark}": times, "load [MW]": power})), LOAD)
+
+
+@pytest.mark.parametrize(
+    "title", ["Demand in GWh: 13103", "Maximum in GW,1.95", "Peak in GW: 2000"]
+)
+def test_a_figure_in_a_title_does_not_give_the_unit(read, title):
+    text = f"{title}\n\n" + csv({"time": TIMES, "load": 5})
+    assert "unit is not stated" in read.refusal(text)
+    assert (read(None, unit="MW") == 5).all()
+
+
+def test_a_lone_column_may_name_its_weather_year(read):
+    assert_array_equal(read(csv({"time": DUMMIES, "CY1995": FEW}), "onwind", [1995]), HELD)
+    assert_array_equal(read(csv({"time": TIMES, "2001": FEW}), "onwind"), HELD)
+    assert "columns_are: regions" in read.notes[0]
+
+
+@pytest.mark.parametrize("spelling", ["%a, %d %b %Y %H:%M", "%A %d/%m/%Y %Hh%M"])
+def test_a_date_may_follow_its_weekday(read, spelling):
+    assert_array_equal(read(csv({"time": written(spelling)[::6], "cf": FEW}), "onwind"), HELD)
+
+
 @pytest.mark.parametrize("cell", ["", "MISSING"])
 def test_a_region_without_any_value_is_not_left_out_in_silence(read, cell):
     assert "column 'B'" in read.refusal(csv({"time": TIMES, "A": 5, "B": cell}), unit="MW")
@@ -103,6 +140,10 @@ def test_lone_columns_serve_the_one_region_whatever_they_are_called(project):
         ("# Offshore wind fleet\n", "NATIONAL", "offwind", "onwind"),
         ("PV output\n\n", "electricity", "solar", "onwind"),
         ("", "XX_wind_onshore", "onwind", "offwind"),
+        ("", "Solarstrom", "solar", "onwind"),
+        ("", "pv1", "solar", "onwind"),
+        ("", "Windenergie", "onwind", "solar"),
+        ("", "run of river", "ror", "onwind"),
     ],
 )
 def test_a_file_of_another_technology_is_read_only_by_name(read, top, name, held, other):

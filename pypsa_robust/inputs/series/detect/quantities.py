@@ -16,13 +16,14 @@ _OWN = {
     "temperature": ("temperature", "temperatur", "temp", "t2m", "celsius"),
     "efficiency": ("efficiency", "cop"),
 }
+_JOINED = "(?:energ|power|kraft|strom|park|farm|anlage|turbin|leistung|erzeug|einspeis|gen|prod|cf)"
 # Stems count within longer words. Short words count only on their own, since places hold them too.
 _KINDS = {
     "demand": r"demand|consum|consomm|verbrauch|netzlast|gesamtlast|\b(?:load(?! factor)|last)\b",
-    "wind": r"\b(?:(?:on|off)?wind|eolien)\b|onshore|offshore",
-    "solar": r"photovolt|\b(?:solar|solaire|pv)\b",
-    "plant": r"nuclea|kernenergie|biomass|kohle|wasserkraft"
-    r"|\b(?:hydro|(?:erd)?gas|gaz|coal|lignite)\b",
+    "wind": rf"\b(?:(?:on|off)?wind|eolien(?:ne)?)\b|\bwind{_JOINED}|onshore|offshore",
+    "solar": rf"photovolt|\b(?:solar|solaire|pv\d*)\b|\b(?:solar|sonnen|pv){_JOINED}",
+    "plant": r"nuclea|kernenergie|biomass|biogas|kohle|wasserkraft|laufwasser|hydro(?:power|elec)"
+    r"|geotherm|run ?of ?river|\b(?:ror|hydro|(?:erd)?gas|gaz|coal|lignite)\b",
     "no series": r"residual|irradia|temperat|humidity|\b(?:price|preis|prix|speed|co2|t2m|ws10m"
     r"|ghi|dni|dhi)\b",
     "any": r"generat|erzeugung|production|leistung|capacity|profile|speicher|storage|pumping"

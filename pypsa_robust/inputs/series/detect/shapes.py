@@ -12,6 +12,7 @@ from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.support import limits
 from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables.grid import TOTAL, year_named
+from pypsa_robust.tables.table import matches
 
 _REGION = re.compile(
     r".*(area|region|zone|country|authority|gebiet)( ?(code|name|id))?|bus|node|state|site"
@@ -64,7 +65,8 @@ def detect_year_columns(survey: Survey, numeric: list[int]) -> None:
         if not years or regions or not all(map(_SUMMARY.fullmatch, others)):
             return
         if spec.dates_have_year and spec.column is None:
-            if len(years) == 1:
+            if len(years) == 1 and not _names_another_year(survey, *min(years.items())):
+                survey.found(columns_are="regions")
                 return
             # Beside whole times, 2001 and 2002 may as well be the numbers of buses.
             is_plain = len(survey.roles) == 1 and all(table.names[c].isdecimal() for c in years)
@@ -76,3 +78,11 @@ def detect_year_columns(survey: Survey, numeric: list[int]) -> None:
                 )
     if spec.columns_are != "regions" and columns:
         survey.found(columns_are="years", column=tuple(map(table.key, years or columns)))
+
+
+def _names_another_year(survey: Survey, column: int, year: int) -> bool:
+    """Tell whether a header such as ``CY1995`` stands beside dates that are only dummies."""
+    table, date = survey.table, survey.roles.get("date")
+    if table.names[column].isdecimal() or date is None or not table.is_text(date):
+        return False
+    return not matches(table.columns[date], str(year)).any()

@@ -17,6 +17,8 @@ from pypsa_robust.inputs.series.stamps import lasting
 from pypsa_robust.scenario.sources import LONGEST_STEP
 from pypsa_robust.tables.table import column_key
 
+#: Values that thin out for fewer minutes than this are missing, and have no longer step.
+_NO_OUTAGE = 28 * MINUTES_A_DAY
 _ROW = r"(hour|interval|period|(time ?)?step|row|stunde|intervall)s?"
 _NOTED = {
     "end": rf"\b({_ROW}[ _-]?end(ing|e)?|ende? (of|de[rs]) (\S+ ){{,2}}\S*{_ROW}"
@@ -50,7 +52,7 @@ def detect_timing(survey: Survey) -> None:
 
 
 def _steps(where: str, clocks: list[pd.DataFrame]) -> tuple[int, ...]:
-    """Return the usual minutes between rows, and any others that last for a day."""
+    """Return the usual minutes between rows, any shorter ones, and longer ones that last."""
     each = [np.diff(np.unique(clock["local"] - clock["offset"].fillna(0))) for clock in clocks]
     steps = set(pd.Series(np.concatenate(each)).mode()[:1]) or {60}
     if max(steps) > LONGEST_STEP or MINUTES_A_DAY % max(steps):
@@ -59,7 +61,10 @@ def _steps(where: str, clocks: list[pd.DataFrame]) -> tuple[int, ...]:
             "quarter of an hour or up to six hours, and name the time of day in `time_columns`."
         )
     for gaps in filter(len, each):
-        steps |= set(gaps[lasting(gaps) & (gaps <= LONGEST_STEP) & (MINUTES_A_DAY % gaps == 0)])
+        is_step = lasting(gaps) & (gaps <= LONGEST_STEP) & (MINUTES_A_DAY % gaps == 0)
+        shortest = min([*steps, *gaps[is_step]])
+        is_step &= (gaps == shortest) | lasting(gaps, min(_NO_OUTAGE, gaps.sum() / 4))
+        steps |= set(gaps[is_step])
     return tuple(sorted(map(int, steps)))
 
 

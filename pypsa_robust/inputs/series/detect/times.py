@@ -15,6 +15,7 @@ from pypsa_robust.tables.table import Table, column_key, matches
 
 _INDEX = ("", "unnamed: 0")
 _WEATHER_YEAR = "weather year, climate year, climatic year, wetterjahr, klimajahr, cy, wy"
+_WEATHER_YEAR += ", weatheryear, climateyear"
 #: The names of the columns for each part of a time, the best first.
 _NAMES = {
     "date": "utc, utc timestamp, utc time, time, timestamp, datetime, date time, time stamp, "

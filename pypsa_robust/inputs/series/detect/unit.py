@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from pypsa_robust.errors import InputError
-from pypsa_robust.inputs.series.detect.notes import UNIT_KEY, description, notes_on
+from pypsa_robust.inputs.series.detect.notes import UNIT_KEY, Note, description, notes_on
 from pypsa_robust.inputs.series.detect.survey import Survey
 from pypsa_robust.inputs.series.values import HIGHEST
 from pypsa_robust.support.names import fold, listing
 from pypsa_robust.tables import units
+from pypsa_robust.tables.grid import is_number, year_named
 
 _SIZE = re.compile(
     r"(?:(?:nominal|rated|installed|peak) power|(?:system|plant) size|capacity"
@@ -22,6 +23,7 @@ _NOT_THE_PLANT = re.compile(r"(?i)inverter|wechselrichter|batter|storage|speiche
 _FIGURE = re.compile(
     r"(?i)capacity(?![ _]factor)|\bsize|installed|installiert|\brated|nominal|nennleistung|\bloss"
     r"|efficiency|normali[sz]ed|divided|[)\]][\s\"]*[:=\t,;][\s\"]*[-+\d]|\d\t[^\t]{1,4}$"
+    r"|(annual|yearly|jahres|peak|spitze)\D*\d"
 )
 _OF_A_SHARE = re.compile(r"(?i)fa[ck]tor|values|werte|angaben|output|profile|demand|load|^\W*in\b")
 #: The size in the query that made a file, in the unit of its values.
@@ -92,6 +94,12 @@ def other_unit(survey: Survey, column: int) -> str | None:
     return None if survey.table.units[column] else units.other_unit(said)
 
 
+def _is_figure(note: Note) -> bool:
+    """Tell whether a note gives a number, such as the yearly sum, in a unit of its own."""
+    numbers = [value for value in note.values[:1] if is_number(value) and not year_named(value)]
+    return bool(numbers or _FIGURE.search(note.line))
+
+
 def _noted_units(survey: Survey) -> list[str]:
     """Return the units, as written, that a key such as ``Unit``, or else a title, gives to all."""
     on_columns = [note for name in survey.table.names for note in notes_on(survey.notes, name)]
@@ -100,7 +108,7 @@ def _noted_units(survey: Survey) -> list[str]:
         if UNIT_KEY.fullmatch(note.key):
             words = [text for text in note.values[:1] if text.isalpha() or units.is_foreign(text)]
             keyed += next(filter(None, map(units.units_in, note.values)), words)
-        elif note not in on_columns and not _FIGURE.search(note.line):
+        elif note not in on_columns and not _is_figure(note):
             unlikely = () if _OF_A_SHARE.search(note.text) else units.SHARE
             titled += [u for u in units.units_in(note.text) if units.unit_named(u) not in unlikely]
     return keyed or titled
