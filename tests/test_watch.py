@@ -179,7 +179,7 @@ def test_lines_from_inside_a_barrier_solve_give_its_own_iteration_too(heartbeats
     lines = []
     hold_barrier(monkeypatch, lambda: True, lambda: lines.append(next_line(heartbeats)))
     robustify(two_years(), method="single-year")
-    assert re.search("s  Designing for the reference year alone: barrier iteration 1, ", lines[0])
+    assert re.search("s  Designing for the reference year alone: solver step 2, ", lines[0])
 
 
 def test_a_steps_pace_tells_the_time_that_is_left(clock):

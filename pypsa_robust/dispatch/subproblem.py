@@ -318,11 +318,11 @@ class Subproblem:
         ties /= block.scales.typical_column
         shed, most = given.values[block.shedding], given.shed * (1 + 1e-2)
         dearest = given.cost + 1e-7 * self.terms(given)
-        return (
-            self.chosen(
-                x,
-                lambda dispatcher: dispatcher.tidy(x, shed, objective, ties),
-                lambda found: found.shed <= most and (found.cost <= dearest or most > 0),
-            )
-            or given
-        )
+        # The barrier method's ties are so light that a free store's level can still drift off.
+        lavish = 100 * np.maximum(given.used, block.first_stage.typical)
+
+        def as_good(found: Schedule) -> bool:
+            has_drifted = (found.used > lavish)[block.costless.marked].any()
+            return found.shed <= most and (found.cost <= dearest or most > 0) and not has_drifted
+
+        return self.chosen(x, lambda d: d.tidy(x, shed, objective, ties), as_good) or given

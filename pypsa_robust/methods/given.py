@@ -173,7 +173,9 @@ def design_of(sizes: Sizes, first_stage: FirstStage) -> np.ndarray:
     involved = abs(rows.matrix) @ ~given > 0
     lower, upper = np.where(given, x, first_stage.lower), np.where(given, x, first_stage.upper)
     limits = rows.lower[involved], rows.upper[involved]
-    problem = Problem(rows.matrix[involved].tocsc(), first_stage.cost, lower, upper, *limits)
+    # What the years share beside the capacities is chosen with their operation, later.
+    cost = first_stage.cost * first_stage.is_capacity
+    problem = Problem(rows.matrix[involved].tocsc(), cost, lower, upper, *limits)
     counts = first_stage.index.get_level_values("variable").str.endswith("-n_mod")
     problem = replace(problem, integer=first_stage.integer & ~counts, tolerance=1e-6)
     if (solution := highs.solve(problem)) is not None:

@@ -91,7 +91,9 @@ def bounds_in_words(lower: float | None, upper: float | None) -> str:
     known = (("best", upper), ("bound", lower))
     parts = [f"{name} {money(value)}" for name, value in known if value is not None]
     gap = relative_gap(lower, upper)
-    return ", ".join(parts + ([] if gap is None else [f"gap {gap:.4%}"]))
+    return ", ".join(
+        parts + ([] if gap is None else [f"gap {gap:.4%}" if gap >= 1e-6 else "gap under 0.0001%"])
+    )
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:

@@ -95,7 +95,7 @@ def stand_ins(assets: pd.DataFrame, engine: Engine, x: np.ndarray) -> list[str]:
 
 def sizes(assets: pd.DataFrame, x: np.ndarray) -> pd.Series:
     """Return each asset's reported capacity in a design."""
-    chosen = np.append(x, 0.0)[assets["position"]]
+    chosen = np.append(x, 0.0)[assets["position"]] + 0.0  # Not -0.0.
     return assets["factor"] * np.where(assets["position"] >= 0, chosen, assets["size"])
 
 

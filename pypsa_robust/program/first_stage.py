@@ -188,4 +188,4 @@ class FirstStage:
             static[f"{attr}_opt"] = static[attr].where(static["active"].astype(bool), 0.0)
         for component, assets in self.assets().groupby("component"):
             column = f"{NOMINAL[component]}_opt"
-            n.c[component].static.loc[assets["name"], column] = x[assets["position"]]
+            n.c[component].static.loc[assets["name"], column] = x[assets["position"]] + 0.0

@@ -88,7 +88,7 @@ def _shortfalls(failing: Sequence[str], unserved: Mapping[str, float | None]) ->
     sizes = ((label, unserved[label]) for label in failing)
     return listed(
         [
-            f"{label} ({'inoperable' if mwh is None else quantity(mwh, 'MWh')})"
+            f"{label} ({'no schedule' if mwh is None else quantity(mwh, 'MWh')})"
             for label, mwh in sizes
         ]
     )

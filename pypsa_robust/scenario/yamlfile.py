@@ -35,7 +35,7 @@ def _scalar(node: yaml.ScalarNode) -> Any:
 def _has_colon(key: yaml.Node, value: yaml.Node) -> bool:
     """Tell ``{a: 1, b: }`` from ``{a: 1,5}``, whose 5 is a key to YAML."""
     is_empty = value.start_mark.index == value.end_mark.index
-    between = key.end_mark.buffer[key.end_mark.pointer : value.start_mark.pointer]
+    between = str(key.end_mark.buffer)[key.end_mark.pointer : value.start_mark.pointer]
     return not is_empty or ":" in between
 
 
@@ -72,7 +72,7 @@ class _Builder:
                 cause = "a key must be plain text. Put quotes around a path that starts with '{'."
                 raise self.refuse(name_node, cause)
             name = name_node.value.strip()
-            if node.flow_style and not _has_colon(name_node, value_node):
+            if not _has_colon(name_node, value_node):
                 cause = f"'{name}' has no key, since a comma ends a value inside {{ }}."
                 remedy = "Write numbers as in 1200.5, and put quotes around text."
                 raise self.refuse(name_node, f"{cause} {remedy}")

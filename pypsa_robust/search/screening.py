@@ -120,8 +120,19 @@ class Screening:
             return point
         unbuilt |= solve.extensive.first_stage.upper == 0
         solve = solve.continued(self._without(unbuilt), point, None)
-        found, end = solve.point(most=_CLEANING_ITERATIONS), solve.progress
-        if found is None or not found.converged or end is None or end.objective > dearest:
+        found = solve.point(most=_CLEANING_ITERATIONS)
+
+        def is_too_dear() -> bool:
+            return solve.progress is None or solve.progress.objective > dearest
+
+        if found is not None and (not found.converged or is_too_dear()):
+            # A plant that is needed can be as small as a trace. Without it, its worth soars.
+            worth, cost = self._priced(found, unbuilt)[1].worth, self.first.first_stage.cost
+            if (needed := unbuilt & (point.x > 0) & (cost > 0) & (worth > _FAR_OFF * cost)).any():
+                FALLBACK_LOGGER.debug("%d of the traces are needed after all.", needed.sum())
+                solve = replace(self, seed=None, known=point.x)._afresh(unbuilt & ~needed)
+                found = solve.point()
+        if found is None or not found.converged or is_too_dear():
             FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
             return point
         return replace(found, duals=point.duals)

@@ -37,6 +37,23 @@ def test_what_is_wrongly_left_out_comes_back_and_what_is_not_built_is_zero(monke
 
 
 @pytest.mark.thorough
+def test_a_needed_plant_as_small_as_a_trace_stays_and_the_traces_go():
+    found = years()
+    for label, n in found.items():
+        load = [1.0] * 47 + [1 + 1e-4 * (label == "2002")]
+        n.add("Bus", "island")
+        n.add("Load", "island", bus="island", p_set=load)
+        n.add("Link", "cable", bus0="bus", bus1="island", p_nom=1)
+        n.add("Generator", "peaker", bus="island", p_nom_extendable=True, capital_cost=1e3)
+    with SCREENED():
+        result = pr.robustify(found, gap=1e-4)
+    sizes = result.network.generators["p_nom_opt"]
+    assert result.summary["status"] == "robust"
+    assert sizes["peaker"] >= 1e-4
+    assert str(sizes["nuclear"]) == "0.0"
+
+
+@pytest.mark.thorough
 def test_a_sweeps_points_start_from_one_iterate(monkeypatch):
     values, states_for, used = {"Generator.wind.capital_cost": [200, 205, 400]}, Seed.states_for, []
     right = pr.sweep(years(), values, engine="plain")

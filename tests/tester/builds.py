@@ -15,15 +15,16 @@ class SharedYears(NetworkYears):
 
     def network(self, label):
         n = super().network(label)
-        self._handed_out[id(n)] = label, n
+        self._handed_out[id(n)] = label, n, n.storage_units_t.inflow
         return n
 
     def building_once(self):
         build = Program.build
 
         def remembered(n, extra_functionality, order=None):
-            label, _ = self._handed_out.pop(id(n), (None, None))
-            if label is None:  # The paper's loop has modified it.
+            label, _, inflow = self._handed_out.pop(id(n), (None, None, None))
+            # The paper's loop modifies a year, and a template takes the inflow of all years.
+            if label is None or inflow is not n.storage_units_t.inflow:
                 return build(n, extra_functionality, order)
             known = self._built.get(label)
             if known is None or not (order is None or order.equals(known.split.first_stage.index)):

@@ -112,6 +112,7 @@ class Solve:
     progress: Progress | None = None
     _barrier: Barrier | None = None
     _error: float = np.inf
+    _steps: int = 0
     _mark: tuple[float, np.ndarray] | None = None
 
     @cached_property
@@ -134,7 +135,8 @@ class Solve:
     def point(self, pause_at: float = 0.0, most: int | None = None) -> Point | None:
         """Iterate to the gap; or only until it is ``pause_at``, though the rows do not yet hold.
 
-        After a stall it starts afresh, unless it may take no more than the ``most`` iterations.
+        After a stall it starts afresh. With a limit on the ``most`` iterations, it returns the last
+        one instead, which has not converged.
         """
         # A step length for each year is quicker, and one for all is surer.
         for own_lengths in (True, False):
@@ -158,6 +160,7 @@ class Solve:
         """Return a solve within other limits, which goes on from this one's last ``point``."""
         extensive, earlier = replace(self.extensive, first_stage=first_stage), self._barrier
         solve = Solve(extensive, self.gap, self.host, self.floor, self.rough, iterates, self.seed)
+        solve._steps = self._steps
         if earlier is None or self.progress is None or earlier.limits is None:
             return solve
         calls = {k: (own / extensive.money,) for k, own in enumerate(point.duals)}
@@ -244,6 +247,7 @@ class Solve:
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
         closest, least_dual, is_settled = np.full(3, np.inf), np.inf, False
+        progress: Progress | None = None
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
             share = progress.gap / (abs(progress.objective) + progress.gap or 1)
@@ -251,7 +255,8 @@ class Solve:
                 # The gap falls by a steady factor, and the first and last iterations add a third.
                 done = np.log(max(share, self.gap)) / np.log(self.gap) if share > 0 else 1.0
                 done = float(np.clip(min(number / 60, 0.25) + 0.65 * done, 0, 0.95))
-                watch.advance(f"barrier iteration {number}, within {share:.2%}", done)
+                self._steps += 1
+                watch.advance(f"solver step {self._steps}, within {max(share, 1e-4):.2%}", done)
             excess = progress.gap / self.wanted(progress)
             if self.may_continue and excess <= _BRANCHING and (excess > 1 or self._mark is None):
                 barrier.each(methodcaller("mark"))
@@ -280,6 +285,10 @@ class Solve:
                 closest, idle = np.where(closer, errors, closest), 0
             if idle > (_PATIENCE_NEAR_END if is_near else patience):
                 break
+        if most and best is None and progress is not None and np.isfinite(progress.gap):
+            # Its duals still tell which capacity it lacks.
+            barrier.each(methodcaller("keep", True, True))
+            best, self._error = progress, np.inf
         if barrier.limits is not None and not self.floor and not pause_at:
             watch.advance()
         if self.iterates is not None and watch.seconds_left <= 0:
