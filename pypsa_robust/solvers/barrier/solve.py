@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -36,6 +36,8 @@ _ROW_ERROR, _LEAK = 1e-7, 1e-8
 _ROWS_FOR_DUALS = 1e-2
 #: Duals are final once the prices are right to this share of the gap. Later ones may grow vast.
 _SETTLED = 0.01
+#: This share of the floor on the gap counts as nothing.
+_NIL = 1e-3
 #: An error has shrunk if this share of it is left.
 _CLOSER = 0.7
 #: The method has stalled if so many iterations bring it no closer; near the end, the fewer.
@@ -226,17 +228,26 @@ class Solve:
             self.seed.take(self.extensive, self.unknowns.design(progress.x), barrier.states())
         self.seed = None
 
-    def wanted(self, progress: Progress) -> float:
-        """Return the gap at which the method may end."""
-        value = abs(progress.objective + self._constant)
-        return max(self.gap * value, self.floor / self.extensive.money) or 1e-300
+    @cached_property
+    def wanted(self) -> Callable[[Progress], float]:
+        """Gives the gap at which the method may end.
+
+        As a method, it would tie this solve and its barrier in a cycle, and keep the blocks alive.
+        """
+        gap, constant, floor = self.gap, self._constant, self.floor / self.extensive.money
+        return lambda progress: max(gap * abs(progress.objective + constant), floor) or 1e-300
 
     def _errors(self, progress: Progress) -> tuple[float, float]:
         """Return how many times further off than wanted an iterate's columns and duals are."""
         rows = self.gap * self.extensive.load / 100 if self.rough else _ROW_ERROR
         gap, primal = progress.gap / self.wanted(progress), progress.primal
-        dual = progress.dual / self.gap, progress.leak / _LEAK, primal / max(rows, _ROWS_FOR_DUALS)
+        leak = 0.0 if self._is_nil(progress) else progress.leak
+        dual = progress.dual / self.gap, leak / _LEAK, primal / max(rows, _ROWS_FOR_DUALS)
         return float(np.max([gap, primal / rows])), float(np.max([gap, *dual]))
+
+    def _is_nil(self, progress: Progress) -> bool:
+        """Return whether a test has nothing left to minimise. Its duals are then 0."""
+        return abs(progress.objective) + progress.gap < _NIL * self.floor / self.extensive.money
 
     def _run(self, barrier: Barrier, pause_at: float, most: int | None) -> Progress | None:
         """Iterate to the aim. Short of it, return the best iterate that is of use.
@@ -308,10 +319,11 @@ class Solve:
         first_stage = self.extensive.first_stage
         years = dict.fromkeys(range(barrier.count - (barrier.limits is not None)), ())
         found = self.host.each(methodcaller("solution", progress.x), years)
+        money = 0.0 if self._is_nil(progress) else self.extensive.money
         return Point(
             self.unknowns.design(progress.x).clip(first_stage.lower, first_stage.upper),
             [schedule for schedule, _ in found],
-            [duals * self.extensive.money for _, duals in found],
+            [duals * money for _, duals in found],
             self._error <= _WORTH_CHECKING,
         )
 
