@@ -32,6 +32,7 @@ def arguments_of(
     if workload.is_scenario:
         arguments = [workload.name, "--years", ",".join(file.stem for file in files)]
         arguments += ["--set", f"resolution={hours_per_step}"] if hours_per_step else []
+    arguments += ["--preset", "none"] * workload.as_it_is
     return arguments + ([] if workload.gap is None else ["--set", f"gap={workload.gap}"])
 
 

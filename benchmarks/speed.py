@@ -79,7 +79,9 @@ def _pair(
     print_row(workload.name, len(files), ours, p)
     if ours.status == "robust":
         source = workload.source(files, options.step)
-        print_plan(workload.name, pr.plan(source, gap=workload.gap, memory_limit=cap), ours)
+        keywords = {"preset": "none"} if workload.as_it_is else {}
+        plan = pr.plan(source, gap=workload.gap, memory_limit=cap, **keywords)
+        print_plan(workload.name, plan, ours)
     if options.pypsa:
         method, limit = options.method or workload.method, options.patience * ours.measured.seconds
         gap = workload.gap or max(DEFAULT_GAP, ours.gap or 0)

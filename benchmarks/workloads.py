@@ -37,6 +37,8 @@ class Workload:
         It also runs on so many years, to show how time and memory grow.
     lacks : str or None
         Why its network is not there.
+    as_it_is : bool
+        The command adds nothing of PyPSA-Eur's solve step, just as plain PyPSA does not.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Workload:
     is_scenario: bool = False
     fewer_years: int | None = None
     lacks: str | None = None
+    as_it_is: bool = False
 
     def source(self, files: list[Path], hours_per_step: int | None) -> Any:
         """Return the years of these files, as `pypsa_robust.plan` takes them."""
@@ -98,7 +101,7 @@ def _public(name: str, years: int, gap: float | None, method: str) -> Workload:
         return partial(public.network, public.files()[name], hours_per_step=hours_per_step)
 
     lacks = None if name in public.files() else _lacking(public.VARIABLE, name)
-    return Workload(name, prepare, years, gap, method, lacks=lacks)
+    return Workload(name, prepare, years, gap, method, lacks=lacks, as_it_is=True)
 
 
 def from_eur(network: str, hours: int, years: int, gap: float) -> Workload:

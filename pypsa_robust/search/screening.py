@@ -34,6 +34,8 @@ _TRACE_DISCOUNT = 2
 #: Traces are taken out in so many iterations at most. The design may then be dearer than
 #: the bound by this multiple of the gap.
 _CLEANING_ITERATIONS, _LEEWAY = 40, 1.2
+#: A trace is put back if it then earns so many times its cost.
+_NEEDED = 1.1
 
 
 @dataclass(frozen=True)
@@ -119,20 +121,25 @@ class Screening:
         if not point.x[unbuilt].any() or current().seconds_left <= 0:
             return point
         unbuilt |= solve.extensive.first_stage.upper == 0
-        solve = solve.continued(self._without(unbuilt), point, None)
-        found = solve.point(most=_CLEANING_ITERATIONS)
-
-        def is_too_dear() -> bool:
-            return solve.progress is None or solve.progress.objective > dearest
-
-        if found is not None and (not found.converged or is_too_dear()):
+        last, traces, cost = point, unbuilt, self.first.first_stage.cost
+        for afresh in (False, False, True):
+            if not afresh:
+                solve = solve.continued(self._without(traces), last, None)
+            elif (traces != unbuilt).any():
+                solve = replace(self, seed=None, known=point.x)._afresh(traces)
+            else:
+                break
+            found = solve.point(most=None if afresh else _CLEANING_ITERATIONS)
+            if found is None or solve.progress is None:
+                break
+            if found.converged and solve.progress.objective <= dearest:
+                return replace(found, duals=point.duals)
             # A plant that is needed can be as small as a trace. Without it, its worth soars.
-            worth, cost = self._priced(found, unbuilt)[1].worth, self.first.first_stage.cost
-            if (needed := unbuilt & (point.x > 0) & (cost > 0) & (worth > _FAR_OFF * cost)).any():
-                FALLBACK_LOGGER.debug("%d of the traces are needed after all.", needed.sum())
-                solve = replace(self, seed=None, known=point.x)._afresh(unbuilt & ~needed)
-                found = solve.point()
-        if found is None or not found.converged or is_too_dear():
-            FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
-            return point
-        return replace(found, duals=point.duals)
+            last, worth = found, self._priced(found, traces)[1].worth
+            needed = traces & (point.x > 0) & (cost > 0) & (worth > _NEEDED * cost)
+            FALLBACK_LOGGER.debug("%d of the traces are needed after all.", needed.sum())
+            if found.converged and not needed.any():
+                break
+            traces = traces & ~needed
+        FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
+        return point

@@ -43,6 +43,8 @@ _CLOSER = 0.7
 #: The method has stalled if so many iterations bring it no closer; near the end, the fewer.
 #: Far from the end, each year adds one: the more years, the shorter the steps.
 _PATIENCE, _PATIENCE_NEAR_END = 15, 4
+#: A solve with few iterations to spend gives up if so many do not halve its rows' error.
+_JAMMED = 12
 #: The end is near if no error is more than so many times the wanted one. The check then
 #: accepts the rows. Up to the second multiple, it may.
 _NEAR, _WORTH_CHECKING = 6, 30
@@ -257,7 +259,7 @@ class Solve:
         """
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
-        closest, least_dual, is_settled = np.full(3, np.inf), np.inf, False
+        closest, least_dual, is_settled, first = np.full(3, np.inf), np.inf, False, 0.0
         progress: Progress | None = None
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
@@ -294,7 +296,9 @@ class Solve:
             is_near = best is not None and least < _NEAR
             if not is_near and (closer := (errors < _CLOSER * closest) & (errors > noise)).any():
                 closest, idle = np.where(closer, errors, closest), 0
-            if idle > (_PATIENCE_NEAR_END if is_near else patience):
+            first = first or progress.primal
+            is_jammed = most and number >= _JAMMED and progress.primal > first / 2
+            if is_jammed or idle > (_PATIENCE_NEAR_END if is_near else patience):
                 break
         if most and best is None and progress is not None and np.isfinite(progress.gap):
             # Its duals still tell which capacity it lacks.

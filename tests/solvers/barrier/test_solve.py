@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,9 @@ import pytest
 from scipy import sparse
 
 from pypsa_robust.program.first_stage import Rows
+from pypsa_robust.solvers.barrier import solve
+from pypsa_robust.solvers.barrier.block import Block
+from pypsa_robust.solvers.barrier.newton import Barrier
 from pypsa_robust.solvers.barrier.solve import solve_barrier
 from pypsa_robust.solvers.extensive import solve_whole
 from pypsa_robust.support.watch import Watch
@@ -34,3 +38,35 @@ def test_a_time_limit_returns_a_point_that_is_not_called_converged():
     extensive = regional_case().extensive()
     with Watch(seconds=0).running():
         assert not solve_barrier(extensive, 1e-8).converged
+
+
+def test_a_solve_frees_its_blocks_without_the_garbage_collector():
+    extensive = regional_case().extensive()
+    solve_barrier(extensive, 1e-3)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Block for each in gc.get_objects())
+        solve_barrier(extensive, 1e-3)
+        assert sum(type(each) is Block for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
+
+
+def test_a_test_that_sheds_nothing_does_not_wait_for_its_duals(monkeypatch):
+    case, steps = regional_case(), []
+    whole, ample = case.extensive(), 2 * case.x
+    year = whole.operations[0]
+    alone = replace(
+        whole,
+        operations=[year],
+        costs=[1.0 * (year.energy > 0)],
+        first_stage=replace(whole.first_stage, lower=ample, upper=ample),
+        money=1.0,
+    )
+    measure = Barrier._measure
+    monkeypatch.setattr(Barrier, "_measure", lambda self: replace(measure(self), leak=1e-4))
+    monkeypatch.setattr(solve.SOLVER_LOGGER, "debug", lambda *step: steps.append(step))
+    point = solve_barrier(alone, 1e-8, floor=1e-9)
+    assert point.converged and 0 < len(steps) < 60
+    assert year.energy @ point.schedules[0] < 1e-6 and not point.duals[0].any()
