@@ -173,7 +173,7 @@ class FirstStage:
             if attr == "capital_cost_piecewise" and asset in self.index:
                 spent[self.index.get_loc(asset)] += spent[position]
                 spent[position] = 0
-        return spent
+        return spent + 0.0
 
     def assets(self) -> pd.DataFrame:
         """Return the component, name and position in a design of each extendable asset."""

@@ -259,7 +259,7 @@ class Solve:
         """
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
-        closest, least_dual, is_settled, first = np.full(3, np.inf), np.inf, False, 0.0
+        closest, least_dual, is_settled, primals = np.full(3, np.inf), np.inf, False, []
         progress: Progress | None = None
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
@@ -296,8 +296,8 @@ class Solve:
             is_near = best is not None and least < _NEAR
             if not is_near and (closer := (errors < _CLOSER * closest) & (errors > noise)).any():
                 closest, idle = np.where(closer, errors, closest), 0
-            first = first or progress.primal
-            is_jammed = most and number >= _JAMMED and progress.primal > first / 2
+            primals.append(progress.primal)
+            is_jammed = most and number >= _JAMMED and min(primals) > primals[0] / 2
             if is_jammed or idle > (_PATIENCE_NEAR_END if is_near else patience):
                 break
         if most and best is None and progress is not None and np.isfinite(progress.gap):

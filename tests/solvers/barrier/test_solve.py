@@ -68,5 +68,7 @@ def test_a_test_that_sheds_nothing_does_not_wait_for_its_duals(monkeypatch):
     monkeypatch.setattr(Barrier, "_measure", lambda self: replace(measure(self), leak=1e-4))
     monkeypatch.setattr(solve.SOLVER_LOGGER, "debug", lambda *step: steps.append(step))
     point = solve_barrier(alone, 1e-8, floor=1e-9)
-    assert point.converged and 0 < len(steps) < 60
-    assert year.energy @ point.schedules[0] < 1e-6 and not point.duals[0].any()
+    assert point.converged
+    assert 0 < len(steps) < 60
+    assert year.energy @ point.schedules[0] < 1e-6
+    assert not point.duals[0].any()
