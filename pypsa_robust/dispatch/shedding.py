@@ -101,5 +101,21 @@ def dispatch(sub: Subproblem, x: np.ndarray, *, least_use: bool) -> Schedule | N
         return None
     if sub.block.running_price and not placed.unserved and not least_use:
         return placed
-    sub.dispatched = x.tobytes(), sub.tidied(x, placed)
+    sub.dispatched = x.tobytes(), _lowered(sub, x, sub.tidied(x, placed))
     return sub.dispatched[1]
+
+
+def _lowered(sub: Subproblem, x: np.ndarray, schedule: Schedule) -> Schedule:
+    """Take out of each costless store what stays in it all year, if nothing else changes."""
+    block, operation = sub.block, sub.block.operation
+    is_costless = (operation.upper.slope @ block.costless.marked > 0) & (operation.cost == 0)
+    floor = operation.lower.at(x).clip(min=0)
+    for levels in block.levels.T:
+        at = levels[levels >= 0]
+        # The levels cancel in all rows only if the store is cyclic and loses nothing.
+        if at.size and is_costless[at].all() and not operation.matrix[:, at].sum(axis=1).any():
+            y = schedule.values.copy()
+            y[at] -= max((y - floor)[at].min(), 0)
+            with suppress(RejectedError):
+                schedule = sub.checked(x, y)
+    return schedule

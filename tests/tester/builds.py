@@ -3,15 +3,21 @@
 from unittest.mock import patch
 
 from pypsa_robust.program.template import Program
+from pypsa_robust.years.formulation import Formulation
 from pypsa_robust.years.networks import NetworkYears
 
 
 class SharedYears(NetworkYears):
     """Years that are inspected once, and each built once inside `building_once`."""
 
-    def __init__(self, networks):
+    def __init__(self, networks, supply_generators=()):
         self._handed_out, self._built = {}, {}
-        super().__init__(networks)
+        super().__init__(networks, formulation=Formulation(supply_generators=supply_generators))
+
+    def with_lookalikes(self):
+        other = super().with_lookalikes()
+        other._handed_out = {}
+        return other
 
     def network(self, label):
         n = super().network(label)

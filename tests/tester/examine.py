@@ -11,7 +11,7 @@ from tests.tester import standards
 from tests.tester.builds import SharedYears
 from tests.tester.generator import draw_system
 from tests.tester.judge import judge
-from tests.tester.networks import source_of
+from tests.tester.networks import source_of, supply_of
 from tests.tester.oracle import Oracle
 from tests.tester.product import TIME_LIMIT, ask
 from tests.tester.program import OracleError
@@ -74,12 +74,14 @@ def examine(
         with quiet():
             oracle = Oracle(system, cross_check=cross_check)
             report.answer = oracle.answer.kind
-            source = SharedYears(source_of(system)) if chosen else None
+            source = SharedYears(source_of(system), supply_of(system)) if chosen else None
             claims = {name: run(name, system, source, {}) for name in chosen}
             variations = draw_variations(system, chosen, oracle.answer) if vary else ()
             for variation, name, changed, options in variations:
                 given = source if changed is system else source_of(changed)
-                run(name, changed, given, options, variation, claims[name])
+                supply = () if changed is system else supply_of(changed)
+                declared = {"supply_generators": supply} if supply else {}
+                run(name, changed, given, options | declared, variation, claims[name])
     except OracleError as error:
         report.findings.append(Finding("oracle in doubt", "tester", str(error), command))
     report.seconds["tester"] = time.process_time() - started - report.seconds.total()
@@ -100,7 +102,7 @@ def examine_standard(seed, strategies=None, *, without=(), time_limit=TIME_LIMIT
             terms = standards.draw_terms(oracle)
             report.answer, report.description = oracle.answer.kind, f"{terms}; {system}"
             system, options = standards.stated_for(system, terms)
-            source = SharedYears(source_of(system))
+            source = SharedYears(source_of(system), supply_of(system))
             for name in names:
                 start = time.process_time()
                 with source.building_once():

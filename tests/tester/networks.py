@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from tests.tester.system import Curve, Yearly
+from tests.tester.system import Curve, Units, Yearly
 from tests.tester.units import converted
 
 
@@ -38,6 +38,12 @@ def source_of(system):
     """Return what a user would pass. Only a stochastic network can state unequal weights."""
     networks = year_networks(system)
     return stochastic_network(system, networks) if system.weights else networks
+
+
+def supply_of(system):
+    """Name the generators that a user would declare: in other units, a fuel's price looks vast."""
+    names = [name for component, name in system.assets if component == "Generator"]
+    return () if system.units == Units() else tuple(names)
 
 
 def _network(system, assets, year):

@@ -24,6 +24,7 @@ def test_a_small_random_system_gets_the_right_answer():
         pytest.param(41, "segments", id="branch and bound that ends early"),
         pytest.param(45, "barrier", id="a costless asset in a design that fails"),
         pytest.param(57, "barrier", id="no design can operate a year"),
+        pytest.param(61, "barrier", id="a costless store whose level drifts off"),
         pytest.param(65, "default", id="all stores are inactive"),
         pytest.param(77, "mod2", id="an asset with a cost curve is not free"),
         pytest.param(86, "default", id="an unbounded master with modules"),
