@@ -41,9 +41,14 @@ def obstacles(engine: Engine, tested: Tested) -> dict[str, list[Obstacle]]:
 
 def _obstacle(where: str, at: np.ndarray, snapshots: pd.Index, mwh: float | None) -> Obstacle:
     runs = np.split(at, np.flatnonzero(np.diff(at) > 1) + 1) if len(at) else []
-    spans = [[str(snapshots[run[0]]), str(snapshots[run[-1]])] for run in runs[:_MOST_SPANS]]
+    spans = [[_spelt(snapshots[run[end]]) for end in (0, -1)] for run in runs[:_MOST_SPANS]]
     more = len(runs) > _MOST_SPANS
     return {"where": where, "mwh": mwh, "snapshots": len(at), "spans": spans, "more": more}
+
+
+def _spelt(snapshot: object) -> str:
+    """With investment periods, a snapshot is a period and a time."""
+    return " / ".join(map(str, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
 
 
 def _broken(sub: Subproblem, x: np.ndarray) -> tuple[bool, np.ndarray]:

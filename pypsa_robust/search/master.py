@@ -268,6 +268,11 @@ class Master:
         )
         if (solution := self._solve(elastic, None)) is None:
             return False
+        if (solution.values[: len(self.scale)] > self.reach).any():
+            # A slope that is only rounding lets a capacity run away. The check sees through that.
+            upper = elastic.upper.copy()
+            upper[: len(self.scale)] = self.problem(reach=self.reach).upper[: len(self.scale)]
+            solution = self._solve(replace(elastic, upper=upper), None) or solution
         boxes = self._boxes()
         with suppress(RejectedError):
             boxes.exclude(0, self._certificate(solution.row_duals, solution.values))

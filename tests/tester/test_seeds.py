@@ -28,6 +28,7 @@ def test_a_small_random_system_gets_the_right_answer():
         pytest.param(65, "default", id="all stores are inactive"),
         pytest.param(77, "mod2", id="an asset with a cost curve is not free"),
         pytest.param(86, "default", id="an unbounded master with modules"),
+        pytest.param(129, "segments", id="a design that no enlargement cures"),
         pytest.param(190, "barrier", id="a cut that is all but flat"),
         pytest.param(244, "barrier", id="faint slopes in the proof that there is no design"),
         pytest.param(265, "default", id="vast cuts in a master with modules"),
@@ -50,6 +51,8 @@ def test_a_random_system_gets_the_right_answer_under_a_standard_and_risk():
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("topic", "seed"), [("periods", 0), ("carry-over", 1), ("carry-over", 2)])
+@pytest.mark.parametrize(
+    ("topic", "seed"), [("periods", 0), ("periods", 80), ("carry-over", 1), ("carry-over", 2)]
+)
 def test_linked_years_get_the_right_answer(topic, seed):
     assert_no_findings(examine_figures(seed, topic))

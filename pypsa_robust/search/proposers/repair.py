@@ -14,6 +14,8 @@ from pypsa_robust.search.sizes import at_least, priced_fairly
 from pypsa_robust.search.state import Candidate
 
 _MOST_ATTEMPTS, _YEARS_A_STEP = 12, 10
+#: If so many times a design still fails, what it lacks is not size.
+_AMPLE = 100
 
 
 def allowed(search: Search) -> FirstStage:
@@ -42,7 +44,8 @@ class Repair:
 
     def designs(self, x: np.ndarray) -> Generator[Candidate | None, None, np.ndarray | None]:
         """Yield ever larger designs. Return the one that passes, or None if none does."""
-        search = self.search
+        search, cost = self.search, abs(self.search.master.first_stage.cost)
+        dearest = _AMPLE * (cost @ abs(x) + search.master.first_stage.money)
         # The neediest years go first: what they add often cures the others.
         for years in (self.order[:2], self.order):
             labels, attempt = years, 0
@@ -59,7 +62,8 @@ class Repair:
                     yield None
                 if failing:
                     larger = self._larger(x, failing, attempt) if attempt < _MOST_ATTEMPTS else x
-                    if attempt > 2 and np.allclose(larger, x, rtol=1e-9, atol=0):
+                    is_stuck = attempt > 2 and np.allclose(larger, x, rtol=1e-9, atol=0)
+                    if is_stuck or (attempt >= 4 and cost @ abs(larger) > dearest):
                         return None
                     x = search.state.centre = larger
                     attempt += 1
@@ -95,7 +99,7 @@ class Repair:
     def test_ample(self, x: np.ndarray) -> None:
         """Test a design that is as large as allowed. If even that fails, its cuts rule out all."""
         engine, first_stage = self.search.engine, self.search.master.first_stage
-        more = np.maximum(100 * x, 10 * engine.mean_load * ~first_stage.integer)
+        more = np.maximum(_AMPLE * x, 10 * engine.mean_load * ~first_stage.integer)
         ample = at_least(np.where(engine.models.monotone, more, x), first_stage)
         if ample is not None:
             engine.evaluate(ample, [*self.search.state.active, self.order[0]][:1])
