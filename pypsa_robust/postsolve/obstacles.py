@@ -48,7 +48,7 @@ def _obstacle(where: str, at: np.ndarray, snapshots: pd.Index, mwh: float | None
 
 def _spelt(snapshot: object) -> str:
     """With investment periods, a snapshot is a period and a time."""
-    return " / ".join(map(str, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
+    return " ".join(map(str, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
 
 
 def _broken(sub: Subproblem, x: np.ndarray) -> tuple[bool, np.ndarray]:
