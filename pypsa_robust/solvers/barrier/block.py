@@ -17,6 +17,10 @@ from pypsa_robust.solvers.barrier.steps import Columns, Step
 #: A typical flow is about 100. A bound beyond this one is left out, and a proposal that needs it
 #: is rejected.
 _FAR = 1e11
+#: A column that the rows force onto its bound, such as a fuel that nothing burns, would get a price
+#: without end. Its bound gives way instead, once the price is so many times the largest cost; in
+#: each step by so little that the check will not mind.
+_VAST_PRICE, _GIVE = 100, 1e-10
 
 
 class Measure(NamedTuple):
@@ -34,7 +38,7 @@ class Measure(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """The inverse of a step's longest primal and dual length, and how it changes the gap."""
+    """The inverse of a step's longest lengths, and how it changes the gap. See `steps.finish`."""
 
     reach: np.ndarray
     gap: np.ndarray
@@ -60,6 +64,7 @@ class Block:
         self._marked: dict[str, np.ndarray] = {}
         self._earlier = None if earlier is None else earlier._iterate_for(form)
         self._bounded = form.limits * [[-1], [1]] < _FAR
+        self._vast_price = _VAST_PRICE * abs(form.cost).max(initial=0) or np.inf
         #: The number of bounds.
         self.size = int(self._bounded.sum())
 
@@ -195,7 +200,7 @@ class Block:
     def _survey(self, step: Step, completes: bool, rows: np.ndarray) -> tuple[Survey, np.ndarray]:
         bounds = np.zeros((2, len(step.dx)))
         found = np.array(steps.finish(self.columns, step, completes, rows, bounds))
-        return Survey(found[:2], found[2:]), bounds[1] - bounds[0]
+        return Survey(found[:3], found[3:]), bounds[1] - bounds[0]
 
     def _effect(self, step: Step, completes: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return by how much a full step changes the rows, and the capacities' worth."""
@@ -245,10 +250,11 @@ class Block:
         """Survey the accepted step again."""
         return self._survey(self._step, False, np.zeros(0))[0]
 
-    def advance(self, primal: float, dual: float) -> float:
-        """Take the accepted step. Return the largest change of a column at its full length."""
+    def advance(self, floor: float, mean: float, primal: float, dual: float) -> float:
+        """Take the accepted step, given the ``mean`` slack times price. See `steps.advance`."""
         self.duals, self._repairs = self.duals + dual * self._step.duals, []
-        return steps.advance(self.columns, self._step, primal, dual)
+        least = min(_GIVE, mean / self._vast_price)
+        return steps.advance(self.columns, self._step, primal, dual, floor, least)
 
     def state(self) -> dict[str, np.ndarray]:
         """Return the arrays that make up the iterate."""

@@ -140,6 +140,35 @@ def factor(
             corner[i, j] += sums[i, j] + direct[(j // WIDTH * edge + i) * WIDTH + j % WIDTH]
 
 
+@helper
+def _pass_on(ends: np.ndarray, links: np.ndarray, x: np.ndarray, right: np.ndarray) -> None:
+    """Take ``links @ x`` off the next stage's right side."""
+    size = len(x)
+    if len(ends) < size * size:
+        for p in range(len(ends)):
+            right[ends[p, 0]] -= links[p] * x[ends[p, 1]]
+        return
+    for i in range(size):
+        row, terms = links[i * size :], 0.0
+        for j in range(size):
+            terms += row[j] * x[j]
+        right[i] -= terms
+
+
+@helper
+def _pass_back(ends: np.ndarray, links: np.ndarray, x: np.ndarray, right: np.ndarray) -> None:
+    """Take ``x @ links`` off the right side of the stage before."""
+    size = len(x)
+    if len(ends) < size * size:
+        for p in range(len(ends)):
+            right[ends[p, 1]] -= links[p] * x[ends[p, 0]]
+        return
+    for i in range(size):
+        row, factor = links[i * size :], x[i]
+        for j in range(size):
+            right[j] -= row[j] * factor
+
+
 @kernel
 def solve(
     pattern: Pattern, front: np.ndarray, inverses: np.ndarray, links: np.ndarray, x: np.ndarray
@@ -158,15 +187,14 @@ def solve(
         for t in range(stages):
             for i in range(size):
                 right[i] = x[local + i, t]
-            for p in range(len(ends) if t else 0):
-                right[ends[p, 0]] -= links[t - 1, p] * chain[t - 1, ends[p, 1]]
+            if t:
+                _pass_on(ends, links[t - 1], chain[t - 1][:size], right)
             apply_inverse(inverses, t * packed, size, right, chain, t * padded)
         for t in range(stages - 1, -1, -1):
             if t < stages - 1:
                 for i in range(0, padded, WIDTH):
                     store(right, i, 0.0)
-                for p in range(len(ends)):
-                    right[ends[p, 1]] -= links[t, p] * chain[t + 1, ends[p, 0]]
+                _pass_back(ends, links[t], chain[t + 1][:size], right)
                 apply_inverse(inverses, t * packed, size, right, chain, t * padded)
             for i in range(size):
                 x[local + i, t] = chain[t, i]

@@ -22,6 +22,8 @@ from pypsa_robust.solvers.barrier.simd import HEIGHT, WIDTH
 #: What multiplies a term: a column's weight; the shares by which it follows its lower and its
 #: upper bound; and its stiffness between two lower bounds, two upper ones, and one of each.
 WEIGHT, FOLLOW, SQUEEZE, ACROSS = 0, 1, 3, 5
+#: Entries between two stages are held as a full matrix once one in so many is there.
+_DENSE = 4
 
 
 class Pattern(NamedTuple):
@@ -233,6 +235,8 @@ def _pattern(
     now, then = ([i for i in range(linking) if outer[i + shift]] for shift in (0, linking))
     links = {(j - linking, i) for j, i, _ in own if linking <= j < 2 * linking}
     links.update(product(then, now))
+    if _DENSE * len(links) > linking**2:
+        links.update(product(range(linking), range(linking)))
     tile_starts = np.full(padded // HEIGHT, height, dtype=np.int64)
     for i, j in links:
         tile_starts[i // HEIGHT] = min(tile_starts[i // HEIGHT], j - j % HEIGHT)

@@ -21,6 +21,8 @@ _MOST_ITERATIONS, _MOST_REFINEMENTS = 600, 6
 #: The share of the way to the nearest bound that a step goes: while each year has its own length,
 #: while all have a common one, and once the gap is small enough.
 _OWN_LENGTH, _COMMON_LENGTH, _AT_THE_END = 0.8, 0.9, 0.99
+#: A bold step is so many times as long, but leaves this share of the way until the gap is small.
+_OVERSHOOT, _LEFT_OVER = 3.0, 0.2
 #: No year rests below this relative gap. The design may still drift along a shallow valley, where
 #: a resting year's linear model soon misleads.
 _RESTLESS = 1e-4
@@ -35,6 +37,13 @@ _OVERSTEP = 0.1
 _CENTRING, _CENTRING_OWN = 0.25, 0.1
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
+#: A spoilt step divides the radius by the first, and it grows back to no more than by the second.
+_RETREAT, _CAUTION = 30, 4
+#: An error in the rows that full steps leave above this is due to the radius.
+_ROUNDING = 1e-5
+#: At the start, the limits on the capacities have this share of the gap. Each is a single bound,
+#: which would otherwise count for nothing beside a capacity's thousands.
+_LIMITS_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class _Step:
-    """The change of the capacities, and three things by block.
+    """The change of the capacities, and four things by block.
 
     Attributes
     ----------
@@ -70,20 +79,25 @@ class _Step:
         As in `Consensus` and in `Survey`.
     lengths : numpy.ndarray
         The longest primal and dual length that stays inside.
+    widest : numpy.ndarray
+        The longest primal length at which no column's bounds cross.
     """
 
     dx: np.ndarray
     offers: np.ndarray
     lengths: np.ndarray
     gap: np.ndarray
+    widest: np.ndarray
 
 
 class Barrier:
     """Minimise ``cost @ x`` plus the blocks' costs, once the blocks are started at ``x``.
 
     The host holds the years' blocks, which have these ``sizes``. The ``limits`` on the capacities,
-    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough. Until
-    about then, each year may take its own step length (see `Consensus`).
+    if any are chosen, are the last block. ``wanted`` gives the gap that is small enough.
+
+    If it is ``bold``, each year takes its own step length until about then (see `Consensus`), and
+    steps go beyond the nearest bounds (see `steps.advance`). That is quicker, and less sure.
 
     A column far from its bounds, such as a seasonal store's level, would swamp all digits of the
     others in the normal equations. So each is held as if a bound lay within some radius (a
@@ -104,21 +118,21 @@ class Barrier:
         x: np.ndarray,
         wanted: Callable[[Progress], float],
         *,
-        own_lengths: bool,
+        bold: bool,
     ) -> None:
         self._host, self.limits, self._years = host, limits, len(sizes)
         self._sizes = np.array([*sizes, *([] if limits is None else [limits.size])])
         self.count, self.largest = len(self._sizes), int(self._sizes.max())
         self.size = max(int(self._sizes.sum()), 1)
-        self.has_own_lengths = own_lengths and limits is not None and len(sizes) > 1
+        self._is_bold, self.has_own_lengths = bold, bold and limits is not None and len(sizes) > 1
         self._consensus, self._wanted = Consensus(cost, x, self.count), wanted
         self._radius, self._accepts = _FURTHEST, False
         self._measures: dict[int, Measure] = {}
         self._cost_size = abs(cost) + 1e-2
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
         self._cut_size = np.where(cost > 0, cost + 1e-4, self._cost_size)
-        # A corrector pays where the factorisation is the dearer part.
-        self._correctors = (2, 4, 6, 12)[int(np.searchsorted((30, 100, 300), len(x)))]
+        # A third corrector pays where the factorisation is the dearer part.
+        self._correctors = 2 + (len(x) > 30)
 
     def _ask(self, method: Callable[..., Any], calls: Calls) -> list[Any]:
         return self._call(_next, {k: (False, method, *own) for k, own in calls.items()})
@@ -142,10 +156,13 @@ class Barrier:
         """Return each block's own design."""
         return self._consensus.every_copy()
 
-    def start(self, copies: np.ndarray, target: float) -> bool:
+    def start(self, copies: np.ndarray, target: float, *, is_cold: bool = False) -> bool:
         """Start each block at its own design. See `Block.start`."""
         self._consensus.restore(copies)
-        return all(self._ask(Block.start, {k: (x, target) for k, x in enumerate(copies)}))
+        targets = np.full(self.count, target)
+        if is_cold and self.limits is not None:
+            targets[-1] *= max(_LIMITS_SHARE * self.size / max(self.limits.size, 1), 1)
+        return all(self._ask(Block.start, dict(enumerate(zip(copies, targets, strict=True)))))
 
     def states(self) -> Iterator[State]:
         """Yield what each block needs to go on later, one at a time."""
@@ -171,7 +188,7 @@ class Barrier:
 
         While it ``centres``, it keeps its gap, and only returns to the central path.
         """
-        share, shortest, progress = 1.0, 1.0, self._measure()
+        share, shortest, furthest, progress = 1.0, 0.0, _FURTHEST, self._measure()
         for _ in range(_MOST_ITERATIONS):
             yield progress
             wanted = share * self._wanted(progress)
@@ -184,24 +201,33 @@ class Barrier:
             while (step := self._newton(progress, np.inf if centres else wanted)) is None:
                 if self._radius <= _NEAREST:
                     return
-                self._radius = max(self._radius / 30, _NEAREST)
-            short = (
-                _OWN_LENGTH
-                if self.has_own_lengths
-                else _AT_THE_END
-                if is_ending
-                else _COMMON_LENGTH
-            )
-            lengths, shortest = short * step.lengths, step.lengths.min()
-            lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
-            self._consensus.advance(step.dx, step.offers, lengths)
-            move = max(self._each(Block.advance, own=lengths))
+                furthest = max(self._radius / _CAUTION, _NEAREST)
+                self._radius = max(self._radius / _RETREAT, _NEAREST)
+            move, shortest = self._advance(step, progress, is_ending), step.lengths.min()
             widest = self._radius * (0.1 if self._inexact else 3)
-            self._radius = float(np.clip(min(10 * move, widest), _NEAREST, _FURTHEST))
+            self._radius = float(np.clip(min(10 * move, widest), _NEAREST, furthest))
             before, progress = progress, self._measure()
             if is_ending and not self.has_own_lengths and shortest >= 1:
-                # An error that full steps leave only shrinks with the gap.
-                share /= 1 if 1e-7 < progress.primal < before.primal / 3 else 4
+                if progress.primal > max(before.primal / 3, _ROUNDING) and self._radius > _NEAREST:
+                    self._radius = max(self._radius / _RETREAT, _NEAREST)
+                elif not 1e-7 < progress.primal < before.primal / 3:
+                    # An error that full steps leave only shrinks with the gap.
+                    share /= 4
+
+    def _advance(self, step: _Step, progress: Progress, is_ending: bool) -> float:
+        """Take a step, and return the largest change of a column at its full length."""
+        short = _AT_THE_END if is_ending else _COMMON_LENGTH
+        short = _OWN_LENGTH if self.has_own_lengths else short
+        lengths = short * step.lengths
+        if self._is_bold:
+            lengths = lengths.clip(
+                min=(_OVERSHOOT * lengths).clip(max=1 - _LEFT_OVER * (not is_ending))
+            )
+            lengths[:, 0] = np.minimum(lengths[:, 0], short * step.widest)
+        lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
+        self._consensus.advance(step.dx, step.offers, lengths)
+        mean = self._is_bold * progress.gap / self.size
+        return max(self._each(Block.advance, 1 - short, mean, own=lengths))
 
     def _measure(self) -> Progress:
         consensus = self._consensus
@@ -241,7 +267,8 @@ class Barrier:
         reach, gap = map(np.array, zip(*surveys, strict=True))
         if not self.has_own_lengths:
             reach[:] = reach.max(axis=0)
-        return _Step(dx, offers, 1 / reach.clip(min=_COMMON_LENGTH), gap)
+        longest = 1 / reach.clip(min=_COMMON_LENGTH)
+        return _Step(dx, offers, longest[:, :2], gap, longest[:, 2])
 
     def _try(self, aim: int, *own: np.ndarray) -> _Step:
         """Return a step, given each block's target and any lengths. See `steps.begin`."""

@@ -39,12 +39,12 @@ def blocks_of(
     before = [p.block for p in earlier.parts] if isinstance(earlier, Parts) else [earlier]
     for number, (rows, columns) in enumerate(periods):
         own = operation if len(periods) == 1 else _from_start(operation.part(rows, columns))
-        if (stages := Stages.of(own)) is None:
-            return None
         slopes = own.coupling, own.lower.slope, own.upper.slope
         met = sum(abs(slope).sum(axis=0) for slope in slopes) @ abs(unknowns.spread) > 0
         if is_whole := len(periods) == 1 and met.sum() >= _NARROW * len(met):
             met[:] = True
+        if (stages := Stages.of(own, met.sum())) is None:
+            return None
         form = Standard(own, stages, cost[columns], unknowns.only(met))
         block = Block(form, None if earlier is None else before[number])
         if is_whole:
@@ -152,8 +152,8 @@ class Parts:
     def mix_repair(self, share: float) -> float:
         return max(self._each("mix_repair", share))
 
-    def advance(self, primal: float, dual: float) -> float:
-        return max(self._each("advance", primal, dual))
+    def advance(self, floor: float, mean: float, primal: float, dual: float) -> float:
+        return max(self._each("advance", floor, mean, primal, dual))
 
     def keep(self, columns: bool = True, duals: bool = True) -> None:
         self._each("keep", columns, duals)

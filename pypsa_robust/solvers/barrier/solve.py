@@ -142,12 +142,9 @@ class Solve:
         After a stall it starts afresh. With a limit on the ``most`` iterations, it returns the last
         one instead, which has not converged.
         """
-        # A step length for each year is quicker, and one for all is surer.
-        for own_lengths in (True, False):
-            is_new = self._barrier is None
-            if (barrier := self._barrier or self._started(own_lengths)) is None:
+        for bold in (True, False):
+            if (barrier := self._barrier or self._started(bold)) is None:
                 return None
-            may_differ = barrier.has_own_lengths or not is_new
             self.progress = found = self._run(barrier, pause_at, most)
             is_over = found is None or not pause_at
             if self.iterates is not None and is_over and current().seconds_left > 0:
@@ -155,7 +152,7 @@ class Solve:
             self._barrier = None if found is None else barrier
             if found is not None:
                 return self._solution(barrier, found)
-            if most or not may_differ:
+            if most:
                 break
         return None
 
@@ -177,12 +174,12 @@ class Solve:
         inside = unknowns.lower + np.minimum(trace / _KINDS, (unknowns.upper - unknowns.lower) / 2)
         is_new = abs(self.unknowns.spread).sum(axis=1) @ abs(unknowns.spread) == 0
         copies = np.where(is_new, inside, copies)
-        barrier = solve._built(np.median(copies, axis=0), earlier.limits, own_lengths=True)
+        barrier = solve._built(np.median(copies, axis=0), earlier.limits, bold=True)
         if barrier is not None and barrier.count == len(copies) and barrier.start(copies, mu):
             solve._barrier = barrier
         return solve
 
-    def _built(self, x: np.ndarray, limits: Block | None, *, own_lengths: bool) -> Barrier | None:
+    def _built(self, x: np.ndarray, limits: Block | None, *, bold: bool) -> Barrier | None:
         """Build the blocks. Given the ``limits`` of an earlier solve, each goes on from there."""
         # A run that never comes here is spared the import of numba.
         from pypsa_robust.solvers.barrier.newton import Barrier
@@ -194,32 +191,30 @@ class Solve:
         sizes = [size for size in built if size is not None]
         if len(sizes) < len(built) or (limits is None and len(x)):
             return None
-        return Barrier(
-            self.host, sizes, limits, self._cost, x, self.wanted, own_lengths=own_lengths
-        )
+        return Barrier(self.host, sizes, limits, self._cost, x, self.wanted, bold=bold)
 
-    def _started(self, own_lengths: bool) -> Barrier | None:
+    def _started(self, bold: bool) -> Barrier | None:
         cost, lower, self._mark = self._cost, self.unknowns.lower, None
         x = _start(cost, lower, self.unknowns.upper, self.extensive.load)
-        if self.known is not None and own_lengths:
+        if self.known is not None and bold:
             base = np.where(np.isfinite(lower), lower, x)
             known = (self.unknowns.near(self.known) - base).clip(min=0)
             x = np.minimum(x, base + _TIMES_KNOWN * known + _SHARE_OF_USUAL * (x - base))
-        if (barrier := self._built(x, None, own_lengths=own_lengths)) is None:
+        if (barrier := self._built(x, None, bold=bold)) is None:
             return None
         target = 10 * abs(cost) @ abs(x - lower.clip(min=0)) / barrier.size or 100 * _AMPLENESS
-        if not barrier.start(barrier.copies(), target):
+        if not barrier.start(barrier.copies(), target, is_cold=True):
             return None
         if self.iterates is not None and (first := self.iterates.load(0)) is not None:
             states = map(self.iterates.load, range(1, barrier.count))
             if not barrier.restore(first, states):
                 self.iterates.clear()
-                return self._started(own_lengths)
+                return self._started(bold)
             FALLBACK_LOGGER.info("The barrier method goes on from its stored iterate.")
-        elif own_lengths and self.seed and (seeded := self.seed.states_for(self.extensive)):
+        elif bold and self.seed and (seeded := self.seed.states_for(self.extensive)):
             if not barrier.restore(next(seeded), seeded):
                 self.seed.extensive = None
-                return self._started(own_lengths)
+                return self._started(bold)
             # The seed follows the costs, so that the next solve is as near to it as this one.
             *_, centred = islice(barrier.iterate(centres=True), CENTRING_STEPS + 1)
             self._sow(barrier, centred)

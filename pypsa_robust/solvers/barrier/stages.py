@@ -9,7 +9,10 @@ import pandas as pd
 from pypsa_robust.program.operation import Operation
 
 #: Minimum up times and delays reach over several snapshots, which then form one stage.
-_LENGTHS = (1, 2, 4, 8, 16, 32)
+_LENGTHS, _LONGEST = np.array([1, 2, 4, 8, 16, 32]), 48
+#: Only a stage's first snapshot has dense work for each pair of capacities, and the others sparse
+#: work instead. So many snapshots to a stage are quickest, from so many capacities on.
+_QUICKEST = {0: 1, 30: 3, 1000: 4}
 _MOST_SPANNING_ROWS, _FEW = 2000, 100
 
 
@@ -25,8 +28,8 @@ class Stages:
     columns: np.ndarray
 
     @classmethod
-    def of(cls, operation: Operation) -> "Stages | None":
-        """Return the shortest stages that few rows span, or None if the order of time is lost."""
+    def of(cls, operation: Operation, capacities: int = 0) -> "Stages | None":
+        """Return short stages that few rows span, or None if the order of time is lost."""
         matrix, when, own = operation.matrix, operation.column_snapshot, operation.row_snapshot
         snapshots = int(max(when.max(initial=0), own.max(initial=0))) + 1
         met = np.repeat(when, np.diff(matrix.indptr))
@@ -34,7 +37,8 @@ class Stages:
         np.minimum.at(first, matrix.indices, met.astype(own.dtype))
         np.maximum.at(last, matrix.indices, met.astype(own.dtype))
         found = None
-        for length in _LENGTHS:
+        lengths = _LENGTHS * max(own for least, own in _QUICKEST.items() if capacities >= least)
+        for length in lengths[lengths <= _LONGEST].tolist():
             count = -(-snapshots // length)
             spanning = (first < 0) | (last // length - first // length > 1)
             is_few = spanning.sum() <= min(_FEW + len(own) / count, _MOST_SPANNING_ROWS)

@@ -238,16 +238,16 @@ def _pull(
 @kernel
 def finish(
     c: Columns, step: Step, completes: bool, rows: np.ndarray, worth: np.ndarray
-) -> tuple[float, float, float, float, float]:
+) -> tuple[float, float, float, float, float, float]:
     """Survey a step. If it ``completes`` one, first add what its duals and capacities move.
 
     Unless they are empty, ``rows`` and ``worth`` gain the step's effect. Returns the inverse of the
-    longest primal and dual length; and the change of the gap per unit of the primal length, of the
-    dual one, and of their product.
+    longest primal and dual length, and of that at which two bounds cross; and the change of the gap
+    per unit of the primal length, of the dual one, and of their product.
     """
     stages, has_effect = c.y.shape[1], len(rows) == len(step.duals)
     shifts, dp, paid = np.zeros((2, stages)), np.empty((2, stages)), np.zeros(stages)
-    primal = dual = by_primal = by_dual = by_both = filled(0.0)
+    primal = dual = narrow = by_primal = by_dual = by_both = filled(0.0)
     for kind in range(len(c.y)):
         _shifts(c, kind, step.dx, shifts)
         if completes:
@@ -268,6 +268,7 @@ def finish(
             down = load(step.pull, low + stages) - firm_high * dz
             primal = smaller(smaller(ds * p * by_sp, dz * q * by_zq), primal)
             dual = smaller(smaller(up * s * by_sp, down * z * by_zq), dual)
+            narrow = smaller(if_above(p * q, 0.0, (lift - shift) / (s + z), 0.0), narrow)
             by_primal += ds * p + dz * q
             by_dual += s * up + z * down
             by_both += ds * up + dz * down
@@ -277,8 +278,8 @@ def finish(
         if has_effect:
             scatter(c.matrix, kind, step.y[kind], rows)
             _add_worth(c, kind, dp, worth)
-    reach = largest(0.0 - primal), largest(0.0 - dual)
-    return reach[0], reach[1], total(by_primal), total(by_dual), total(by_both)
+    reach = largest(0.0 - primal), largest(0.0 - dual), largest(0.0 - narrow)
+    return reach[0], reach[1], reach[2], total(by_primal), total(by_dual), total(by_both)
 
 
 @helper
@@ -288,21 +289,34 @@ def _inverse(slack: Vector, price: Vector) -> Vector:
 
 
 @kernel
-def advance(c: Columns, step: Step, primal: float, dual: float) -> float:
-    """Take a step. Return the largest change of a column at full length."""
+def advance(
+    c: Columns, step: Step, primal: float, dual: float, floor: float, least: float
+) -> float:
+    """Take a step. Return the largest change of a column at full length.
+
+    No slack or price falls below the share ``floor`` of its value. What the step would take beyond
+    that stays as an error in the rows or the reduced costs, which the next step removes. A bound
+    gives way so that its slack is at ``least`` so large.
+    """
     stages, move = c.y.shape[1], filled(0.0)
     shifts = np.zeros((2, stages))
     for kind in range(len(c.y)):
         _shifts(c, kind, step.dx, shifts)
         for t in range(0, stages, WIDTH):
-            dy = load(step.y, kind * stages + t)
-            store(c.y, kind * stages + t, load(c.y, kind * stages + t) + primal * dy)
+            at, low = kind * stages + t, 2 * kind * stages + t
+            s, p = load(c.slack, low), load(c.price, low)
+            z, q = load(c.slack, low + stages), load(c.price, low + stages)
+            dy = load(step.y, at)
+            ds = if_above(p, 0.0, dy - load(shifts, t), 0.0)
+            dz = if_above(q, 0.0, load(shifts, stages + t) - dy, 0.0)
+            up = load(step.pull, low) - p * p * _inverse(s, p) * ds
+            down = load(step.pull, low + stages) - q * q * _inverse(z, q) * dz
+            back = larger((floor - 1) * s - primal * ds, 0.0)
+            back -= larger((floor - 1) * z - primal * dz, 0.0)
+            store(c.y, at, load(c.y, at) + primal * dy + back)
+            store(c.slack, low, if_above(p, 0.0, larger(s + primal * ds + back, least), s))
+            store(c.slack, low + stages, if_above(q, 0.0, larger(z + primal * dz - back, least), z))
+            store(c.price, low, larger(p + dual * up, floor * p))
+            store(c.price, low + stages, larger(q + dual * down, floor * q))
             move = larger(larger(dy, 0.0 - dy), move)
-            for side in range(2):
-                at, moved = (2 * kind + side) * stages + t, dy - load(shifts, side * stages + t)
-                slack, price = load(c.slack, at), load(c.price, at)
-                moved = if_above(price, 0.0, (1.0 - 2 * side) * moved, 0.0)
-                paid = load(step.pull, at) - price * price * _inverse(slack, price) * moved
-                store(c.slack, at, slack + primal * moved)
-                store(c.price, at, price + dual * paid)
     return largest(move)

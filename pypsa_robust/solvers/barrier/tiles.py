@@ -39,11 +39,18 @@ def _product(
 
 
 @helper
+def _pivot(left: float, diagonal: float) -> float:
+    """Return a pivot; for one that is lost, more than its rounding, lest the chain blow up."""
+    least = LEAST_PIVOT * diagonal
+    return left if left > least else max(10 * least, -100 * left)
+
+
+@helper
 def _factor_tile(strips: np.ndarray, at: int, diagonal: np.ndarray, row: int) -> None:
     """Factor a block on the diagonal. Its pivots are replaced by their inverses."""
     for i in range(HEIGHT):
         own = at + i * WIDTH
-        scale = 1 / np.sqrt(max(strips[own + i], LEAST_PIVOT * diagonal[row + i]))
+        scale = 1 / np.sqrt(_pivot(strips[own + i], diagonal[row + i]))
         strips[own + i] = scale
         for j in range(i + 1, HEIGHT):
             strips[own + j] *= scale
