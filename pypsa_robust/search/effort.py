@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from pypsa_robust.search.memory import fixed_bytes, here_bytes
+from pypsa_robust.search.memory import fixed_bytes, here_bytes, idle_bytes
 from pypsa_robust.search.shape import LIBRARIES, Shape
 from pypsa_robust.search.strategy import FIRST_ROWS, HARD_YEARS, Strategy
 from pypsa_robust.workers.resources import Resources
@@ -38,8 +38,10 @@ def bytes_needed(
     shape: Shape, strategy: Strategy, resources: Resources
 ) -> tuple[float, float | None]:
     """Return the peak of the process that runs the command, and of a Dask worker if any."""
-    blocks = max(_at_once(shape, strategy) / resources.processes - 1, 0) * shape.block_bytes
-    years = fixed_bytes(shape, resources, strategy.threads, keep=strategy.keep) + blocks
+    threads, keep = strategy.threads, strategy.keep
+    blocks = _at_once(shape, strategy) / resources.processes * shape.block_bytes
+    blocks = max(blocks - idle_bytes(shape, resources, threads, keep=keep), 0)
+    years = fixed_bytes(shape, resources, threads, keep=keep) + blocks
     schedules = min(strategy.schedule_bytes, 8 * shape.variables * shape.years)
     building = LIBRARIES + shape.building_bytes
     if not resources.is_remote:

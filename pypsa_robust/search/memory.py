@@ -18,6 +18,8 @@ _MOST_FOR_YEARS = 4e9
 FEWEST_WHOLE_YEARS = 3
 #: The addresses that a thread reserves for its stack and for BLAS, which only ``ulimit`` counts.
 _THREAD_ADDRESSES = 1e8
+#: Of a year that is not kept, so many bytes a column stay for the blocks' own data.
+_STAYS = 190
 _WORKER = "Each Dask worker"
 #: By default, Dask pauses a worker at this share of the worker's own limit.
 _DASK_PAUSES = 0.8
@@ -66,6 +68,15 @@ def fixed_bytes(shape: Shape, resources: Resources, threads: int, *, keep: bool)
     return base + held * shape.year_bytes + working
 
 
+def idle_bytes(shape: Shape, resources: Resources, threads: int, *, keep: bool) -> float:
+    """Return what blocks may take of the `fixed_bytes`, since no year is tested meanwhile.
+
+    The rest of what tests take is needed to build the blocks.
+    """
+    held = min(threads, resources.share(shape.years)) * (not keep)
+    return shape.block_bytes + held * max(shape.year_bytes - _STAYS * shape.columns, 0)
+
+
 def budget_for(shape: Shape, resources: Resources, *, wants_to_keep: bool) -> Budget:
     """Return the most generous budget that fits, or raise an `InputError` that says what would."""
     if not (budgets := list(_budgets(shape, resources, wants_to_keep))):
@@ -111,8 +122,8 @@ def _budgets(shape: Shape, resources: Resources, wants_to_keep: bool) -> Iterato
                 if resources.is_remote
                 else spare
             )
-            # No test runs during an extensive form, so one block takes the place of each.
-            blocks = (spare - schedules * (not resources.is_remote)) / shape.block_bytes + 1
+            spare += idle_bytes(shape, resources, threads, keep=keep)
+            blocks = (spare - schedules * (not resources.is_remote)) / shape.block_bytes
             whole = math.floor(min(blocks, 1e9)) * resources.processes if blocks >= 2 else blocks
             columns = max(here, shape.test_bytes) / GENERAL_SOLVER
             yield Budget(threads, keep, whole, columns, min(schedules, max(here, 0) / 2))

@@ -9,6 +9,7 @@ from pypsa_robust.dispatch.subproblem import Scratch, Subproblem
 from pypsa_robust.program.form import TYPICAL, Form
 from pypsa_robust.program.operation import Operation
 from pypsa_robust.program.segments import Merged
+from pypsa_robust.program.sharing import shared
 from pypsa_robust.solvers.barrier.stages import suits
 
 
@@ -112,7 +113,8 @@ def _part(form: Form, starts: np.ndarray | None) -> Part:
 def outline(sub: Subproblem, starts: np.ndarray | None, unreduced: bool) -> Outline:
     """Leave a year's part in its scratch space: on these segments, or ``unreduced``."""
     form, block = Form.whole(sub.block) if unreduced else sub.form, sub.block
-    part = sub.scratch["part"] = _part(form, starts)
+    part = _part(form, starts)
+    sub.scratch["part"] = part if sub.kept else shared(part)
     units = form.frame.column_unit[form.shedding][: block.demand.load.shape[1]]
     snapshots = int(part.operation.column_snapshot.max()) + 1
     return Outline(

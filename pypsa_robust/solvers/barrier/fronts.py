@@ -9,6 +9,7 @@ between two of the edge has a *slot*: a vector with its value in each stage.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
@@ -195,12 +196,34 @@ def _products(
     return terms
 
 
+@lru_cache(maxsize=2)
+def _filled(
+    entries: tuple[tuple[int, int], ...], local: int, rows: int
+) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray], dict[tuple[int, int], int]]:
+    """Return the local rows' part of a `Pattern`, and its slots. Years mostly have the same."""
+    slot = {(i, i): i for i in range(rows)}
+    later: dict[int, set[int]] = defaultdict(set)
+    for i, j in entries:
+        later[i].add(j)
+    below, updates = [], []
+    for k in range(local):
+        others = sorted(later[k])
+        for i in others[:1]:
+            later[i].update(others[1:])
+        below.append([(i, slot.setdefault((k, i), len(slot))) for i in others])
+        pairs = combinations_with_replacement(others, 2)
+        updates.append(
+            [(slot.setdefault(p, len(slot)), slot[k, p[0]], slot[k, p[1]]) for p in pairs]
+        )
+    return (*_packed(below, 2), *_packed(updates, 3)), slot
+
+
 def _pattern(
     spans: dict[tuple[int, int], tuple[int, int]], local: int, rows: int, width: int, stages: int
 ) -> tuple[Pattern, dict[tuple[int, int], int]]:
     """Return the pattern with the factor's fill, and the slot of each entry above the diagonal."""
-    linking, slot = rows - local, {(i, i): i for i in range(rows)}
-    later: dict[int, set[int]] = defaultdict(set)
+    filled, slot = _filled(tuple((i, j) for i, j in spans if i < j < local), local, rows)
+    linking, slot = rows - local, slot.copy()
     outer: list[list[tuple[int, ...]]] = [[] for _ in range(2 * linking + width)]
     padded, height = -(-linking // WIDTH) * WIDTH, -(-linking // HEIGHT) * HEIGHT
     column = [*range(linking), *range(padded, padded + linking)]
@@ -212,22 +235,10 @@ def _pattern(
         return (strip * height + row) * WIDTH + lane
 
     for (i, j), (start, stop) in spans.items():
-        if i < j < local:
-            later[i].add(j)
-        elif i < local <= j:
+        if i < local <= j:
             outer[j - local].append((i, slot.setdefault((i, j), len(slot))))
             span = reach[j - local]
             span[:] = min(span[0], start), max(span[1], stop)
-    below, updates = [], []
-    for k in range(local):
-        others = sorted(later[k])
-        for i in others[:1]:
-            later[i].update(others[1:])
-        below.append([(i, slot.setdefault((k, i), len(slot))) for i in others])
-        pairs = combinations_with_replacement(others, 2)
-        updates.append(
-            [(slot.setdefault(p, len(slot)), slot[k, p[0]], slot[k, p[1]]) for p in pairs]
-        )
     keys = dict.fromkeys([*((i, i) for i in range(local, rows)), *spans])
     own = [
         (j - local, i - local, slot.setdefault((i, j), len(slot))) for i, j in keys if i >= local
@@ -247,8 +258,7 @@ def _pattern(
     pattern = Pattern(
         local,
         linking,
-        *_packed(below, 2),
-        *_packed(updates, 3),
+        *filled,
         *_packed(outer, 2),
         reach,
         _table([(position(i, j), own_slot) for j, i, own_slot in own], 2),

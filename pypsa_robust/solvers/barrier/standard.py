@@ -4,11 +4,15 @@ import numpy as np
 from scipy import sparse
 
 from pypsa_robust.program.operation import Operation, scaled
+from pypsa_robust.program.sharing import shared
 from pypsa_robust.solvers.barrier.fronts import elimination_order
 from pypsa_robust.solvers.barrier.runs import Runs, runs_of
 from pypsa_robust.solvers.barrier.simd import WIDTH
 from pypsa_robust.solvers.barrier.stages import Stages, places
 from pypsa_robust.solvers.barrier.unknowns import Unknowns
+
+#: What is mostly the same in all years.
+_ALIKE = "_kept", "_constants", "_tied", "_places", "_rows", "_row_places", "_slack_rows"
 
 
 class Standard:
@@ -103,6 +107,9 @@ class Standard:
             (np.ones(len(at)), (at, np.arange(len(at)))), shape=(len(self.right), len(at))
         )
         self.empty_coupling = placing[self.empty] @ coupling
+        # A test of one design soon lets its block go.
+        for name in _ALIKE if len(unknowns) else ():
+            setattr(self, name, shared(getattr(self, name)))
 
     def _lay_out_rows(self, kind: np.ndarray, stage: np.ndarray, entries: sparse.coo_array) -> None:
         """Give each row its place, with the kinds in the order of elimination, and set `matrix`."""

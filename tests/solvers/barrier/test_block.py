@@ -30,14 +30,14 @@ def assert_equal(found, expected, what):
 class Case:
     """A program, a point, and the oracle's steps from it. Nothing else knows a block's layout."""
 
-    def __init__(self, recipe, seed):
+    def __init__(self, recipe, seed, capacities=0):
         rng, size = np.random.default_rng(seed), recipe.first_stage
         design, units = rng.uniform(1, 3, size), rng.uniform(0.5, 2, size)
         operation, open_ended = random_year(rng, recipe, design).operation, np.full(size, np.inf)
         unknowns = Unknowns(
             0 * units, sparse.diags_array(units, format="csr"), -open_ended, open_ended
         )
-        self.form = Standard(operation, Stages.of(operation), operation.cost, unknowns)
+        self.form = Standard(operation, Stages.of(operation, capacities), operation.cost, unknowns)
         self.dense = dense = oracle.Dense(operation, units)
         x = design / units * rng.uniform(0.7, 1.5, size)
         y = inside(rng, *(dense.limits + dense.slopes @ x))
@@ -109,9 +109,11 @@ class Case:
         return block
 
 
-@pytest.fixture(scope="module", params=RECIPES)
+@pytest.fixture(scope="module", params=[(name, k) for name in RECIPES for k in (0, 100)], ids=str)
 def case(request):
-    return Case(RECIPES[request.param], seed=0)
+    """Each recipe, in the short stages of few capacities and in the long ones of many."""
+    name, capacities = request.param
+    return Case(RECIPES[name], 0, capacities)
 
 
 def assert_measures(block, dense, point):
@@ -124,7 +126,7 @@ def assert_advances(block, case, step):
     """Go most of the way to the nearest bounds, and compare where that leads."""
     primal, dual = [0.9, 0.8] / np.maximum(oracle.reach(case.point, step), 1)
     expected = case.point.after(step, primal, dual)
-    assert_equal(block.advance(primal, dual), abs(step.y).max(), "move")
+    assert_equal(block.advance(0.1, 0.0, primal, dual), abs(step.y).max(), "move")
     for name, found in case.read(block, expected.x)._asdict().items():
         assert_equal(found, getattr(expected, name), name)
     return expected
@@ -153,10 +155,26 @@ def test_a_step_solves_the_dense_newton_system(case, aim):
     block, step = case.before(aim), case.steps[aim]
     right, survey = case.attempt(block, aim)
     assert_equal(right, case.rights[aim], "right side")
-    assert_equal(survey.reach, oracle.reach(case.point, step), "reach")
+    assert_equal(survey.reach[:2], oracle.reach(case.point, step), "reach")
     assert_equal(survey.gap, oracle.gap_terms(case.point, step), "gap")
     block.accept()
     assert_advances(block, case, step)
+
+
+def test_a_step_beyond_the_bounds_holds_back_only_what_would_cross_them(case):
+    block, point, step = case.before(CORRECT), case.point, case.steps[PREDICT]
+    *reach, crossing = block.survey().reach
+    primal, dual = min(5 / reach[0], 0.8 / max(crossing, 1e-9)), 5 / reach[1]
+    block.advance(0.2, 0.0, primal, dual)
+    plain = point.after(step, primal, dual)
+    found = case.read(block, plain.x)
+    assert_equal(found.price, np.maximum(plain.price, 0.2 * point.price), "price")
+    assert_equal(found.slack, case.dense.slack(found.x, found.y), "slack")
+    is_held = plain.slack < 0.2 * point.slack
+    assert (found.slack > 0.1999 * point.slack).all()
+    assert_equal(found.slack[is_held], 0.2 * point.slack[is_held], "held")
+    is_free = ~np.isin(np.arange(len(point.y)), case.dense.bounded[is_held])
+    assert_equal(found.y[is_free], plain.y[is_free], "others")
 
 
 def test_a_rejected_trial_leaves_the_accepted_step_alone(case):
