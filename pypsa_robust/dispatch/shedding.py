@@ -114,8 +114,10 @@ def _lowered(sub: Subproblem, x: np.ndarray, schedule: Schedule) -> Schedule:
         at = levels[levels >= 0]
         # The levels cancel in all rows only if the store is cyclic and loses nothing.
         if at.size and is_costless[at].all() and not operation.matrix[:, at].sum(axis=1).any():
+            if (stays := (schedule.values[at] - floor[at]).min()) <= 0:
+                continue
             y = schedule.values.copy()
-            y[at] -= max((y - floor)[at].min(), 0)
+            y[at] -= stays
             with suppress(RejectedError):
                 schedule = sub.checked(x, y)
     return schedule

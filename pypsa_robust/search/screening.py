@@ -31,9 +31,10 @@ _FAR_OFF = 3
 #: What is left at the end is a trace, if nobody would build it even at a discount of so many times
 #: the root of the gap. What is built falls short of its cost by about the gap, and a trace by more.
 _TRACE_DISCOUNT = 2
-#: Traces are taken out in so many iterations at most. The design may then be dearer than
-#: the bound by this multiple of the gap.
-_CLEANING_ITERATIONS, _LEEWAY = 40, 1.2
+#: Before a new start, so many tries go on without the traces, for so many iterations at most.
+_CLEANINGS, _CLEANING_ITERATIONS = 2, 40
+#: The design may then be dearer than the bound by this multiple of the gap.
+_LEEWAY = 1.2
 #: A trace is put back if it then earns so many times its cost.
 _NEEDED = 1.1
 
@@ -121,25 +122,33 @@ class Screening:
         if not point.x[unbuilt].any() or current().seconds_left <= 0:
             return point
         unbuilt |= solve.extensive.first_stage.upper == 0
-        last, traces, cost = point, unbuilt, self.first.first_stage.cost
-        for afresh in (False, False, True):
-            if not afresh:
-                solve = solve.continued(self._without(traces), last, None)
-            elif (traces != unbuilt).any():
-                solve = replace(self, seed=None, known=point.x)._afresh(traces)
-            else:
-                break
-            found = solve.point(most=None if afresh else _CLEANING_ITERATIONS)
-            if found is None or solve.progress is None:
-                break
-            if found.converged and solve.progress.objective <= dearest:
-                return replace(found, duals=point.duals)
+        if (found := self._rid_of(unbuilt, solve, point, dearest)) is None:
+            FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
+            return point
+        return replace(found, duals=point.duals)
+
+    def _rid_of(self, traces: np.ndarray, solve: Solve, point: Point, most: float) -> Point | None:
+        """Return a solution that costs at ``most`` so much, without the traces it can spare."""
+        last, every, cost = point, traces, self.first.first_stage.cost
+        for _ in range(_CLEANINGS):
+            solve = solve.continued(self._without(traces), last, None)
+            if (found := solve.point(most=_CLEANING_ITERATIONS)) is None:
+                return None
+            if _is_within(solve, found, most):
+                return found
             # A plant that is needed can be as small as a trace. Without it, its worth soars.
             last, worth = found, self._priced(found, traces)[1].worth
             needed = traces & (point.x > 0) & (cost > 0) & (worth > _NEEDED * cost)
             FALLBACK_LOGGER.debug("%d of the traces are needed after all.", needed.sum())
             if found.converged and not needed.any():
-                break
+                return None
             traces = traces & ~needed
-        FALLBACK_LOGGER.debug("Without its traces, the design is too dear. They stay.")
-        return point
+        if (traces == every).all():
+            return None
+        solve = replace(self, seed=None, known=point.x)._afresh(traces)
+        found = solve.point()
+        return found if found is not None and _is_within(solve, found, most) else None
+
+
+def _is_within(solve: Solve, found: Point, most: float) -> bool:
+    return found.converged and solve.progress is not None and solve.progress.objective <= most

@@ -68,4 +68,4 @@ def places(
     if np.bincount(key).max(initial=0) > 1:
         kind += pd.Series(key).groupby(key).cumcount().to_numpy() * (kind.max() + 1)
     kind, distinct = pd.factorize(kind[wanted], sort=True)
-    return (kind * count + stage[wanted]).astype(np.int32), len(distinct)
+    return kind * count + stage[wanted], len(distinct)

@@ -107,6 +107,7 @@ class Standard:
             (np.ones(len(at)), (at, np.arange(len(at)))), shape=(len(self.right), len(at))
         )
         self.empty_coupling = placing[self.empty] @ coupling
+        self._places = self._places.astype(np.int32)
         # A test of one design soon lets its block go.
         for name in _ALIKE if len(unknowns) else ():
             setattr(self, name, shared(getattr(self, name)))
