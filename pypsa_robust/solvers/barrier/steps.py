@@ -87,7 +87,8 @@ def measure(
     """Set the dual residual, and add ``matrix @ y`` to ``rows``. Return the cost and the gap.
 
     ``worth`` gains the lower and the upper bounds' part, by their prices and then by the reduced
-    costs. ``leak`` gains each stage's largest reduced cost towards a distant bound.
+    costs. ``leak`` gains each stage's largest reduced cost towards a distant bound that its column
+    has not reached, as it may a large system's budget.
     """
     stages = c.y.shape[1]
     paid, implied, cost, gap = np.empty(stages), np.empty((2, stages)), 0.0, 0.0
@@ -106,7 +107,8 @@ def measure(
             sign, own, distant = 1.0 - 2 * side, implied[side], c.distant[kind, side]
             for t in range(stages):
                 own[t] = reduced = max(sign * paid[t], 0.0)
-                leak[t] = max(leak[t], reduced * distant[t])
+                is_reached = price[side, t] > 0 and slack[side, t] < DRIFT
+                leak[t] = max(leak[t], reduced * distant[t] * (not is_reached))
         _add_worth(c, kind, price, worth[0])
         _add_worth(c, kind, implied, worth[1])
     return cost, gap
