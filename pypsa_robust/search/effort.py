@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pypsa_robust.search.memory import fixed_bytes, here_bytes, idle_bytes
 from pypsa_robust.search.shape import LIBRARIES, Shape
 from pypsa_robust.search.strategy import FIRST_ROWS, HARD_YEARS, Strategy
+from pypsa_robust.solvers.barrier.stages import quickest_length
 from pypsa_robust.workers.resources import Resources
 
 #: The work on one column, as the flops that a product of matrices does meanwhile: to build it, in
@@ -70,6 +71,8 @@ def seconds_needed(shape: Shape, strategy: Strategy, resources: Resources, speed
     def iteration(edge: float) -> float:
         size = shape.linking * left
         dense = shape.snapshots * size * (edge**2 + 3 * size * edge + 2 * size**2)
+        # Longer stages save dense work, and add sparse work.
+        dense /= math.sqrt(quickest_length(max(edge - size, 0)))
         return (2 * dense + _ITERATION * shape.columns) / speed.flops
 
     left = _LEFT_BY_SCREENING if strategy.screens else 1.0

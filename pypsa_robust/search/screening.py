@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pypsa_robust.program.first_stage import FirstStage
-from pypsa_robust.search.earnings import Earnings
+from pypsa_robust.search.earnings import Earnings, trace_sizes
 from pypsa_robust.search.pricing import with_idle_duals, worth_at
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.terms import Terms
@@ -26,8 +26,9 @@ from pypsa_robust.support.watch import current
 _EARLY_GAP, _EARLY_FACTOR = 5e-2, 6
 #: A capacity comes back if it would be built at this much less, and that so many times at most.
 _RETURN_DISCOUNT, _MOST_RETURNS = 0.3, 4
-#: If a capacity earns so many times its cost, a new start is quicker than to go on with it.
-_FAR_OFF = 3
+#: A new start is quicker than to go on, if traces of what comes back would gain this share of the
+#: capital cost. Their profit alone would not tell: a large network always has a niche that pays.
+_FAR_OFF = 3e-3
 #: What is left at the end is a trace, if nobody would build it even at a discount of so many times
 #: the root of the gap. What is built falls short of its cost by about the gap, and a trace by more.
 _TRACE_DISCOUNT = 2
@@ -85,7 +86,9 @@ class Screening:
             back = unbuilt & (wanted | ~earnings.unprofitable(first_stage, _RETURN_DISCOUNT))
             solve.seed = self.seed if pause_at else None
             unbuilt, cost, pause_at = unbuilt & ~back, first_stage.cost, 0.0
-            if (back & (cost > 0) & (earnings.worth > _FAR_OFF * cost)).any():
+            gain = (earnings.worth - cost).clip(min=0) @ (trace_sizes(first_stage) * back)
+            FALLBACK_LOGGER.debug("Traces of %d capacities would gain %.3g EUR.", back.sum(), gain)
+            if gain > _FAR_OFF * abs(cost) @ abs(point.x):
                 solve = self._afresh(unbuilt)
             elif back.any():
                 fewer = self._without(unbuilt)

@@ -37,7 +37,7 @@ class Stages:
         np.minimum.at(first, matrix.indices, met.astype(own.dtype))
         np.maximum.at(last, matrix.indices, met.astype(own.dtype))
         found = None
-        lengths = _LENGTHS * max(own for least, own in _QUICKEST.items() if capacities >= least)
+        lengths = _LENGTHS * quickest_length(capacities)
         for length in lengths[lengths <= _LONGEST].tolist():
             count = -(-snapshots // length)
             spanning = (first < 0) | (last // length - first // length > 1)
@@ -47,6 +47,11 @@ class Stages:
             if is_few:
                 break
         return found
+
+
+def quickest_length(capacities: float) -> int:
+    """Return how many snapshots a stage should have, beside so many capacities."""
+    return max(length for least, length in _QUICKEST.items() if capacities >= least)
 
 
 def suits(operations: Sequence[Operation]) -> bool:

@@ -72,3 +72,19 @@ def test_a_test_that_sheds_nothing_does_not_wait_for_its_duals(monkeypatch):
     assert 0 < len(steps) < 60
     assert year.energy @ point.schedules[0] < 1e-6
     assert not point.duals[0].any()
+
+
+def test_a_budget_may_bind_at_a_vast_limit():
+    case = regional_case()
+    whole, first_stage = case.extensive(), case.first_stage
+    year, *others = whole.operations
+    dearest = np.argmax(first_stage.cost * case.x)
+    coupling = np.eye(len(first_stage))[dearest] / whole.units
+    limit = 0.9 * coupling @ case.x
+    capped = year.with_row(0 * year.cost, coupling, limit)
+    expected = solve_whole(replace(whole, operations=[capped, *others]), "highs").x
+    assert first_stage.cost @ expected > 1.0001 * first_stage.cost @ case.x
+    vast = year.with_row(0 * year.cost, coupling * 2e7 / limit, 2e7)
+    point = solve_barrier(replace(whole, operations=[vast, *others]), 1e-6)
+    assert point.converged
+    assert first_stage.cost @ point.x == pytest.approx(first_stage.cost @ expected, rel=1e-5)
