@@ -20,13 +20,19 @@ _LEEWAY = 1e-4
 
 
 def operate(
-    form: Form, operation: Operation, x: np.ndarray, cost: np.ndarray, gap: float = _GAP
+    form: Form,
+    operation: Operation,
+    x: np.ndarray,
+    cost: np.ndarray,
+    gap: float = _GAP,
+    *,
+    rough: bool = False,
 ) -> Point | None:
-    """Solve a year's form, or something made from it, for a fixed design."""
+    """Solve a year's form, or something made from it, for a fixed design. See `solve_barrier`."""
     first_stage = replace(form.block.first_stage, lower=x, upper=x)
     floor = 1e-12 * TYPICAL * len(form.block.demand.hours)
     alone = Extensive([operation], [cost], first_stage, money=1.0)
-    point = solve_barrier(alone, gap, floor=floor, rough=gap > _GAP)
+    point = solve_barrier(alone, gap, floor=floor, rough=rough)
     current().check()
     return point
 
@@ -41,7 +47,7 @@ class Barrier:
     def propose(self, x: np.ndarray, objective: Objective) -> Proposal | None:
         """See `Dispatcher.propose`."""
         operation, cost, worth = stated(self.form, objective)
-        if (point := operate(self.form, operation, x, cost)) is None:
+        if (point := operate(self.form, operation, x, cost, max(objective.gap / 2, _GAP))) is None:
             return None
         return proposal(self.form, x, objective, point.schedules[0], point.duals[0] * worth)
 

@@ -14,12 +14,14 @@ from pypsa_robust.proof import CutKind
 class Objective:
     """A cost on the year's columns, and what it comes to for a typical flow.
 
-    For the kind ``operability`` the cost is zero, and every row may give way at a price.
+    For the kind ``operability`` the cost is zero, and every row may give way at a price. A schedule
+    will do if it is within this ``gap`` of the least, as a share of its own value.
     """
 
     kind: CutKind
     cost: np.ndarray
     typical: float
+    gap: float = 0.0
 
 
 @dataclass(frozen=True)

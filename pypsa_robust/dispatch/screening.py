@@ -107,7 +107,9 @@ def _cuts_where_it_sheds(sub: Subproblem, x: np.ndarray, shortfall: Shortfall) -
         starts = around(np.argsort(-shortfall.shed)[:8], hours, _LEAD_HOURS)
     operation, cost, worth = stated(form, sub.least_shedding)
     merged = Merged.of(replace(operation, cost=cost), starts)
-    if (point := operate(form, merged.operation, x, merged.operation.cost, 1e-2)) is None:
+    if (
+        point := operate(form, merged.operation, x, merged.operation.cost, 1e-2, rough=True)
+    ) is None:
         return []
     duals = point.duals[0][merged.rows] * worth
     return sub.cuts("unserved", form.duals(sub.least_shedding.cost, duals))

@@ -23,6 +23,8 @@ from pypsa_robust.support.quiet import FALLBACK_LOGGER
 _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6
 #: A schedule counts as optimal if its duals prove a bound within this share of its value.
 OPTIMAL = 1e-5
+#: Within this gap, a schedule's shedding is proven to be needed, if not all of it.
+_ANY_SHORTFALL = 0.5
 #: No asset of a typical size serves this many times the year's demand.
 _STEEPEST = 1e4
 
@@ -185,7 +187,7 @@ class Subproblem:
         """Return whether a design leaves any demand unserved."""
         if proof.requirement_cuts(self.block, x):
             return True
-        schedule = self._ask(x, self.least_shedding).schedule
+        schedule = self._ask(x, replace(self.least_shedding, gap=_ANY_SHORTFALL)).schedule
         return schedule is None or schedule.unserved > 0
 
     def prices(self, x: np.ndarray, voll: float) -> np.ndarray | None:
@@ -253,7 +255,7 @@ class Subproblem:
         answer, bound = Answer(schedule, (*cuts,)), cuts[0].at(x) if cuts else -np.inf
         value, terms = objective.cost @ schedule.values, abs(objective.cost) @ abs(schedule.values)
         rounding = proof.TOLERANCE * objective.typical * block.demand.load.size
-        if value - bound > OPTIMAL * terms + rounding:
+        if value - bound > max(OPTIMAL, objective.gap) * terms + rounding:
             return answer, "its duals do not prove its schedule optimal"
         if (
             kind == "unserved"

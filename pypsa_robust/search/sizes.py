@@ -5,13 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.program.block import Block
 from pypsa_robust.program.first_stage import FirstStage
-from pypsa_robust.program.operation import scaled
+from pypsa_robust.program.operation import Operation, scaled
 from pypsa_robust.proof import Evaluation, Schedule, keeps_limits
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.solvers import Problem, highs
@@ -19,6 +20,8 @@ from pypsa_robust.support.watch import StoppedError
 
 #: The barrier method uses up to this many typical flows of a free capacity for no reason.
 _PLAUSIBLE = 30
+#: Terms cancel if their sum is less than this share of their size.
+_CANCELS = 1e-6
 #: A costless capacity is reported this share larger than used, so that any solver confirms it.
 _MARGIN = 1e-9
 
@@ -136,12 +139,34 @@ def _least_use(
 
 
 def _has_drifted(block: Block, schedule: Schedule) -> bool:
-    """Return whether some costless capacity is used lavishly all year, as in a loop of converters.
+    """Return whether the lavish use of a costless capacity only goes round all year.
 
-    A store that fills from nothing is not.
+    So it does in a loop of converters. A store that fills from nothing, or a fuel that meets the
+    demand of a whole country, is as large for a reason.
     """
     is_large = block.costless.marked & (schedule.used > _PLAUSIBLE * block.first_stage.typical)
-    operation, flows = block.operation, abs(schedule.values)
+    if not is_large.any():
+        return False
+    operation = block.operation
     bounds = (abs(operation.upper.slope) + abs(operation.lower.slope)).tocsc()[:, is_large]
-    each = np.split(flows[bounds.indices], bounds.indptr[1:-1]) if is_large.any() else []
-    return any(not own.size or own.min() > own.max() / _PLAUSIBLE for own in each)
+    is_round = _goes_round(operation, schedule.values)[bounds.indices]
+    return bool(is_round.any() or not np.diff(bounds.indptr).all())
+
+
+def _goes_round(operation: Operation, y: np.ndarray) -> np.ndarray:
+    """Mark the steady flows of which other such flows take back half or more, in every row."""
+    rows, kinds = (pd.factorize(k)[0] for k in (operation.row_kind, operation.column_kind))
+    sizes, entries = pd.Series(abs(y)).groupby(kinds), operation.matrix.tocoo()
+    is_round = (sizes.min() > sizes.max() / _PLAUSIBLE).to_numpy()
+    terms = entries.data * y[entries.col]
+    at = rows[entries.row], kinds[entries.col]
+    flows, gross = (pd.Series(own).groupby([*at]).sum() for own in (terms, abs(terms)))
+    # A store's levels cancel, but for its losses.
+    flows = flows[abs(flows) > _CANCELS * gross]
+    row, kind = (flows.index.get_level_values(level).to_numpy() for level in (0, 1))
+    flow, side, count = abs(flows.to_numpy()), 2 * row + (flows.to_numpy() > 0), 2 * len(rows)
+    while True:
+        back = np.bincount(side, flow * is_round[kind], count)[side ^ 1]
+        if not (ends := is_round[kind] & (back < flow / 2)).any():
+            return is_round[kinds]
+        is_round = is_round & (np.bincount(kind, ends, len(is_round)) == 0)

@@ -88,7 +88,7 @@ class Block:
         price, self.duals = target / slack * bounded, np.zeros(len(form.right))
         if self._earlier is not None:
             y, slack, price = self._continued(self._earlier, x, lower, upper, target)
-        data = form.matrix, form.lower, form.upper, form.cost, distant
+        data = form.matrix, form.lower, form.upper, form.cost, distant, form.sheds
         self.columns = Columns(*data, y, slack, price, 0 * y, 0 * y)
         self._step, self._trial = (Step(x, 0 * y, self.duals, 0 * slack) for _ in range(2))
         del self._bounded, form.limits, self._earlier
@@ -178,13 +178,15 @@ class Block:
         """
         return self.normal.factor(self.columns, proximal, firmness)
 
-    def begin(self, aim: int, target: float, primal: float = 1.0, dual: float = 1.0) -> np.ndarray:
+    def begin(
+        self, aim: int, settles: bool, target: float, primal: float = 1.0, dual: float = 1.0
+    ) -> np.ndarray:
         """Begin a trial step, and return this year's part of the capacities' right side.
 
         See `steps.begin`.
         """
         rows, worth = np.zeros(len(self.duals)), np.zeros(len(self._step.dx))
-        terms = aim, float(target), float(primal), float(dual)
+        terms = aim, bool(settles), float(target), float(primal), float(dual)
         steps.begin(self.columns, *terms, self._step, self._trial, rows, worth)
         return self.normal.reduce(self._residual - rows) + worth
 

@@ -126,7 +126,7 @@ class Barrier:
         self.size = max(int(self._sizes.sum()), 1)
         self._is_bold, self.has_own_lengths = bold, bold and limits is not None and len(sizes) > 1
         self._consensus, self._wanted = Consensus(cost, x, self.count), wanted
-        self._radius, self._accepts = _FURTHEST, False
+        self._radius, self._accepts, self._settles = _FURTHEST, False, False
         self._measures: dict[int, Measure] = {}
         self._cost_size = abs(cost) + 1e-2
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
@@ -193,6 +193,7 @@ class Barrier:
             yield progress
             wanted = share * self._wanted(progress)
             is_ending = progress.gap <= wanted
+            self._settles = is_ending and not centres
             self.has_own_lengths &= not (is_ending and shortest >= _LONG)
             is_late = is_ending or progress.gap < _RESTLESS * abs(progress.objective)
             self._consensus.choose(
@@ -204,8 +205,8 @@ class Barrier:
                 furthest = max(self._radius / _CAUTION, _NEAREST)
                 self._radius = max(self._radius / _RETREAT, _NEAREST)
             move, shortest = self._advance(step, progress, is_ending), step.lengths.min()
-            widest = self._radius * (0.1 if self._inexact else 3)
-            self._radius = float(np.clip(min(10 * move, widest), _NEAREST, furthest))
+            allowed = self._radius * (0.1 if self._inexact else 3)
+            self._radius = float(np.clip(min(10 * move, allowed), _NEAREST, furthest))
             before, progress = progress, self._measure()
             if is_ending and not self.has_own_lengths and shortest >= 1:
                 if progress.primal > max(before.primal / 3, _ROUNDING) and self._radius > _NEAREST:
@@ -220,9 +221,8 @@ class Barrier:
         short = _OWN_LENGTH if self.has_own_lengths else short
         lengths = short * step.lengths
         if self._is_bold:
-            lengths = lengths.clip(
-                min=(_OVERSHOOT * lengths).clip(max=1 - _LEFT_OVER * (not is_ending))
-            )
+            most = 1.0 if is_ending else 1 - _LEFT_OVER
+            lengths = np.maximum(lengths, np.minimum(_OVERSHOOT * lengths, most))
             lengths[:, 0] = np.minimum(lengths[:, 0], short * step.widest)
         lengths = np.minimum(lengths, np.minimum(lengths[-1] + _OVERSTEP, 1))
         self._consensus.advance(step.dx, step.offers, lengths)
@@ -273,7 +273,7 @@ class Barrier:
     def _try(self, aim: int, *own: np.ndarray) -> _Step:
         """Return a step, given each block's target and any lengths. See `steps.begin`."""
         consensus = self._consensus
-        right = self._each(Block.begin, aim, own=np.column_stack(own).tolist())
+        right = self._each(Block.begin, aim, self._settles, own=np.column_stack(own).tolist())
         dx, offers = consensus.step(self._worth[consensus.active] + right)
         return self._surveyed(dx, offers, self._each(Block.finish, own=zip(consensus.changes(dx))))
 

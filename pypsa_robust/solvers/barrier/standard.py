@@ -37,6 +37,8 @@ class Standard:
         That of the rows by stage, transposed; and that of the spanning rows, dense.
     empty, empty_coupling
         The rows without any column, and their coupling.
+    sheds : numpy.ndarray
+        Marks the kinds of columns that shed load, which a design that is being chosen must avoid.
     """
 
     def __init__(
@@ -93,6 +95,8 @@ class Standard:
         self._rows, self._row_count = rows, len(operation.row_lower)
 
         self.cost = self._spread(cost[kept], 0.0)
+        energy = self._spread(np.pad(operation.energy, (0, len(ranged)))[kept], 0.0)
+        self.sheds = energy.any(axis=1) & (len(unknowns) > 0)
         self.limits = np.stack(
             [self._spread(limits[0, kept], -np.inf), self._spread(limits[1, kept], np.inf)], axis=1
         )

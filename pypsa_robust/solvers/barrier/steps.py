@@ -28,6 +28,9 @@ from pypsa_robust.solvers.compiled import helper, kernel
 DRIFT = 1e5
 #: Correctors pull each product back to within this factor of its target.
 _SPREAD = 10.0
+#: In the last steps, load shedding aims at this share of the others' product. At a wide gap, its
+#: trace would otherwise be more than the check allows at a small bus.
+TRACE = 0.01
 PREDICT, CORRECT, CENTRE = range(3)
 
 
@@ -38,6 +41,8 @@ class Columns(NamedTuple):
     ----------
     distant : numpy.ndarray
         1 for a bound that is missing, or as good as that.
+    sheds : numpy.ndarray
+        Marks the kinds that shed load.
     residual, weights : numpy.ndarray
         The dual residual, and the inverse of the stiffness.
     """
@@ -47,6 +52,7 @@ class Columns(NamedTuple):
     upper: Runs
     cost: np.ndarray
     distant: np.ndarray
+    sheds: np.ndarray
     y: np.ndarray
     slack: np.ndarray
     price: np.ndarray
@@ -162,6 +168,7 @@ def assemble(
 def begin(
     c: Columns,
     aim: int,
+    settles: bool,
     target: float,
     primal: float,
     dual: float,
@@ -177,17 +184,22 @@ def begin(
     aim : int
         To `PREDICT` the way to products of ``target``; to `CORRECT` for the ``last`` step's
         curvature too; or to `CENTRE` the products that it leaves far off at these lengths.
+    settles : bool
+        It is one of the last steps, which make the iterate fit for the check.
     """
-    stages, push = c.y.shape[1], target / DRIFT
+    stages = c.y.shape[1]
     shifts, force, pushed = np.zeros((2, stages)), np.empty((2, stages)), np.empty(stages)
     slacks, prices, pulls, before = c.slack, c.price, step.pull, last.pull
     for kind in range(len(c.y)):
         if aim != PREDICT:
             _shifts(c, kind, last.dx, shifts)
-        # A faint cost on drifting away, which vanishes at the end.
-        below, above = c.distant[kind, 0], c.distant[kind, 1]
+        # A faint cost on drifting away. Where it passes the price of the column's only bound, the
+        # duals prove nothing, so in the end it is no more than that.
+        below, above, own = c.distant[kind, 0], c.distant[kind, 1], slacks[kind]
         for t in range(stages):
-            pushed[t] = push * (above[t] - below[t])
+            distance = own[0, t] if above[t] else own[1, t]
+            pushed[t] = (above[t] - below[t]) * target / max(settles * distance, DRIFT)
+        least = target * TRACE if settles and c.sheds[kind] else target
         for t in range(0, stages, WIDTH):
             at, low = kind * stages + t, 2 * kind * stages + t
             high, dy = low + stages, load(last.y, at) if aim != PREDICT else filled(0.0)
@@ -196,7 +208,7 @@ def begin(
                 load(prices, low),
                 load(before, low) if aim != PREDICT else dy,
                 dy - load(shifts, t),
-                (aim == CENTRE, target, primal, dual),
+                (aim == CENTRE, least, primal, dual),
             )
             down, firm_high = _pull(
                 load(slacks, high),

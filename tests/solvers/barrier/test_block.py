@@ -97,7 +97,7 @@ class Case:
 
     def attempt(self, block, aim):
         """Put a step on trial, and return the capacities' right side and the survey."""
-        right = block.begin(aim, 0.0 if aim == PREDICT else TARGET, *AHEAD)
+        right = block.begin(aim, False, 0.0 if aim == PREDICT else TARGET, *AHEAD)
         return right, block.finish(self.steps[aim].x.copy())
 
     def before(self, aim):
@@ -198,7 +198,7 @@ def test_a_second_iteration_keeps_nothing_of_the_first(case):
     newton = oracle.Newton(case.dense, point, 2 * PROXIMAL)
     assert_equal(block.factor(2 * PROXIMAL), newton.schur(), "Schur complement")
     step = newton.step(oracle.predictor(point), 0.0, 0 * point.x)
-    right = block.begin(PREDICT, 0.0)
+    right = block.begin(PREDICT, False, 0.0)
     assert_equal(right, case.dense.worth(step.duals, step.price), "right side")
     assert_equal(block.finish(step.x).gap, oracle.gap_terms(point, step), "gap")
 
