@@ -127,6 +127,8 @@ class Barrier:
         self._is_bold, self.has_own_lengths = bold, bold and limits is not None and len(sizes) > 1
         self._consensus, self._wanted = Consensus(cost, x, self.count), wanted
         self._radius, self._accepts, self._settles = _FURTHEST, False, False
+        # The product that the last steps keep, while the mean falls with that of the shedding.
+        self._held = 0.0
         self._measures: dict[int, Measure] = {}
         self._cost_size = abs(cost) + 1e-2
         # A cut that overrates a cheap capacity by some share loses that share of the whole bound.
@@ -283,7 +285,8 @@ class Barrier:
         gaps, sizes = self._gaps[active], self._sizes[active]
         gap, mean = gaps.sum(), gaps.sum() / max(sizes.sum(), 1)
         # To aim below the wanted gap would only shorten the steps that the rows still need.
-        targets = np.full(len(active), min(mean, least))
+        targets = np.full(len(active), min(self._held or mean, least))
+        self._held = targets[0] * self._settles
         step = self._try(PREDICT, targets * is_ending)
         self._accepts = True
         if not is_ending:
