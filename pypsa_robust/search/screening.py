@@ -23,7 +23,7 @@ from pypsa_robust.support.watch import current
 
 #: The guess is first tested at this gap, or at so many times the wanted one. Later, what comes
 #: back in takes more iterations to find its place.
-_EARLY_GAP, _EARLY_FACTOR = 5e-2, 3
+_EARLY_GAP, _EARLY_FACTOR = 5e-2, 6
 #: A capacity comes back if it would be built at this much less, and that so many times at most.
 _RETURN_DISCOUNT, _MOST_RETURNS = 0.3, 4
 #: A new start is quicker than to go on, if traces of what comes back would gain this share of the

@@ -12,7 +12,7 @@ from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.program.block import Block
 from pypsa_robust.program.first_stage import FirstStage
-from pypsa_robust.program.operation import Operation, scaled
+from pypsa_robust.program.operation import scaled
 from pypsa_robust.proof import Evaluation, Schedule, keeps_limits
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.solvers import Problem, highs
@@ -149,15 +149,16 @@ def _has_drifted(block: Block, schedule: Schedule) -> bool:
         return False
     operation = block.operation
     bounds = (abs(operation.upper.slope) + abs(operation.lower.slope)).tocsc()[:, is_large]
-    is_round = _goes_round(operation, schedule.values)[bounds.indices]
+    is_round = _goes_round(block, schedule.values)[bounds.indices]
     return bool(is_round.any() or not np.diff(bounds.indptr).all())
 
 
-def _goes_round(operation: Operation, y: np.ndarray) -> np.ndarray:
-    """Mark the steady flows of which other such flows take back half or more, in every row."""
+def _goes_round(block: Block, y: np.ndarray) -> np.ndarray:
+    """Mark the flows that are large all year, and half taken back by such others in every row."""
+    operation, typical = block.operation, block.scales.typical_column
     rows, kinds = (pd.factorize(k)[0] for k in (operation.row_kind, operation.column_kind))
-    sizes, entries = pd.Series(abs(y)).groupby(kinds), operation.matrix.tocoo()
-    is_round = (sizes.min() > sizes.max() / _PLAUSIBLE).to_numpy()
+    sizes, entries = pd.Series(abs(y) / typical).groupby(kinds), operation.matrix.tocoo()
+    is_round = (sizes.min() > np.maximum(sizes.max() / _PLAUSIBLE, _PLAUSIBLE / 2)).to_numpy()
     terms = entries.data * y[entries.col]
     at = rows[entries.row], kinds[entries.col]
     flows, gross = (pd.Series(own).groupby([*at]).sum() for own in (terms, abs(terms)))

@@ -8,8 +8,10 @@ from scipy import sparse
 from pypsa_robust.program.first_stage import Rows
 from pypsa_robust.solvers.barrier import solve
 from pypsa_robust.solvers.barrier.block import Block
+from pypsa_robust.solvers.barrier.hosts import LocalHost
 from pypsa_robust.solvers.barrier.newton import Barrier
 from pypsa_robust.solvers.barrier.solve import solve_barrier
+from pypsa_robust.solvers.barrier.steps import DRIFT
 from pypsa_robust.solvers.extensive import solve_whole
 from pypsa_robust.support.watch import Watch
 from tests.subproblems import regional_case
@@ -88,3 +90,22 @@ def test_a_budget_may_bind_at_a_vast_limit():
     point = solve_barrier(replace(whole, operations=[vast, *others]), 1e-6)
     assert point.converged
     assert first_stage.cost @ point.x == pytest.approx(first_stage.cost @ expected, rel=1e-5)
+
+
+def test_at_a_wide_gap_a_limit_far_from_binding_gets_no_price_of_the_wrong_sign():
+    case = regional_case()
+    year = case.form.operation
+    idle = year.with_row(0 * year.cost, np.eye(len(case.x))[0] / case.extensive().units, 9e6)
+    whole = case.extensive(idle)
+    run = solve.Solve(whole, 0.05, LocalHost(whole.operations, whole.costs))
+    duals = run.point().duals[0] / whole.money
+    push = run.progress.gap / run._barrier.size / DRIFT
+    assert duals[-1] < 0.01 * push
+
+
+def test_at_a_wide_gap_the_last_steps_leave_shedding_a_far_smaller_trace():
+    whole = regional_case().extensive()
+    run = solve.Solve(whole, 0.05, LocalHost(whole.operations, whole.costs))
+    sheds = whole.operations[0].energy > 0
+    paid = (whole.costs[0] * run.point().schedules[0])[sheds] / whole.money
+    assert 0 < paid.max() < 0.05 * run.progress.gap / run._barrier.size
