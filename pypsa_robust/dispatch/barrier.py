@@ -13,6 +13,8 @@ from pypsa_robust.solvers.extensive import Extensive, Point
 from pypsa_robust.support.watch import current
 
 _GAP = 1e-8
+#: A wider gap is closed to this share. The duals may come from before the rows are exact.
+_MARGIN = 0.02
 #: The weight of what breaks ties, beside 1 for a typical cost.
 _TIES = 1e-5
 #: A dispatch may shed this share more than was placed, which leaves its problem an inside.
@@ -47,7 +49,9 @@ class Barrier:
     def propose(self, x: np.ndarray, objective: Objective) -> Proposal | None:
         """See `Dispatcher.propose`."""
         operation, cost, worth = stated(self.form, objective)
-        if (point := operate(self.form, operation, x, cost, max(objective.gap / 2, _GAP))) is None:
+        if (
+            point := operate(self.form, operation, x, cost, max(objective.gap * _MARGIN, _GAP))
+        ) is None:
             return None
         return proposal(self.form, x, objective, point.schedules[0], point.duals[0] * worth)
 

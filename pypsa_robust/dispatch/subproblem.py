@@ -24,7 +24,7 @@ _FIRST_PENALTY, _PENALTY_STEP, _PENALTY_STEPS = 100.0, 30.0, 6
 #: A schedule counts as optimal if its duals prove a bound within this share of its value.
 OPTIMAL = 1e-5
 #: Within this gap, a schedule's shedding is proven to be needed, if not all of it.
-_ANY_SHORTFALL = 0.5
+_ROUGHLY = 0.5
 #: No asset of a typical size serves this many times the year's demand.
 _STEEPEST = 1e4
 
@@ -34,10 +34,11 @@ Scratch = dict[str, Any]
 
 @dataclass(frozen=True)
 class Answer:
-    """What the check has accepted of some proposals."""
+    """What the check has accepted of some proposals, and the duals behind the cuts of one."""
 
     schedule: Schedule | None = None
     cuts: tuple[Cut, ...] = ()
+    duals: np.ndarray | None = None
 
 
 @dataclass
@@ -183,12 +184,23 @@ class Subproblem:
         schedule = self.checked(x, least.schedule.values)
         return self.judged(x, [schedule], least.cuts if is_new or schedule.unserved else ())
 
-    def sheds(self, x: np.ndarray) -> bool:
-        """Return whether a design leaves any demand unserved."""
+    def shortfall(self, x: np.ndarray, duals: np.ndarray | None) -> tuple[float, np.ndarray | None]:
+        """Return roughly the MWh that a design leaves unserved, and any duals that prove some.
+
+        Another year's ``duals`` prove it without a solve, if both lack the same.
+        """
         if proof.requirement_cuts(self.block, x):
-            return True
-        schedule = self._ask(x, replace(self.least_shedding, gap=_ANY_SHORTFALL)).schedule
-        return schedule is None or schedule.unserved > 0
+            return np.inf, None
+        least = self.least_shedding
+        for cut in [] if duals is None else self.cuts("unserved", duals):
+            if cut.at(x) > self._rounding(least):
+                return cut.at(x), duals
+        answer = None
+        with suppress(RejectedError, SolverError, UnboundedError):
+            rough, doubt = self._review(self.dispatchers[0], x, replace(least, gap=_ROUGHLY))
+            answer = None if doubt else rough
+        answer = answer or self._ask(x, least)
+        return np.inf if answer.schedule is None else answer.schedule.unserved, answer.duals
 
     def prices(self, x: np.ndarray, voll: float) -> np.ndarray | None:
         """Return the duals of the cheapest schedule, if a MWh of lost load costs so much."""
@@ -252,10 +264,9 @@ class Subproblem:
         if kind == "unserved" and not schedule.unserved:
             return Answer(schedule), None
         cuts = self._cuts_of(found, kind)
-        answer, bound = Answer(schedule, (*cuts,)), cuts[0].at(x) if cuts else -np.inf
+        answer, bound = Answer(schedule, (*cuts,), found.duals), cuts[0].at(x) if cuts else -np.inf
         value, terms = objective.cost @ schedule.values, abs(objective.cost) @ abs(schedule.values)
-        rounding = proof.TOLERANCE * objective.typical * block.demand.load.size
-        if value - bound > max(OPTIMAL, objective.gap) * terms + rounding:
+        if value - bound > max(OPTIMAL, objective.gap) * terms + self._rounding(objective):
             return answer, "its duals do not prove its schedule optimal"
         if (
             kind == "unserved"
@@ -266,6 +277,9 @@ class Subproblem:
         if kind == "unserved" and any(map(self._is_too_steep, cuts)):
             return answer, "its duals are too large to tell one set of modules from another"
         return answer, None
+
+    def _rounding(self, objective: Objective) -> float:
+        return proof.TOLERANCE * objective.typical * self.block.demand.load.size
 
     def _is_too_steep(self, cut: Cut) -> bool:
         """Return whether a slower way should replace a cut that the master cannot scale.

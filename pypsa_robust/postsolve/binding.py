@@ -1,5 +1,6 @@
 """The years that decide a design."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -52,28 +53,38 @@ def binding_years(run: Run, outcome: Outcome, final: Tested) -> tuple[list[str],
             unclear = [k for k in own.weights if k not in paying and engine.pool.has_costs[k]]
             unclear.sort(key=lambda label: -earned.get(label, np.inf))
             binding |= paying
-            # Where tests are dear, they end with the first few years in a row that do not bind.
-            count = len(unclear) if engine.strategy.tests_are_cheap else _AT_A_TIME
-            for labels in (unclear[k : k + count] for k in range(0, len(unclear), count or 1)):
-                binding |= (failing := _failing_with_less(engine, goal, x, cost, bound, labels))
-                if not failing:
-                    break
+            for failing in _failing(engine, _smaller(engine, goal, x, cost, bound), unclear):
+                binding |= failing
     except StoppedError as stop:
         stopped = stop.reason
         run.caveats.append("Time ran out before all years were tested for whether they bind.")
     return [label for label in goal.weights if label in binding], stopped
 
 
-def _failing_with_less(
-    engine: Engine, goal: Goal, x: np.ndarray, cost: float, bound: float, labels: list[str]
-) -> set[str]:
+def _smaller(engine: Engine, goal: Goal, x: np.ndarray, cost: float, bound: float) -> np.ndarray:
     # An extensive form spreads the gap over all capacities. Cuts may leave it all in one.
     spent = abs(cost) if engine.strategy.extensive else abs(goal.capital_cost * x)
     spare = np.minimum(2 * max(cost - bound, 0) / np.maximum(spent, 1e-300), _MOST_SPARE)
     smaller = np.maximum(x - (_SMALLER + spare) * abs(x), engine.first_stage.lower)
-    calls = dict.fromkeys(labels, (engine.pool.pinned(smaller),))
-    sheds = engine.map(Subproblem.sheds, calls, anywhere=True)
-    return {label for label in labels if sheds[label]}
+    return engine.pool.pinned(smaller)
+
+
+def _failing(engine: Engine, x: np.ndarray, labels: list[str]) -> Iterator[set[str]]:
+    """Yield the years that a design fails. Dear tests end with the first few in a row that pass.
+
+    The proof of the least shortfall goes along: a plant that is too small in one year whatever the
+    weather is so in all.
+    """
+    count = len(labels) if engine.strategy.tests_are_cheap else _AT_A_TIME
+    least, duals = np.inf, None
+    for batch in (labels[k : k + count] for k in range(0, len(labels), count or 1)):
+        found = engine.map(Subproblem.shortfall, dict.fromkeys(batch, (x, duals)), anywhere=True)
+        if not (failing := {label for label in batch if found[label][0] > 0}):
+            return
+        yield failing
+        for mwh, own in found.values():
+            if own is not None and 0 < mwh < least:
+                least, duals = mwh, own
 
 
 def _paying(

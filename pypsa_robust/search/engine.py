@@ -240,9 +240,15 @@ class Engine:
             self.schedules[label] = found.schedule
 
     def schedule(self, x: np.ndarray, label: str) -> np.ndarray | None:
-        """Return the schedule of a year's test of this design, if it is held here."""
-        is_latest = label in self._latest and self._latest[label][0] == self.key(x)
-        return self.schedules.get(label) if is_latest else None
+        """Return the schedule of a year's test of this design, if it is held here.
+
+        Its costless capacities may have shrunk since.
+        """
+        if label not in self._latest:
+            return None
+        x, tested = self.pool.pinned(x), np.frombuffer(self._latest[label][0])
+        is_same = np.where(self.models.costless.marked, x <= tested, x == tested).all()
+        return self.schedules.get(label) if is_same else None
 
     def keep(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> None:
         """Hold on to the tests of the best design so far, whatever is tested after it."""
