@@ -109,8 +109,12 @@ class Block:
         return _Earlier(take(np.ones(self.form.shape)) > 0, take(state["y"]), slack, price, duals)
 
     def lend(self, row_duals: np.ndarray) -> None:
-        """Take what these duals add to the kept ones, for a block that goes on from this one."""
+        """Take what these duals add to the kept ones, for a block that goes on from this one.
+
+        This one takes no further step, and frees the memory that is needed to build the other.
+        """
         self._lent = row_duals - self.form.row_duals(self._kept_duals)
+        del self.normal, self._step, self._trial, self._kept_columns
 
     def _continued(
         self, earlier: "_Earlier", x: np.ndarray, lower: np.ndarray, upper: np.ndarray, mu: float
