@@ -21,8 +21,13 @@ from pypsa_robust.solvers.extensive import Extensive, problem_of
 from pypsa_robust.studies.workspace import Setup
 from pypsa_robust.support.quiet import quiet_libraries
 
-#: Each race's workload, years and hours a step.
-RACES = (("sector-3-24h", 2, 24), ("power", 2, 24), ("three-buses", 2, 3))
+#: Each race's workload, years and hours a step. PIPS-IPM++ needs the smallest.
+RACES = (
+    ("sector-3-24h", 2, 168),
+    ("sector-3-24h", 2, 24),
+    ("power", 2, 24),
+    ("three-buses", 2, 3),
+)
 GAP = 1e-3
 #: The peers stall on MW and EUR. They count in so many MW, and in so many EUR.
 _POWER, _MONEY = 1e4, 1e8
@@ -69,7 +74,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         warm_up(Path(scratch))
         for name, years, step in RACES:
-            workload, folder = replace(WORKLOADS[name], gap=GAP), Path(scratch, name)
+            workload, folder = replace(WORKLOADS[name], gap=GAP), Path(scratch, f"{name}-{step}")
             if workload.lacks or name not in (options.names or [name]):
                 print(f"Skipped {name}: {workload.lacks or 'not asked for'}.")
                 continue
