@@ -96,7 +96,7 @@ class Standard:
 
         self.cost = self._spread(cost[kept], 0.0)
         energy = self._spread(np.pad(operation.energy, (0, len(ranged)))[kept], 0.0)
-        self.sheds = energy.any(axis=1) & (len(unknowns) > 0)
+        self.sheds = np.asarray(energy.any(axis=1) & (len(unknowns) > 0))
         self.limits = np.stack(
             [self._spread(limits[0, kept], -np.inf), self._spread(limits[1, kept], np.inf)], axis=1
         )
