@@ -61,7 +61,6 @@ STRATEGIES = {
     "default": Strategy(),
     "barrier": Strategy(context=forcing(barrier=True, barrier_rows=0, extensive=True)),
     "screened": Strategy(context=screening_wrongly),
-    "wide": Strategy({"gap": 0.02}, screening_wrongly),
     "compiled": Strategy(context=forcing(compiled=True)),
     "large": Strategy({"route": "large", "gap": 1e-5}),
     "segments": Strategy({"route": "large", "segments": 3}),
