@@ -268,14 +268,17 @@ class Master:
         )
         if (solution := self._solve(elastic, None)) is None:
             return False
+        solutions: list[Solution | None] = [solution]
         if (solution.values[: len(self.scale)] > self.reach).any():
             # A slope that is only rounding lets a capacity run away. The check sees through that.
             upper = elastic.upper.copy()
             upper[: len(self.scale)] = self.problem(reach=self.reach).upper[: len(self.scale)]
-            solution = self._solve(replace(elastic, upper=upper), None) or solution
+            solutions.insert(0, self._solve(replace(elastic, upper=upper), None))
         boxes = self._boxes()
-        with suppress(RejectedError):
-            boxes.exclude(0, self._certificate(solution.row_duals, solution.values))
+        for own_solution in filter(None, solutions):
+            with suppress(RejectedError):
+                boxes.exclude(0, self._certificate(own_solution.row_duals, own_solution.values))
+                break
         # It may be only the whole modules that leave no design.
         if boxes.bound < np.inf and master.is_mip:
             branch_and_bound(loose, boxes, self._certificate, _MOST_NODES)

@@ -21,6 +21,7 @@ def test_a_small_random_system_gets_the_right_answer():
     ("seed", "strategy"),
     [
         pytest.param(17, "barrier", id="vast duals where an asset has no module"),
+        pytest.param(27, "large", id="the proof that there is no design lies far out"),
         pytest.param(41, "segments", id="branch and bound that ends early"),
         pytest.param(45, "barrier", id="a costless asset in a design that fails"),
         pytest.param(57, "barrier", id="no design can operate a year"),
