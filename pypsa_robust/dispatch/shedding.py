@@ -79,8 +79,7 @@ def known_dispatch(sub: Subproblem, x: np.ndarray) -> Schedule | None:
     """Return the last cheapest schedule, if only costless sizes have shrunk and it still holds."""
     is_cheapest = sub.last is not None and sub.block.running_price and not sub.last[1].shed
     for design, schedule in filter(None, (sub.dispatched, sub.last if is_cheapest else None)):
-        earlier = np.frombuffer(design)
-        if np.where(sub.block.costless.marked, x <= earlier, x == earlier).all():
+        if sub.block.costless.only_shrunk(x, design):
             with suppress(RejectedError):
                 if (found := sub.checked(x, schedule.values)).shed <= schedule.shed:
                     return found

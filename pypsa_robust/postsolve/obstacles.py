@@ -69,20 +69,16 @@ def _named(
     engine: Engine, label: str, are_rows: bool, positions: np.ndarray, snapshots: pd.Index
 ) -> list[Obstacle]:
     """Name rows or columns as PyPSA's model does."""
-    program = engine.models.program(label)
-    model, layout, operation = program.network.model, program.split.layout, program.split.operation
-    container: Any = model.constraints if are_rows else model.variables
-    labels = layout.row_labels if are_rows else layout.operation_labels
-    kinds, when = operation.column_kind, operation.column_snapshot
+    split = engine.models.program(label).split
+    layout, operation = split.layout, split.operation
+    names, kinds, when = layout.column_kinds, operation.column_kind, operation.column_snapshot
     if are_rows:
-        kinds, when = operation.row_kind, operation.row_snapshot
+        names, kinds, when = layout.row_kinds, operation.row_kind, operation.row_snapshot
+    # Load shedding and a standard's rows follow those of the model.
+    positions = positions[positions < len(kinds if are_rows else layout.operation_labels)]
     found = []
     for kind in pd.Series(kinds[positions]).value_counts().index[:_MOST_PLACES]:
-        own = positions[kinds[positions] == kind]
-        if own[0] >= len(labels):
-            continue
-        name, coordinates = container.get_label_position(int(labels[own[0]]))
-        asset = " ".join(str(value) for key, value in coordinates.items() if key != "snapshot")
+        own, (name, asset) = positions[kinds[positions] == kind], names.name(kind)
         where = f"{name} '{asset}'" if asset else name
         if name.endswith("nodal_balance"):
             where = f"the balance of Bus '{asset}'"

@@ -50,6 +50,11 @@ class Costless:
         marked &= ~first_stage.priced_otherwise()
         return cls(marked, marked & ~first_stage.in_rows & ~first_stage.integer)
 
+    def only_shrunk(self, x: np.ndarray, earlier: bytes) -> bool:
+        """Return whether a design is an earlier one, but for less of these capacities."""
+        before = np.frombuffer(earlier)
+        return bool(np.where(self.marked, x <= before, x == before).all())
+
     def __and__(self, other: "Costless") -> "Costless":
         return Costless(self.marked & other.marked, self.free & other.free)
 

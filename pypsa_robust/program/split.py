@@ -16,6 +16,7 @@ from pypsa_robust.errors import InputError
 from pypsa_robust.program.demand import Demand
 from pypsa_robust.program.emissions import Emissions
 from pypsa_robust.program.first_stage import FirstStage, Rows
+from pypsa_robust.program.kinds import Kinds, places_of
 from pypsa_robust.program.operation import Affine, Operation
 from pypsa_robust.program.scales import Scales, typical_capacities
 from pypsa_robust.support.names import listing
@@ -48,9 +49,11 @@ class Layout:
 
     Attributes
     ----------
-    capacity_labels, row_labels, operation_labels : numpy.ndarray
-        The linopy label of each capacity, each row, and each column but the load shedding, which
-        follows them, snapshot by snapshot and bus by bus.
+    capacity_labels, operation_labels : numpy.ndarray
+        The linopy label of each capacity, and of each column but the load shedding, which follows
+        them, snapshot by snapshot and bus by bus.
+    row_kinds, column_kinds : Kinds
+        What linopy calls the rows and those columns.
     balance_rows, storage_rows, store_rows : pandas.DataFrame
         The row of each snapshot's energy balance at each bus, storage unit and store; or -1.
     budget_rows : pandas.Series
@@ -73,8 +76,9 @@ class Layout:
     """
 
     capacity_labels: np.ndarray
-    row_labels: np.ndarray
     operation_labels: np.ndarray
+    row_kinds: Kinds
+    column_kinds: Kinds
     balance_rows: pd.DataFrame
     storage_rows: pd.DataFrame
     store_rows: pd.DataFrame
@@ -171,7 +175,7 @@ def split_model(
         raise InputError("The network holds NaN or infinite costs or factors. Fill them in.")
     row_lower = np.where(m.sense == "<", -np.inf, m.b)
     row_upper = np.where(m.sense == ">", np.inf, m.b)
-    column_snapshot, column_kind = _places(model.variables, m.vlabels, n.snapshots)
+    column_snapshot, column_kind, column_kinds = places_of(model.variables, m.vlabels, n.snapshots)
     shared = _shared_columns(model, m.vlabels, matrix, column_snapshot)
     if (m.vtypes[~shared] != "C").any():
         labels = m.vlabels[~shared & (m.vtypes != "C")]
@@ -212,10 +216,12 @@ def split_model(
     labels = m.vlabels[~shared]
     available, otherwise = _bounded_by(model, m.clabels[is_bound], own[is_bound])
     budgets = _budget_labels(n)
+    row_snapshot, row_kind, row_kinds = places_of(model.constraints, m.clabels[keep], n.snapshots)
     layout = Layout(
         capacity_labels=m.vlabels[first],
-        row_labels=m.clabels[keep],
         operation_labels=labels,
+        row_kinds=row_kinds,
+        column_kinds=column_kinds,
         balance_rows=_positions(balance_labels, m.clabels[keep]),
         storage_rows=_positions(_level_labels(n, "StorageUnit"), m.clabels[keep]),
         store_rows=_positions(_level_labels(n, "Store"), m.clabels[keep]),
@@ -250,7 +256,6 @@ def split_model(
     )
     shed_snapshot = np.repeat(np.arange(len(demand.load)), demand.load.shape[1])
     shed_kind = column_kind.max() + 1 + np.arange(count) % max(demand.load.shape[1], 1)
-    row_snapshot, row_kind = _places(model.constraints, m.clabels[keep], n.snapshots)
     operation = Operation(
         matrix=sparse.hstack([own[keep].tocsc(), shedding], format="csc"),
         coupling=coupling[keep],
@@ -312,27 +317,6 @@ def _require_linear(model: linopy.Model, m: MatrixAccessor) -> None:
             f"The model has {' and '.join(found)}, which the decomposition cannot handle. "
             "Keep `extra_functionality` to linear constraints and costs."
         )
-
-
-def _places(
-    containers: linopy.Variables | linopy.Constraints, labels: np.ndarray, snapshots: pd.Index
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each variable or constraint label's snapshot position, or -1, and its kind."""
-    positions, kinds = np.full((2, labels.max(initial=0) + 2), -1, dtype=np.int32)
-    used = 0
-    for name in containers:
-        block = containers[name].labels
-        values, where = block.to_numpy().reshape(1, -1), np.array([-1])
-        if "snapshot" in block.dims:
-            values = (
-                block.transpose("snapshot", ...).to_numpy().reshape(block.sizes["snapshot"], -1)
-            )
-            where = snapshots.get_indexer(block.indexes["snapshot"])
-        # Masked and unwanted labels all land in the spare last entry.
-        values = np.minimum(values, len(positions) - 1)
-        positions[values], kinds[values] = where[:, None], used + np.arange(values.shape[1])
-        used += values.shape[1]
-    return positions[labels], kinds[labels]
 
 
 def _shared_columns(

@@ -41,7 +41,10 @@ class Program:
         # Building the model gives a store without a carrier that of its bus.
         carriers = {name: n.c[name].static["carrier"].copy() for name in LEVELS}
         create_model(n, extra_functionality)
-        return cls(n, split_model(n, demand, carriers, order))
+        split = split_model(n, demand, carriers, order)
+        # They are half of the model's memory, and PyPSA reads a dispatch without them.
+        n.model.remove_constraints(list(n.model.constraints))
+        return cls(n, split)
 
     @classmethod
     def for_inflows(cls, n: pypsa.Network, own: YearSeries, most: pd.DataFrame) -> "Program | None":

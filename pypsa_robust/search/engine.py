@@ -246,8 +246,7 @@ class Engine:
         """
         if label not in self._latest:
             return None
-        x, tested = self.pool.pinned(x), np.frombuffer(self._latest[label][0])
-        is_same = np.where(self.models.costless.marked, x <= tested, x == tested).all()
+        is_same = self.models.costless.only_shrunk(self.pool.pinned(x), self._latest[label][0])
         return self.schedules.get(label) if is_same else None
 
     def keep(self, x: np.ndarray, evaluations: Mapping[str, Evaluation]) -> None:

@@ -18,8 +18,8 @@ _MOST_FOR_YEARS = 4e9
 FEWEST_WHOLE_YEARS = 3
 #: The addresses that a thread reserves for its stack and for BLAS, which only ``ulimit`` counts.
 _THREAD_ADDRESSES = 1e8
-#: Of a year that is not kept, so many bytes a column stay for the blocks' own data.
-_STAYS = 190
+#: A thread takes so many bytes a column while it builds a block.
+_BUILDING_A_BLOCK = 170
 _WORKER = "Each Dask worker"
 #: By default, Dask pauses a worker at this share of the worker's own limit.
 _DASK_PAUSES = 0.8
@@ -59,22 +59,22 @@ def fixed_bytes(shape: Shape, resources: Resources, threads: int, *, keep: bool)
     """Return what a process with years takes outside an extensive form, while it tests some."""
     base = LIBRARIES + shape.year_bytes if resources.is_remote else here_bytes(shape, resources)
     threads = min(threads, resources.share(shape.years))
-    held = resources.share(shape.years) if keep else threads
-    # A year that is not kept and has no costs is tested in small windows.
-    working = threads * shape.test_bytes * (keep or shape.is_solved_whole)
-    working += shape.differs * shape.building_bytes
+    base += keep * resources.share(shape.years) * shape.year_bytes
+    base += shape.differs * shape.building_bytes
     if resources.reserved and not resources.is_remote:
-        working += threads * _THREAD_ADDRESSES
-    return base + held * shape.year_bytes + working
+        base += threads * _THREAD_ADDRESSES
+    return base + threads * _testing_bytes(shape, keep=keep)
+
+
+def _testing_bytes(shape: Shape, *, keep: bool) -> float:
+    """Return what a thread takes to test a year. Without costs, one that is not kept is rolled."""
+    return shape.test_bytes if keep else shape.year_bytes + shape.is_solved_whole * shape.test_bytes
 
 
 def idle_bytes(shape: Shape, resources: Resources, threads: int, *, keep: bool) -> float:
-    """Return what blocks may take of the `fixed_bytes`, since no year is tested meanwhile.
-
-    The rest of what tests take is needed to build the blocks.
-    """
-    held = min(threads, resources.share(shape.years)) * (not keep)
-    return shape.block_bytes + held * max(shape.year_bytes - _STAYS * shape.columns, 0)
+    """Return what blocks may take of the `fixed_bytes`, since no year is tested meanwhile."""
+    each = _testing_bytes(shape, keep=keep) - _BUILDING_A_BLOCK * shape.columns
+    return min(threads, resources.share(shape.years)) * each
 
 
 def budget_for(shape: Shape, resources: Resources, *, wants_to_keep: bool) -> Budget:

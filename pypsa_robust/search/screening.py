@@ -73,8 +73,8 @@ class Screening:
             # What has come back since the seed was taken joins it at once.
             wanted = unbuilt & self.seed.wanted
             pause_at = GAP * wanted.any()
-        solve = self._afresh(unbuilt)
-        for returns in range(_MOST_RETURNS + 1):
+        solve, returns = self._afresh(unbuilt), 0
+        while True:
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
             solve.may_continue = cleans or bool(unbuilt.any())
             if (found := solve.point(pause_at)) is None:
@@ -82,10 +82,12 @@ class Screening:
             point, earnings = self._priced(found, unbuilt)
             is_right = not pause_at and not (unbuilt & ~earnings.unprofitable(first_stage)).any()
             if is_right or returns == _MOST_RETURNS or current().seconds_left <= 0:
-                break
+                if self.seed is not None:
+                    self.seed.wanted = ~unbuilt
+                return self._cleaned(solve, point, earnings) if cleans else point, earnings
             back = unbuilt & (wanted | ~earnings.unprofitable(first_stage, _RETURN_DISCOUNT))
             solve.seed = self.seed if pause_at else None
-            unbuilt, cost, pause_at = unbuilt & ~back, first_stage.cost, 0.0
+            unbuilt, cost, pause_at, returns = unbuilt & ~back, first_stage.cost, 0.0, returns + 1
             gain = (earnings.worth - cost).clip(min=0) @ (trace_sizes(first_stage) * back)
             FALLBACK_LOGGER.debug("Traces of %d capacities would gain %.3g EUR.", back.sum(), gain)
             if gain > _FAR_OFF * abs(cost) @ abs(point.x):
@@ -93,9 +95,8 @@ class Screening:
             elif back.any():
                 fewer = self._without(unbuilt)
                 solve = solve.continued(fewer, point, self.iterates(fewer))
-        if self.seed is not None:
-            self.seed.wanted = ~unbuilt
-        return self._cleaned(solve, point, earnings) if cleans else point, earnings
+            # They hold a schedule for every year.
+            del found, point
 
     def _afresh(self, unbuilt: np.ndarray) -> Solve:
         fewer = self._without(unbuilt)

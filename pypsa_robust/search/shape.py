@@ -10,8 +10,10 @@ from pypsa_robust.program.form import Frame
 
 #: Python with PyPSA, HiGHS and the compiled kernels.
 LIBRARIES = 0.45e9
-#: Bytes for a column of PyPSA's model. To build it takes further ones, up to a limit.
-_MODEL, _BUILDING, _MOST_FOR_BUILDING = 700, 600, 5e8
+#: Bytes for a column of PyPSA's model: while it is whole, and once it is split and presolved.
+_WHOLE, _MODEL = 700, 350
+#: To build it takes further ones, up to a limit.
+_BUILDING, _MOST_FOR_BUILDING = 600, 5e8
 #: Bytes for a presolved column: in a year that shares the template's matrix, and in another.
 _YEAR, _OWN_YEAR = 190, 450
 #: And in a block of the barrier method, while one year is tested, and in a general solver.
@@ -118,4 +120,4 @@ def building_bytes(n: pypsa.Network) -> float:
 
 
 def _to_build(variables: int) -> float:
-    return _MODEL * variables + min(_BUILDING * variables, _MOST_FOR_BUILDING)
+    return _WHOLE * variables + min(_BUILDING * variables, _MOST_FOR_BUILDING)

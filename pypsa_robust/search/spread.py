@@ -10,6 +10,7 @@ import numpy as np
 from pypsa_robust.dispatch.subproblem import Scratch
 from pypsa_robust.program.operation import Operation
 from pypsa_robust.solvers.barrier.hosts import Calls, Make, Shares
+from pypsa_robust.support.heap import release_freed_memory
 from pypsa_robust.workers.threads import LostError, Workers
 
 
@@ -57,6 +58,7 @@ class WorkerHost:
 def _build(scratch: Scratch, key: str, terms: Statement, make: Make) -> int | None:
     with np.errstate(all="ignore"):
         block = scratch[key] = make(*terms.stated(scratch), scratch.pop(key, None))
+    release_freed_memory()
     return None if block is None else block.size
 
 

@@ -31,7 +31,7 @@ def laptop(gigabytes, threads=2):
 
 
 def test_less_memory_holds_fewer_years_at_once_and_then_keeps_none():
-    ample, tight, least = (choose_strategy(GRID, OPTIONS, laptop(gb)) for gb in (32, 7, 3))
+    ample, tight, least = (choose_strategy(GRID, OPTIONS, laptop(gb)) for gb in (32, 6.5, 3))
     assert ample.keep
     assert ample.merges_from > GRID.years
     assert tight.keep
@@ -44,7 +44,7 @@ def test_a_small_grid_of_which_few_years_fit_takes_the_large_route_and_says_what
     small = replace(GRID, rows=40_000, columns=130_000, variables=140_000, snapshots=730, years=4)
     assert choose_strategy(small, OPTIONS, laptop(4)).route == "small"
     assert not caplog.text
-    cramped = choose_strategy(small, OPTIONS, laptop(0.76))
+    cramped = choose_strategy(small, OPTIONS, laptop(0.7))
     assert (cramped.route, cramped.samples) == ("large", False)
     advised = float(caplog.text.split("With ")[1].split()[0])
     assert choose_strategy(small, OPTIONS, laptop(advised)).samples

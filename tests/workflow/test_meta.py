@@ -5,7 +5,7 @@ import pytest
 
 import pypsa_robust as pr
 from pypsa_robust.api.sources import open_source
-from pypsa_robust.program.template import Program
+from pypsa_robust.program.model import create_model
 from pypsa_robust.workflow import Origin, Preset, choose_preset
 from pypsa_robust.workflow.settings import merged
 from tests.trust.islands import assert_proven, bare, build, robustify
@@ -150,7 +150,7 @@ def test_a_retrofit_of_a_myopic_horizon_finds_its_gas_pipeline():
     n, name = retrofit()[0], "H2 pipeline retrofitted A -> B"
     n.links = n.links.rename({name: f"{name}-2040"})
     years, _ = opened(n, MYOPIC)
-    built = Program.build(years.network("a"), years.extra_functionality).network
+    create_model(built := years.network("a"), years.extra_functionality)
     assert built.model.constraints["Link-pipe_retrofit"].rhs.item() == 20
 
 
@@ -179,7 +179,7 @@ def test_tracking_pv_that_the_run_does_not_extend_shares_no_land():
     build(n, "solar-hsat", 5)
     for kinds, shares in ((["solar", "solar-hsat"], True), (["solar"], False)):
         years, _ = opened(n, EUR | nested("electricity.extendable_carriers.Generator", kinds))
-        built = Program.build(years.network("a"), years.extra_functionality).network
+        create_model(built := years.network("a"), years.extra_functionality)
         assert ("solar_potential" in built.model.constraints) == shares
 
 

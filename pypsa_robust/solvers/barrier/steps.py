@@ -30,7 +30,7 @@ DRIFT = 1e5
 _SPREAD = 10.0
 #: In the last steps, load shedding aims at this share of the others' product. At a wide gap, its
 #: trace would otherwise be more than the check allows at a small bus.
-TRACE = 0.01
+_TRACE = 0.01
 PREDICT, CORRECT, CENTRE = range(3)
 
 
@@ -199,7 +199,7 @@ def begin(
         for t in range(stages):
             distance = own[0, t] if above[t] else own[1, t]
             pushed[t] = (above[t] - below[t]) * target / max(settles * distance, DRIFT)
-        least = target * TRACE if settles and c.sheds[kind] else target
+        least = target * _TRACE if settles and c.sheds[kind] else target
         for t in range(0, stages, WIDTH):
             at, low = kind * stages + t, 2 * kind * stages + t
             high, dy = low + stages, load(last.y, at) if aim != PREDICT else filled(0.0)
