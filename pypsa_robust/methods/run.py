@@ -15,7 +15,7 @@ from pypsa_robust.options import Options, limit_of, standard_of
 from pypsa_robust.program.first_stage import ALLOWANCE
 from pypsa_robust.program.zones import Zone, zones_of
 from pypsa_robust.proof import NEUTRAL, WORST, Evaluation, Risk, expected_loss, standards
-from pypsa_robust.results.wording import listed, money
+from pypsa_robust.results.wording import gap_in_words, listed, money
 from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import EensLimit, Goal
@@ -91,9 +91,7 @@ def bounds_in_words(lower: float | None, upper: float | None) -> str:
     known = (("best", upper), ("bound", lower))
     parts = [f"{name} {money(value)}" for name, value in known if value is not None]
     gap = relative_gap(lower, upper)
-    return ", ".join(
-        parts + ([] if gap is None else [f"gap {gap:.4%}" if gap >= 1e-6 else "gap under 0.0001%"])
-    )
+    return ", ".join(parts + ([] if gap is None else [gap_in_words(gap)]))
 
 
 def relative_gap(lower: float | None, upper: float | None) -> float | None:

@@ -1,7 +1,8 @@
 """Where and when a design fails: the buses that shed, or the constraints that cannot hold."""
 
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,23 @@ from pypsa_robust.dispatch.protocol import Objective
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.errors import SolverError
 from pypsa_robust.methods.run import Tested
+from pypsa_robust.program.split import Split
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.support.watch import StoppedError
 
 _MOST_PLACES, _MOST_SPANS, _MOST_INOPERABLE = 3, 3, 3
+#: A violation counts from this share of the largest on, and a price from that.
+_NOTABLE, _PRICED = 1e-4, 1e-7
 
 Obstacle = dict[str, Any]
+
+
+class _Conflict(NamedTuple):
+    """The global constraints, the columns' bounds and the rows that cannot all hold."""
+
+    limits: list[Hashable]
+    columns: np.ndarray
+    rows: np.ndarray
 
 
 def obstacles(engine: Engine, tested: Tested) -> dict[str, list[Obstacle]]:
@@ -33,9 +45,9 @@ def obstacles(engine: Engine, tested: Tested) -> dict[str, list[Obstacle]]:
         ]
     with suppress(StoppedError, SolverError):
         calls = dict.fromkeys(inoperable[:_MOST_INOPERABLE], (engine.pool.pinned(tested.x),))
-        for label, (are_rows, positions) in engine.map(_broken, calls).items():
+        for label, conflict in engine.map(_conflict, calls).items():
             snapshots = tested.evaluations[label].hours.index
-            found[label] = _named(engine, label, are_rows, positions, snapshots)
+            found[label] = _named(engine.models.program(label).split, conflict, snapshots)
     return {label: found[label] for label in tested.gaps if found.get(label)}
 
 
@@ -51,37 +63,55 @@ def _spelt(snapshot: object) -> str:
     return " ".join(map(str, snapshot)) if isinstance(snapshot, tuple) else str(snapshot)
 
 
-def _broken(sub: Subproblem, x: np.ndarray) -> tuple[bool, np.ndarray]:
-    """Return the columns whose bounds cross, or else the rows that must give way, and which."""
-    operation, scales = sub.block.relaxed, sub.block.scales
-    crossed = operation.lower.at(x) - operation.upper.at(x) > 1e-8 * scales.column
-    if crossed.any():
-        return False, np.flatnonzero(crossed)
+def _conflict(sub: Subproblem, x: np.ndarray) -> _Conflict:
+    """Return the columns whose bounds cross, or else what leaves the year without a schedule."""
+    block, operation, none = sub.block, sub.block.relaxed, np.zeros(0, dtype=int)
+    scales, lower, upper = block.scales, operation.lower.at(x), operation.upper.at(x)
+    if (crossed := lower - upper > 1e-8 * scales.column).any():
+        return _Conflict([], np.flatnonzero(crossed), none)
     found = sub.dispatchers[0].propose(x, Objective("operability", 0 * operation.cost, 1.0))
-    if found is None:
-        return True, np.zeros(0, dtype=int)
+    if found is None or found.duals is None:
+        return _Conflict([], none, none)
     activity = operation.matrix @ found.schedule + operation.coupling @ x
     excess = np.maximum(operation.row_lower - activity, activity - operation.row_upper) / scales.row
-    return True, np.flatnonzero(excess > max(1e-4 * excess.max(initial=0), 1e-8))
+    rows = np.flatnonzero(excess > max(_NOTABLE * excess.max(initial=0), 1e-8))
+
+    # The duals prove the conflict, and so tell what takes part in it.
+    prices = abs(found.duals) * scales.typical_row
+    least, reduced = _PRICED * prices.max(), -found.duals @ operation.matrix
+    reduced *= abs(reduced) * scales.typical_column > least
+    ends = np.where(reduced > 0, lower, upper)
+    forced = reduced * np.where(np.isfinite(ends), ends, 0)
+    limits = [k for k, row in block.layout.budget_rows.items() if row >= 0 and prices[row] > least]
+    for name, limit in block.layout.budget_limits.items():
+        for column, factor in zip(limit.operation.indices, limit.operation.data, strict=True):
+            if reduced[column] and np.isclose(ends[column] * factor, limit.constant):
+                limits.append(name)
+                forced[column] = 0
+    columns = np.flatnonzero(forced > _NOTABLE * forced.max(initial=0))
+    # Under a limit on the whole year, it is arbitrary which rows give way.
+    return _Conflict(limits, columns[np.argsort(-forced[columns])], none if limits else rows)
 
 
-def _named(
-    engine: Engine, label: str, are_rows: bool, positions: np.ndarray, snapshots: pd.Index
-) -> list[Obstacle]:
-    """Name rows or columns as PyPSA's model does."""
-    split = engine.models.program(label).split
-    layout, operation = split.layout, split.operation
-    names, kinds, when = layout.column_kinds, operation.column_kind, operation.column_snapshot
-    if are_rows:
-        names, kinds, when = layout.row_kinds, operation.row_kind, operation.row_snapshot
+def _named(split: Split, conflict: _Conflict, snapshots: pd.Index) -> list[Obstacle]:
+    """Name the parts of a conflict as PyPSA's model does."""
+    layout, operation, never = split.layout, split.operation, np.zeros(0)
+    found = [_obstacle(f"GlobalConstraint '{k}'", never, snapshots, None) for k in conflict.limits]
     # Load shedding and a standard's rows follow those of the model.
-    positions = positions[positions < len(kinds if are_rows else layout.operation_labels)]
-    found = []
-    for kind in pd.Series(kinds[positions]).value_counts().index[:_MOST_PLACES]:
-        own, (name, asset) = positions[kinds[positions] == kind], names.name(kind)
-        where = f"{name} '{asset}'" if asset else name
-        if name.endswith("nodal_balance"):
-            where = f"the balance of Bus '{asset}'"
-        where = where if are_rows else f"the bounds on {where}"
-        found.append(_obstacle(where, np.unique(when[own][when[own] >= 0]), snapshots, None))
+    columns = conflict.columns[conflict.columns < len(layout.operation_labels)]
+    for kind in pd.unique(operation.column_kind[columns])[:_MOST_PLACES]:
+        when = operation.column_snapshot[columns[operation.column_kind[columns] == kind]]
+        where = f"the bounds on {_described(*layout.column_kinds.name(kind))}"
+        found.append(_obstacle(where, np.unique(when[when >= 0]), snapshots, None))
+    rows = conflict.rows[conflict.rows < len(operation.row_kind)]
+    for kind in pd.Series(operation.row_kind[rows]).value_counts().index[:_MOST_PLACES]:
+        when = operation.row_snapshot[rows[operation.row_kind[rows] == kind]]
+        where = _described(*layout.row_kinds.name(kind))
+        found.append(_obstacle(where, np.unique(when[when >= 0]), snapshots, None))
     return found
+
+
+def _described(name: str, asset: str) -> str:
+    if name.endswith("nodal_balance"):
+        return f"the balance of Bus '{asset}'"
+    return f"{name} '{asset}'" if asset else name

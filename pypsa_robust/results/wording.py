@@ -67,6 +67,11 @@ def share(part: float) -> str:
     return "under 0.01%" if 0 < part < 1e-4 else f"{part:.2%}"
 
 
+def gap_in_words(gap: float) -> str:
+    """Return, say, ``gap 0.034%``."""
+    return "gap under 0.001%" if gap < 1e-5 else f"gap {gap:.3%}"
+
+
 def listed(labels: Sequence[str], most: int = 6) -> str:
     """Return, say, ``1987, 1994 and 2010``."""
     if len(labels) > most:
@@ -164,7 +169,7 @@ def findings(summary: Mapping[str, Any]) -> list[str]:
         cost += f" Its lost load adds {money(lost)}."
     if (bound := summary["lower_bound"]) is not None:
         gap = summary["gap"]
-        share = "" if gap is None else f" (gap {'under 0.001%' if gap < 1e-5 else f'{gap:.3%}'})"
+        share = "" if gap is None else f" ({gap_in_words(gap)})"
         which = "adequate design" if standard(summary) else "robust design"
         which = "design with its lost load" if summary["options"].get("voll") else which
         cost += f" No {which} costs less than {money(bound)}{share}."

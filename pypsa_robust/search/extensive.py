@@ -44,6 +44,8 @@ from pypsa_robust.workers.threads import LostError
 _PENALTY = 5.0
 #: Beyond this size, HiGHS would not finish what the barrier method cannot.
 _MOST_ROWS_FOR_HIGHS = 1_000_000
+#: Up to this gap, an extensive form's schedules stand for each year's cheapest.
+_NARROW_GAP = 1e-3
 #: A solve is given up once it has lost workers so often.
 _MOST_LOSSES = 20
 
@@ -177,6 +179,9 @@ class ExtensiveForm:
         # Rounding up to modules makes a larger design, for which other schedules are cheaper.
         # Nor need those of a branch and bound that ends early be the cheapest.
         is_final = self.gap <= 1e-5 if self.modular else not first_stage.modular
+        # At a wide gap, each year's cheapest operation is worth a solve of its own, if it is small.
+        is_affordable = engine.strategy.tests_are_cheap or engine.strategy.least_use
+        is_final &= self.gap <= _NARROW_GAP or not is_affordable
         offered = point.converged and not self._is_merged and is_final
         calls, price = {}, max(part.price for part in parts.values())
         for number, (label, part) in enumerate(parts.items()):

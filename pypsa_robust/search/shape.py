@@ -8,10 +8,10 @@ import pypsa
 from pypsa_robust.program.block import Block
 from pypsa_robust.program.form import Frame
 
-#: Python with PyPSA, HiGHS and the compiled kernels.
-LIBRARIES = 0.45e9
+#: Python with PyPSA, HiGHS, the compiled kernels and the report's charts.
+LIBRARIES = 0.6e9
 #: Bytes for a column of PyPSA's model: while it is whole, and once it is split and presolved.
-_WHOLE, _MODEL = 700, 350
+_WHOLE, _MODEL = 700, 330
 #: To build it takes further ones, up to a limit.
 _BUILDING, _MOST_FOR_BUILDING = 600, 5e8
 #: Bytes for a presolved column: in a year that shares the template's matrix, and in another.

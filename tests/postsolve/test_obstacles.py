@@ -35,3 +35,28 @@ def test_a_limit_that_no_schedule_keeps_is_named():
         n.add("Generator", "coal", bus="island", p_nom=5, p_min_pu=0.5)
     years["dull"].generators_t.p_max_pu["coal"] = [1, 1, 0.2, 1]
     assert "In dull, the bounds on Generator-p 'coal' cannot hold in 1 snapshot (2)." in text(years)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("counted_by", ["primary_energy", "co2_atmosphere"])
+def test_a_cap_that_a_minimum_load_breaks_is_named_with_the_plant(counted_by):
+    years = islands()
+    for n in years.values():
+        n.add(
+            "Carrier", ["coal", "co2"], co2_emissions=[1.0 * (counted_by == "primary_energy"), -1]
+        )
+        n.add("Bus", ["mine", "air"], carrier=["coal", "co2"])
+        n.add("Generator", "pit", bus="mine", carrier="coal", p_nom=100)
+        ends = {"bus0": "mine", "bus1": "island", "bus2": "air"}
+        n.add("Link", "plant", **ends, efficiency2=1.0, p_nom=2, p_min_pu=0.25)
+        if counted_by == "co2_atmosphere":
+            n.add("Store", "air", bus="air", carrier="co2", e_nom=1e3, e_min_pu=-1)
+        else:
+            n.add("Generator", "vent", bus="air", p_nom=100, p_min_pu=-1, p_max_pu=0)
+        cap = {"carrier_attribute": "co2_emissions", "sense": "<=", "constant": 1.0}
+        n.add("GlobalConstraint", "cap", type=counted_by, **cap)
+    found = robustify(years).summary["obstacles"]["dull"]
+    assert [own["where"] for own in found] == [
+        "GlobalConstraint 'cap'",
+        "the bounds on Link-p 'plant'",
+    ]

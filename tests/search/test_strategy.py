@@ -44,7 +44,7 @@ def test_a_small_grid_of_which_few_years_fit_takes_the_large_route_and_says_what
     small = replace(GRID, rows=40_000, columns=130_000, variables=140_000, snapshots=730, years=4)
     assert choose_strategy(small, OPTIONS, laptop(4)).route == "small"
     assert not caplog.text
-    cramped = choose_strategy(small, OPTIONS, laptop(0.7))
+    cramped = choose_strategy(small, OPTIONS, laptop(0.88))
     assert (cramped.route, cramped.samples) == ("large", False)
     advised = float(caplog.text.split("With ")[1].split()[0])
     assert choose_strategy(small, OPTIONS, laptop(advised)).samples

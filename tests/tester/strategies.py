@@ -61,6 +61,7 @@ STRATEGIES = {
     "default": Strategy(),
     "barrier": Strategy(context=forcing(barrier=True, barrier_rows=0, extensive=True)),
     "screened": Strategy(context=screening_wrongly),
+    "wide": Strategy({"gap": 0.02}, forcing(barrier=True, barrier_rows=0, extensive=True)),
     "compiled": Strategy(context=forcing(compiled=True)),
     "large": Strategy({"route": "large", "gap": 1e-5}),
     "segments": Strategy({"route": "large", "segments": 3}),

@@ -89,7 +89,8 @@ def test_a_sink_takes_no_surplus():
         n.add("Generator", "must run", bus="island", p_nom=11, p_min_pu=1)
     summary = robustify(years).summary
     assert summary["status"] == "infeasible"
-    (obstacle,) = summary["obstacles"]["dull"]
+    cause, obstacle = summary["obstacles"]["dull"]
+    assert cause["where"] == "the bounds on Generator-p 'must run'"
     assert (obstacle["where"], obstacle["spans"]) == ("the balance of Bus 'island'", [["1", "3"]])
 
 
