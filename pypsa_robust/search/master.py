@@ -212,8 +212,9 @@ class Master:
             elif not quick:
                 # With many modules, the solver's own branch and bound proposes far sooner.
                 solution = self._solve(problem, None)
-            if solution is None:
-                return None
+        # Only a slope that is rounding leads so far, and no solver could hold a design there.
+        if solution is None or abs(solution.values).max(initial=0) >= _INFINITE:
+            return None
         x, value = self.design(solution.values), solution.bound * self.unit
         return Relaxed(value, x, bound, limited or bound is not None, margin_cost * self.unit)
 
