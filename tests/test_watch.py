@@ -168,7 +168,7 @@ def test_lines_from_inside_a_highs_solve_give_phase_cost_bound_and_gap(heartbeat
     hold_highs(monkeypatch, ready, lambda _: seen.extend([steps[-1], next_line(heartbeats)]))
     robustify(two_years(), progress=steps.append, gap=1e-2)
     last, line = seen
-    bounds = f"best {money(last.upper_bound)}, bound {money(last.lower_bound)}, gap {last.gap:.4%}"
+    bounds = f"best {money(last.upper_bound)}, bound {money(last.lower_bound)}, gap {last.gap:.3%}"
     assert f"s  Designing for all years: {bounds}" in line
     assert f"s  Designing for all years: {bounds}; design {last.iteration} costs" in str(last)
 
