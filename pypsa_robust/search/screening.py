@@ -34,6 +34,8 @@ _FAR_OFF = 3e-3
 _TRACE_DISCOUNT = 2
 #: Before a new start, so many tries go on without the traces, for so many iterations at most.
 _CLEANINGS, _CLEANING_ITERATIONS = 2, 40
+#: Up to this gap, traces are so faint that the solve can go on from its very last iterate.
+_FAINT_GAP = 1e-5
 #: The design may then be dearer than the bound by this multiple of the gap.
 _LEEWAY = 1.2
 #: A trace is put back if it then earns so many times its cost.
@@ -76,7 +78,7 @@ class Screening:
         solve, returns = self._afresh(unbuilt), 0
         while True:
             FALLBACK_LOGGER.debug("%d of %d capacities are left out.", unbuilt.sum(), len(unbuilt))
-            solve.may_continue = cleans or bool(unbuilt.any())
+            solve.holds_back = (cleans and self.gap > _FAINT_GAP) or bool(unbuilt.any())
             if (found := solve.point(pause_at)) is None:
                 return None
             point, earnings = self._priced(found, unbuilt)

@@ -35,6 +35,8 @@ _OVERSTEP = 0.1
 #: A step aims at no more than this share of the mean product: with a common length, and with own
 #: ones. A year that lags would get only a short step, and aims at the first share of its own mean.
 _CENTRING, _CENTRING_OWN = 0.25, 0.1
+#: A corrector is dropped if it would multiply a block's gap by so much.
+_BLOWN_UP = 100
 #: The limits of the radius within which the primal regularisation leaves a column alone.
 _NEAREST, _FURTHEST = 10.0, 1e7
 #: A spoilt step divides the radius by the first, and it grows back to no more than by the second.
@@ -88,6 +90,12 @@ class _Step:
     lengths: np.ndarray
     gap: np.ndarray
     widest: np.ndarray
+
+    @property
+    def gap_changes(self) -> np.ndarray:
+        """By how much each block's gap changes at the longest lengths."""
+        primal, dual = self.lengths.clip(max=1).T
+        return (self.gap.T * [primal, dual, primal * dual]).sum(axis=0)
 
 
 class Barrier:
@@ -290,13 +298,15 @@ class Barrier:
         step = self._try(PREDICT, targets * is_ending)
         self._accepts = True
         if not is_ending:
-            primal, dual = step.lengths.clip(max=1).T
-            left = gap + (step.gap.T * [primal, dual, primal * dual]).sum()
+            left = gap + step.gap_changes.sum()
             most = _CENTRING_OWN if self.has_own_lengths else _CENTRING
             targets = targets.clip(min=mean * np.clip((left / gap) ** 2, 1e-3, most))
             if self.has_own_lengths:
                 targets = targets.clip(min=_CENTRING * gaps / sizes.clip(min=1))
             step = self._try(CORRECT, targets)
+            if (step.gap_changes > _BLOWN_UP * np.maximum(gaps, targets * sizes)).any():
+                # The curvature of a predictor that got nowhere says nothing.
+                step = self._try(PREDICT, targets)
             self._accepts = True
         for _ in range(self._correctors):
             if step.lengths.min() > 0.9:

@@ -98,8 +98,9 @@ class Solve:
         It starts from this if that fits, and otherwise leaves its own iterate there.
     known : numpy.ndarray or None
         The design of a similar problem, from which to size the start.
-    may_continue : bool
-        Whether to hold an iterate back for `continued`, which takes a tenth more memory.
+    holds_back : bool
+        Whether to hold an iterate back for `continued`, which takes a tenth more memory. If not,
+        it goes on from the last one.
     progress : Progress or None
         That of the last point.
     """
@@ -112,7 +113,7 @@ class Solve:
     iterates: Iterates | None = None
     seed: Seed | None = None
     known: np.ndarray | None = None
-    may_continue: bool = False
+    holds_back: bool = False
     progress: Progress | None = None
     _barrier: Barrier | None = None
     _error: float = np.inf
@@ -255,6 +256,8 @@ class Solve:
         watch, best, least, idle = current(), None, max(1e-3 / self.gap, 10.0), 0
         patience = _PATIENCE + barrier.count + barrier.largest // _BOUNDS_AN_ITERATION
         closest, least_dual, is_settled, primals = np.full(3, np.inf), np.inf, False, []
+        # Small gains add up, so they count from the last error that ended the idling.
+        milestone = least
         progress: Progress | None = None
         for number, progress in enumerate(islice(self._stored_now_and_then(barrier), most)):
             SOLVER_LOGGER.debug("%s", progress)
@@ -266,7 +269,7 @@ class Solve:
                 self._steps += 1
                 watch.advance(f"solver step {self._steps}, within {max(share, 1e-4):.2%}", done)
             excess = progress.gap / self.wanted(progress)
-            if self.may_continue and excess <= _BRANCHING and (excess > 1 or self._mark is None):
+            if self.holds_back and excess <= _BRANCHING and (excess > 1 or self._mark is None):
                 barrier.each(methodcaller("mark"))
                 self._mark = progress.gap, barrier.copies()
             if share < GAP:
@@ -279,7 +282,8 @@ class Solve:
             error = float(np.max([error, least_dual]))
             if error < least or ends:
                 barrier.each(methodcaller("keep", True, has_duals or ends))
-                idle *= error > _CLOSER * least
+                if error <= _CLOSER * milestone:
+                    milestone, idle = error, 0
                 best, least, self._error = progress, error, error
             elif has_duals:
                 barrier.each(methodcaller("keep", False, True))
