@@ -19,7 +19,7 @@ FEWEST_WHOLE_YEARS = 3
 #: The addresses that a thread reserves for its stack and for BLAS, which only ``ulimit`` counts.
 _THREAD_ADDRESSES = 1e8
 #: A thread takes so many bytes a column while it builds a block.
-_BUILDING_A_BLOCK = 170
+_BUILDING_A_BLOCK = 120
 _WORKER = "Each Dask worker"
 #: By default, Dask pauses a worker at this share of the worker's own limit.
 _DASK_PAUSES = 0.8

@@ -11,7 +11,7 @@ from pypsa_robust.solvers.barrier.block import Block
 from pypsa_robust.solvers.barrier.hosts import LocalHost
 from pypsa_robust.solvers.barrier.newton import Barrier
 from pypsa_robust.solvers.barrier.solve import solve_barrier
-from pypsa_robust.solvers.barrier.steps import DRIFT
+from pypsa_robust.solvers.barrier.steps import CORRECT, DRIFT
 from pypsa_robust.solvers.extensive import solve_whole
 from pypsa_robust.support.watch import Watch
 from tests.subproblems import regional_case
@@ -109,3 +109,29 @@ def test_at_a_wide_gap_the_last_steps_leave_shedding_a_far_smaller_trace():
     sheds = whole.operations[0].energy > 0
     paid = (whole.costs[0] * run.point().schedules[0])[sheds] / whole.money
     assert 0 < paid.max() < 0.05 * run.progress.gap / run._barrier.size
+
+
+def test_a_corrector_that_would_blow_the_gap_up_is_dropped(monkeypatch):
+    gaps, attempt = [], Barrier._try
+
+    def spoilt(barrier, aim, targets, *others):
+        gaps.extend([barrier._gaps.sum()] * (aim == CORRECT))
+        is_spoilt = aim == CORRECT and len(gaps) == 12
+        return attempt(barrier, aim, targets * (1e9 if is_spoilt else 1), *others)
+
+    monkeypatch.setattr(Barrier, "_try", spoilt)
+    assert solve_barrier(regional_case().extensive(), 1e-6).converged
+    assert gaps[12] < 2 * gaps[11]
+
+
+def test_small_gains_near_the_end_add_up_to_progress(monkeypatch):
+    errors, slow = solve.Solve._errors, [6.0]
+
+    def slowed(own, progress):
+        primal, dual = errors(own, progress)
+        slow.append(slow[-1] * (0.85 if max(primal, dual) < slow[-1] else 1))
+        return max(primal, slow[-1]), dual
+
+    monkeypatch.setattr(solve.Solve, "_errors", slowed)
+    solve_barrier(regional_case().extensive(), 1e-2)
+    assert slow[-1] <= 1
