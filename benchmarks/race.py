@@ -6,6 +6,7 @@ Run it alone. It needs the study's data, and PyPSA-Eur's networks in PYPSA_ROBUS
 
 import argparse
 import json
+import os
 import sys
 import tempfile
 from dataclasses import replace
@@ -21,8 +22,9 @@ from pypsa_robust.solvers.extensive import Extensive, problem_of
 from pypsa_robust.studies.workspace import Setup
 from pypsa_robust.support.quiet import quiet_libraries
 
-#: Each race's workload, years and hours a step. PIPS-IPM++ needs the smallest.
+#: Each race's workload, years and hours a step.
 RACES = (
+    ("three-buses", 2, 24),
     ("sector-3-24h", 2, 168),
     ("sector-3-24h", 2, 24),
     ("power", 2, 24),
@@ -69,6 +71,8 @@ def main() -> None:
     options = parser.parse_args()
     peers = {"hipo": [sys.executable]}
     if pips := options.pips:
+        # Each of its ranks has one core.
+        os.environ["OMP_NUM_THREADS"] = "1"
         peers["pips"] = [pips.with_name("mpiexec"), "-n", "2", pips]
     start()
     with tempfile.TemporaryDirectory() as scratch:
