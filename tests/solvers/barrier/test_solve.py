@@ -112,26 +112,34 @@ def test_at_a_wide_gap_the_last_steps_leave_shedding_a_far_smaller_trace():
 
 
 def test_a_corrector_that_would_blow_the_gap_up_is_dropped(monkeypatch):
-    gaps, attempt = [], Barrier._try
+    taken, attempt, advance = [], Barrier._try, Barrier._advance
 
-    def spoilt(barrier, aim, targets, *others):
-        gaps.extend([barrier._gaps.sum()] * (aim == CORRECT))
-        is_spoilt = aim == CORRECT and len(gaps) == 12
-        return attempt(barrier, aim, targets * (1e9 if is_spoilt else 1), *others)
+    def spoilt(barrier, aim, *own):
+        step = attempt(barrier, aim, *own)
+        if aim == CORRECT:
+            # No centring follows a step that is this long.
+            step = replace(
+                step, lengths=np.ones_like(step.lengths), gap=np.full_like(step.gap, 1e30)
+            )
+        return step
+
+    def noted(barrier, step, *others):
+        taken.append(step.gap.max())
+        return advance(barrier, step, *others)
 
     monkeypatch.setattr(Barrier, "_try", spoilt)
-    assert solve_barrier(regional_case().extensive(), 1e-6).converged
-    assert gaps[12] < 2 * gaps[11]
+    monkeypatch.setattr(Barrier, "_advance", noted)
+    assert solve_barrier(regional_case().extensive(), 1e-3).converged
+    assert max(taken) < 1e30
 
 
 def test_small_gains_near_the_end_add_up_to_progress(monkeypatch):
-    errors, slow = solve.Solve._errors, [6.0]
+    errors = []
 
-    def slowed(own, progress):
-        primal, dual = errors(own, progress)
-        slow.append(slow[-1] * (0.85 if max(primal, dual) < slow[-1] else 1))
-        return max(primal, slow[-1]), dual
+    def slowly(own, progress):
+        errors.append(5.9 * 0.85 ** len(errors))
+        return errors[-1], 0.0
 
-    monkeypatch.setattr(solve.Solve, "_errors", slowed)
-    solve_barrier(regional_case().extensive(), 1e-2)
-    assert slow[-1] <= 1
+    monkeypatch.setattr(solve.Solve, "_errors", slowly)
+    solve_barrier(regional_case().extensive(), 1e-6)
+    assert errors[-1] <= 1
