@@ -6,7 +6,6 @@ Run it alone. It needs the study's data, and PyPSA-Eur's networks in PYPSA_ROBUS
 
 import argparse
 import json
-import os
 import sys
 import tempfile
 from dataclasses import replace
@@ -72,8 +71,8 @@ def main() -> None:
     peers = {"hipo": [sys.executable]}
     if pips := options.pips:
         # Each of its ranks has one core.
-        os.environ["OMP_NUM_THREADS"] = "1"
-        peers["pips"] = [pips.with_name("mpiexec"), "-n", "2", pips]
+        ranks = "-n", "2", "-env", "OMP_NUM_THREADS", "1"
+        peers["pips"] = [pips.with_name("mpiexec"), *ranks, pips]
     start()
     with tempfile.TemporaryDirectory() as scratch:
         warm_up(Path(scratch))

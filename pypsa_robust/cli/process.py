@@ -1,19 +1,18 @@
 """Settings for a process that is the command's own. A library must leave them to its user."""
 
 import atexit
-import ctypes
 import gc
 import os
-import platform
 
 import psutil
 
 from pypsa_robust.errors import InputError
+from pypsa_robust.support.heap import GLIBC
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 _MEBIBYTE = 2**20
-#: By the flag of ``ulimit``, the bytes that loading the libraries and compiling the kernels take.
-_TO_START = {"-v": 1.5e9, "-d": 0.9e9}
+#: By the flag of ``ulimit``, the bytes with which the smallest run is not refused later.
+_TO_START = {"-v": 1.5e9, "-d": 1.1e9}
 
 
 def spare_overhead() -> None:
@@ -21,12 +20,11 @@ def spare_overhead() -> None:
     # Importing PyPSA and building a model make millions of objects that live on.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if platform.libc_ver()[0] == "glibc":
+    if GLIBC is not None:
         # Otherwise each solve hands its pages back to the system, and the next has them cleared.
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
-        mallopt(_M_TRIM_THRESHOLD, 128 * _MEBIBYTE)
-        mallopt(_M_TOP_PAD, 64 * _MEBIBYTE)
+        GLIBC.mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
+        GLIBC.mallopt(_M_TRIM_THRESHOLD, 128 * _MEBIBYTE)
+        GLIBC.mallopt(_M_TOP_PAD, 64 * _MEBIBYTE)
 
 
 def spare_addresses() -> None:
@@ -40,8 +38,8 @@ def spare_addresses() -> None:
     # more, and glibc 64 MB for each thread.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    if GLIBC is not None:
+        GLIBC.mallopt(_M_ARENA_MAX, 1)
 
 
 def check_ulimit() -> None:

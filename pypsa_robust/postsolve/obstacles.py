@@ -84,10 +84,9 @@ def _conflict(sub: Subproblem, x: np.ndarray) -> _Conflict:
     forced = reduced * np.where(np.isfinite(ends), ends, 0)
     limits = [k for k, row in block.layout.budget_rows.items() if row >= 0 and prices[row] > least]
     for name, limit in block.layout.budget_limits.items():
-        for column, factor in zip(limit.operation.indices, limit.operation.data, strict=True):
-            if reduced[column] and np.isclose(ends[column] * factor, limit.constant):
-                limits.append(name)
-                forced[column] = 0
+        if (column := limit.bounded_column(ends)) is not None and reduced[column]:
+            limits.append(name)
+            forced[column] = 0
     columns = np.flatnonzero(forced > _NOTABLE * forced.max(initial=0))
     # Under a limit on the whole year, it is arbitrary which rows give way.
     return _Conflict(limits, columns[np.argsort(-forced[columns])], none if limits else rows)

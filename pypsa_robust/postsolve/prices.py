@@ -99,10 +99,9 @@ def _priced_planes(
 def _price_of(limit: Limit, year: Block, reduced: np.ndarray, planes: Planes) -> float:
     """Return the dual of a global constraint that is a bound, or that meets capacities alone."""
     if limit.operation.nnz:
-        column, factor = limit.operation.indices[0], limit.operation.data[0]
-        bound = year.operation.lower if reduced[column] > 0 else year.operation.upper
-        is_active = np.isclose(bound.constant[column] * factor, limit.constant, rtol=1e-9, atol=0)
-        return float(reduced[column] / factor * is_active)
+        ends = np.where(reduced > 0, year.operation.lower.constant, year.operation.upper.constant)
+        column = limit.bounded_column(ends)
+        return 0.0 if column is None else float(reduced[column] / limit.operation.data[0])
     own = np.pad(limit.capacities, (0, len(year.first_stage) - len(limit.capacities)))
     price = 0.0
     for coefficients, constant, dual in planes if own.any() else ():

@@ -42,6 +42,13 @@ class Limit:
     capacities: np.ndarray
     constant: float
 
+    def bounded_column(self, bounds: np.ndarray) -> int | None:
+        """Return the column that this constraint bounds, if its entry in ``bounds`` is that one."""
+        if not self.operation.nnz:
+            return None
+        column, factor = int(self.operation.indices[0]), self.operation.data[0]
+        return column if np.isclose(bounds[column] * factor, self.constant, 1e-9, 0) else None
+
 
 @dataclass(frozen=True)
 class Layout:

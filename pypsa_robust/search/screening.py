@@ -34,12 +34,12 @@ _FAR_OFF = 3e-3
 _TRACE_DISCOUNT = 2
 #: Before a new start, so many tries go on without the traces, for so many iterations at most.
 _CLEANINGS, _CLEANING_ITERATIONS = 2, 40
-#: Up to this gap, traces are so faint that the solve can go on from its very last iterate.
-_FAINT_GAP = 1e-5
 #: The design may then be dearer than the bound by this multiple of the gap.
 _LEEWAY = 1.2
 #: A trace is put back if it then earns so many times its cost.
 _NEEDED = 1.1
+#: Up to this gap, traces are so faint that the solve can go on from its very last iterate.
+_FAINT_GAP = 1e-5
 
 
 @dataclass(frozen=True)

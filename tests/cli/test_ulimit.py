@@ -1,6 +1,7 @@
 """The command under `ulimit`, which counts addresses whether they are used or not."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -25,8 +26,10 @@ def test_a_limit_too_low_for_the_libraries_is_refused_before_they_load(flag, tmp
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("flag", "gigabytes"), [("-v", 1.51), ("-d", 0.91)])
-def test_a_small_run_fits_in_what_the_refusal_asks_for(flag, gigabytes, tmp_path):
-    done = command(flag, gigabytes, "run", "demo", "--set", "resolution=24", "--out", tmp_path)
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_a_small_run_fits_in_what_the_refusal_asks_for(flag, tmp_path):
+    run = "run", "demo", "--set", "resolution=24", "--out", tmp_path
+    asked = re.search(r"need (\S+) GB", command(flag, 0.6, *run).stderr)[1]
+    done = command(flag, float(asked) + 0.01, *run)
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "summary.json").read_bytes())["status"] == "robust"
