@@ -5,7 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+import pypsa_robust as pr
 from pypsa_robust.search import master
+from tests.systems import fuelled_system
+from tests.tester.strategies import forcing
 from tests.trust.islands import (
     COST,
     assert_proven,
@@ -116,3 +119,11 @@ def test_every_bound_on_the_way_is_below_the_optimum_and_every_best_cost_above()
     steps = [step for step in steps if step.stage == "exact"]
     assert max(s.lower_bound for s in steps if s.lower_bound is not None) <= COST * (1 + 1e-9)
     assert min(s.upper_bound for s in steps if s.upper_bound is not None) >= COST * (1 - 1e-8)
+
+
+def test_at_a_wide_gap_a_small_network_reports_its_designs_cheapest_operation():
+    with forcing(barrier=True, barrier_rows=0, extensive=True, tests_are_cheap=False)():
+        result = pr.robustify(fuelled_system(3), gap=2e-3)
+    checked = pr.check(result.network, fuelled_system(3), engine="plain")
+    cost = checked.summary["total_annual_cost"]
+    assert result.summary["total_annual_cost"] == pytest.approx(cost, rel=1e-6)
