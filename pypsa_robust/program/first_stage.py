@@ -92,7 +92,7 @@ class FirstStage:
         """Whether any whole number is left to choose."""
         return bool((self.integer & (self.lower < self.upper)).any())
 
-    @property
+    @cached_property
     def is_asset(self) -> np.ndarray:
         """Marks the capacities that are an asset's size."""
         return np.isin(np.arange(len(self)), self.assets()["position"])

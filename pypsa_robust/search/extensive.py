@@ -20,7 +20,7 @@ from pypsa_robust.search.earnings import Earnings
 from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.screening import Screening
-from pypsa_robust.search.sizes import at_least
+from pypsa_robust.search.sizes import at_its_cost, at_least
 from pypsa_robust.search.spread import WorkerHost
 from pypsa_robust.search.tail import Tail
 from pypsa_robust.search.terms import (
@@ -175,7 +175,8 @@ class ExtensiveForm:
         margin = min(self.gap, 2e-7) * (engine.models.monotone & ~first_stage.in_rows)
         whole = first_stage.integer & (self.modular or not first_stage.modular)
         wanted = np.where(whole, raw.round(), raw + margin * abs(raw))
-        x = at_least(wanted, first_stage)
+        if (x := at_least(wanted, first_stage)) is not None:
+            x = at_its_cost(engine, self.goal, x)
         # Rounding up to modules makes a larger design, for which other schedules are cheaper.
         # Nor need those of a branch and bound that ends early be the cheapest.
         is_final = self.gap <= 1e-5 if self.modular else not first_stage.modular

@@ -16,6 +16,7 @@ from pypsa_robust.search.engine import Engine
 from pypsa_robust.search.extensive import ExtensiveForm
 from pypsa_robust.search.goal import Goal
 from pypsa_robust.search.master import Relaxed
+from pypsa_robust.search.sizes import at_its_cost
 from pypsa_robust.search.state import Candidate, Observer, SearchState, Trial
 from pypsa_robust.support.watch import StoppedError
 
@@ -89,11 +90,13 @@ class Search:
 
     def test(self, candidate: Candidate) -> Trial:
         """Test a candidate, and update the upper bounds."""
+        key = self._key(candidate.x)
+        candidate = replace(candidate, x=at_its_cost(self.engine, self.goal, candidate.x))
         if candidate.is_solved:
             self.state.proposed = candidate.x
         if candidate.years is not None:
             return self._entered(self._on(candidate, candidate.years))
-        self._tried.add(self._key(candidate.x))
+        self._tried.add(key)
         busy = [label for label in self.active if self._idle[label] < _PATIENCE]
         trial = self._within_limit(self._on(candidate, busy or self.active or self.years))
         if self._accepts(trial) and len(trial.evaluations) < len(self.active):

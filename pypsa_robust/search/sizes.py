@@ -11,10 +11,11 @@ from scipy import sparse
 from pypsa_robust.dispatch import shedding
 from pypsa_robust.dispatch.subproblem import Subproblem
 from pypsa_robust.program.block import Block
-from pypsa_robust.program.first_stage import FirstStage
+from pypsa_robust.program.first_stage import FirstStage, Rows
 from pypsa_robust.program.operation import scaled
 from pypsa_robust.proof import Evaluation, Schedule, keeps_limits
 from pypsa_robust.search.engine import Engine
+from pypsa_robust.search.goal import Goal
 from pypsa_robust.solvers import Problem, highs
 from pypsa_robust.support.watch import StoppedError
 
@@ -24,6 +25,8 @@ _PLAUSIBLE = 30
 _CANCELS = 1e-6
 #: A costless capacity is reported this share larger than used, so that any solver confirms it.
 _MARGIN = 1e-9
+#: A saving of this share of the cost is not worth another test of the design.
+_ROUNDING = 1e-12
 
 
 def at_least(wanted: np.ndarray, first_stage: FirstStage) -> np.ndarray | None:
@@ -37,13 +40,25 @@ def priced_fairly(x: np.ndarray, first_stage: FirstStage) -> np.ndarray:
 
     Such as a piecewise cost, they follow from the sizes, and meet no year's operation.
     """
-    is_size = first_stage.is_asset
-    if not first_stage.cost[~is_size].any():
+    cost, rows = first_stage.cost, first_stage.rows
+    follows = ~first_stage.is_asset & (first_stage.is_capacity | (cost != 0))
+    if not cost[follows].any():
         return x
-    lower, upper = (np.where(is_size, x, end) for end in (first_stage.lower, first_stage.upper))
-    held = replace(first_stage, lower=lower, upper=upper)
+    lower, upper = (np.where(follows, end, x) for end in (first_stage.lower, first_stage.upper))
+    own = abs(rows.matrix) @ follows > 0
+    rows = Rows(rows.matrix[own], rows.lower[own], rows.upper[own])
+    held = replace(first_stage, lower=lower, upper=upper, rows=rows)
     found = _cheapest(np.full(len(x), -np.inf), held, signed=True)
-    return found if found is not None and first_stage.cost @ (found - x) < 0 else x
+    return x if found is None or cost @ (x - found) <= _ROUNDING * abs(cost) @ abs(x) else found
+
+
+def at_its_cost(engine: Engine, goal: Goal, x: np.ndarray) -> np.ndarray:
+    """Return a proposed design, `priced_fairly` whatever the goal minimises."""
+    first_stage, pool = engine.first_stage, engine.pool
+    if not first_stage.cost[~first_stage.is_asset].any():
+        return x
+    limits = pool.choices(goal).within(pool.operable(goal))
+    return priced_fairly(x, replace(limits, cost=first_stage.cost))
 
 
 def _cheapest(

@@ -8,7 +8,7 @@ import pytest
 import pypsa_robust as pr
 from pypsa_robust.search import master
 from tests.systems import fuelled_system
-from tests.tester.strategies import forcing
+from tests.tester.strategies import STRATEGIES, forcing
 from tests.trust.islands import (
     COST,
     assert_proven,
@@ -127,3 +127,20 @@ def test_at_a_wide_gap_a_small_network_reports_its_designs_cheapest_operation():
     checked = pr.check(result.network, fuelled_system(3), engine="plain")
     cost = checked.summary["total_annual_cost"]
     assert result.summary["total_annual_cost"] == pytest.approx(cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("strategy", ["wide", "plain"])
+def test_a_cost_that_follows_from_a_size_lies_on_its_curve(strategy):
+    def connection(n, snapshots):
+        fee, wind = n.model.add_variables(name="fee"), n.model["Generator-p_nom"].loc["wind"]
+        for price, rebate in ((10, 0), (30, 100)):
+            n.model.add_constraints(fee - price * wind >= -rebate, name=f"tariff {price}")
+        n.model.objective = n.model.objective.expression + fee
+
+    own = STRATEGIES[strategy]
+    with own.context():
+        result = pr.robustify(fuelled_system(3), extra_functionality=connection, **own.options)
+    wind, diesel = result.network.generators["p_nom_opt"][["wind", "diesel"]]
+    battery = result.network.stores.at["battery", "e_nom_opt"]
+    capital = 200 * wind + 100 * diesel + 30 * battery + max(10 * wind, 30 * wind - 100)
+    assert result.summary["capital_cost"] == pytest.approx(capital, rel=1e-8)
