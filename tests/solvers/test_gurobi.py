@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 
 import pypsa_robust as pr
+from pypsa_robust.search.proposers import callback
 from pypsa_robust.solvers import SOLVERS, Problem, gurobi
 from pypsa_robust.solvers.extensive import solve_whole
 from tests.subproblems import Case
@@ -27,6 +28,22 @@ def test_the_callback_reaches_the_optimum_that_highs_does(years, year_solver):
     assert summary["total_annual_cost"] == pytest.approx(on_highs["total_annual_cost"], rel=2e-6)
     assert summary["callback_cuts"] > 0
     assert on_highs["callback_cuts"] is None
+
+
+@pytest.mark.thorough
+def test_the_loop_goes_on_when_the_callback_has_had_its_candidates(monkeypatch):
+    def endless(problem, separate):
+        for _ in range(1000):
+            separate(np.zeros(len(problem.cost)))
+        pytest.fail("The callback did not end.")
+
+    networks = hydrogen_system(1, 2, 12)
+    wanted = pr.robustify(networks).summary["total_annual_cost"]
+    monkeypatch.setattr(gurobi, "solve_lazily", endless)
+    monkeypatch.setattr(callback, "_broken", lambda *_: ["a row"])
+    summary = pr.robustify(networks, solver="gurobi", year_solver="highs").summary
+    assert summary["total_annual_cost"] == pytest.approx(wanted, rel=2e-6)
+    assert summary["callback_cuts"] == 150
 
 
 def test_a_model_too_large_for_the_licence_names_the_way_out():
