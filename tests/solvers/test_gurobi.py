@@ -37,7 +37,7 @@ def test_the_loop_goes_on_when_the_callback_has_had_its_candidates(monkeypatch):
             separate(np.zeros(len(problem.cost)))
         pytest.fail("The callback did not end.")
 
-    networks = hydrogen_system(1, 2, 12)
+    networks = hydrogen_system(1)
     wanted = pr.robustify(networks).summary["total_annual_cost"]
     monkeypatch.setattr(gurobi, "solve_lazily", endless)
     monkeypatch.setattr(callback, "_broken", lambda *_: ["a row"])
