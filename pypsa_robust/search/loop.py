@@ -56,14 +56,17 @@ def _proposals(search: Search) -> Iterator[Candidate | None]:
 
 def stop_reason(search: Search) -> Reason | None:
     """Return why the search is to end, or None if it goes on."""
-    bounds, best = search.bounds, search.bounds.best
+    bounds, best, pool = search.bounds, search.bounds.best, search.engine.pool
     if bounds.is_proven or bounds.is_final:
         return "optimal"
     # The check bounds only a cost. For any other goal, the master's word counts.
     if not search.goal.is_plain and best is not None and search.looks_closed:
         return "optimal"
-    is_empty = best is None and (search.is_exhausted or search.relaxed() is None)
-    if is_empty and search.engine.pool.is_infeasible(search.goal, search.master):
+    # A slope that is only rounding leaves the master a design, far out, even after a proof.
+    is_empty = best is None and (
+        pool.has_ruled_out(search.goal) or search.is_exhausted or search.relaxed() is None
+    )
+    if is_empty and pool.is_infeasible(search.goal, search.master):
         return "infeasible"
     if not search.is_exhausted:
         return None

@@ -107,7 +107,10 @@ class CutPool:
 
         A proof is remembered, since a ``master`` in other units may not find it again.
         """
-        key = goal.key, goal.counts
-        if key not in self._infeasible and (master or self.master(goal)).is_impossible():
-            self._infeasible |= {key}
-        return key in self._infeasible
+        if not self.has_ruled_out(goal) and (master or self.master(goal)).is_impossible():
+            self._infeasible |= {(goal.key, goal.counts)}
+        return self.has_ruled_out(goal)
+
+    def has_ruled_out(self, goal: Goal) -> bool:
+        """Return whether `is_infeasible` has found its proof already."""
+        return (goal.key, goal.counts) in self._infeasible

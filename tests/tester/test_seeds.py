@@ -31,6 +31,7 @@ def test_a_small_random_system_gets_the_right_answer():
         pytest.param(86, "default", id="an unbounded master with modules"),
         pytest.param(129, "segments", id="a design that no enlargement cures"),
         pytest.param(1196, "barrier", id="a slope of rounding asks for endless modules"),
+        pytest.param(2203, "wide", id="a master that runs away after the proof"),
         pytest.param(190, "barrier", id="a cut that is all but flat"),
         pytest.param(244, "barrier", id="faint slopes in the proof that there is no design"),
         pytest.param(265, "default", id="vast cuts in a master with modules"),
