@@ -15,7 +15,7 @@ _WHOLE, _MODEL = 700, 330
 #: To build it takes further ones, up to a limit.
 _BUILDING, _MOST_FOR_BUILDING = 600, 5e8
 #: Bytes for a presolved column: in a year that shares the template's matrix, and in another.
-_YEAR, _OWN_YEAR = 190, 450
+_YEAR, _OWN_YEAR = 190, 340
 #: And in a block of the barrier method, while one year is tested, and in a general solver.
 _BLOCK, _TEST, GENERAL_SOLVER = 235, 500, 2000
 
